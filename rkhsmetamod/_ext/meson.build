@@ -1,0 +1,60 @@
+# Builds the sources of the top-level _ext/ as rkhsmetamod._ext. docs/development.md lists the switches.
+
+modules = [
+  'block',
+  'gram',
+  'operators',
+  'products',
+  'secular',
+  'spectra',
+  'sweep',
+  'threads',
+]
+
+fs = import('fs')
+cc = meson.get_compiler('c')
+
+staged = [fs.copyfile('__init__.py'), fs.copyfile(extension_sources / 'loops.pxd')]
+foreach name : modules
+  if fs.exists(extension_sources / name + '.pxd')
+    staged += fs.copyfile(extension_sources / name + '.pxd')
+  endif
+endforeach
+
+checked = get_option('b_ndebug') == 'false' ? 'True' : 'False'
+cython_args = [
+  '-I', meson.project_build_root(),
+  '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+]
+
+dependencies = [declare_dependency(sources: staged), cc.find_library('m', required: false)]
+if '-DNO_OPENMP' not in get_option('c_args')
+  openmp = dependency('openmp', language: 'c', required: false)
+  if not openmp.found()
+    warning('This compiler has no OpenMP: rkhsmetamod will run on one thread.')
+  endif
+  dependencies += openmp
+endif
+
+c_args = cc.get_supported_arguments('-ffp-contract=fast', '-Wno-psabi')
+if cc.links(
+  '''__attribute__((target_clones("arch=x86-64-v3", "default"))) int twice(int x) { return 2 * x; }
+  int main(void) { return twice(0); }''',
+  name: 'choice of vector instructions at run time',
+)
+  c_args += '-DHAVE_TARGET_CLONES'
+endif
+
+foreach name : modules
+  py.extension_module(
+    name,
+    fs.copyfile(extension_sources / name + '.pyx'),
+    c_args: c_args,
+    cython_args: cython_args + ['--module-name', 'rkhsmetamod._ext.' + name],
+    dependencies: dependencies,
+    include_directories: extension_headers,
+    install: true,
+    subdir: 'rkhsmetamod/_ext',
+  )
+endforeach

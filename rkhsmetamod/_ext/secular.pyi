@@ -1,0 +1,3 @@
+from ..space.arrays import Floats
+
+def shrinkage(values: Floats, z: Floats, bound: float, guess: float = ...) -> float: ...

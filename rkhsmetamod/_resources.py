@@ -1,0 +1,143 @@
+"""Threads, memory and interruption: what a computation may take from the machine."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from ._ext.threads import openmp_threads
+
+T = TypeVar("T")
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class _Callers:
+    """The threads that are inside the engine, one of which holds BLAS to a single thread.
+
+    The limit is global, but threadpoolctl lets only the thread that set it lift it. So the holder lifts it on
+    leaving, and the next caller to pass by takes it over.
+    """
+
+    def __init__(self, forked: bool = False) -> None:
+        self.lock = threading.Lock()
+        self.depths: dict[int, int] = {}
+        self.holder: int | None = None
+        self.limit = ExitStack()
+        self.forked = forked
+
+    def hold_blas(self) -> None:
+        with self.lock:
+            if self.holder is None and threading.get_ident() in self.depths:
+                self.limit.enter_context(_blas_pools().limit(limits=1))
+                self.holder = threading.get_ident()
+
+    def count(self, change: int) -> None:
+        me = threading.get_ident()
+        with self.lock:
+            self.depths[me] = self.depths.get(me, 0) + change
+            if not self.depths[me]:
+                del self.depths[me]
+                if self.holder == me:
+                    self.limit.close()
+                    self.holder = None
+
+
+_callers = _Callers()
+
+
+def _after_fork() -> None:
+    # GNU OpenMP hangs in a child process whose parent has used it.
+    global _callers
+    _callers = _Callers(forked=True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+@cache
+def _blas_pools() -> ThreadpoolController:
+    """The BLAS libraries with threads of their own. One built on OpenMP shares the engine's."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    blas = ThreadpoolController().select(user_api="blas")
+    return blas.select(filepath=[lib["filepath"] for lib in blas.info() if lib.get("threading_layer") != "openmp"])
+
+
+@cache
+def _cores() -> int:
+    if "OMP_NUM_THREADS" in os.environ:
+        return 1 << 16
+    from joblib import cpu_count  # it knows containers' quotas
+
+    return int(cpu_count())
+
+
+def threads() -> int:
+    """How many threads the caller may use now. Concurrent callers share the cores."""
+    if _callers.holder is None:
+        _callers.hold_blas()
+    if _callers.forked:
+        return 1
+    return max(1, min(openmp_threads(), _cores()) // max(1, len(_callers.depths)))
+
+
+@contextmanager
+def engine() -> Iterator[None]:
+    """Hold BLAS to one thread, so that its pool and OpenMP's do not compete for the cores."""
+    callers = _callers
+    callers.count(+1)
+    try:
+        callers.hold_blas()
+        yield
+    finally:
+        callers.count(-1)
+
+
+def interruptible(job: Callable[[], T]) -> T:
+    """Run a long LAPACK call on another thread, so that Ctrl-C need not wait for it."""
+    results: list[T] = []
+    errors: list[Exception] = []
+
+    def work() -> None:
+        try:
+            results.append(job())
+        except Exception as error:
+            errors.append(error)
+
+    worker = threading.Thread(target=work, daemon=True)
+    worker.start()
+    while worker.is_alive():
+        worker.join(0.1)
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
+@cache
+def memory_limit() -> int:
+    """The bytes that one job may plan to use: half of the machine's memory, or of its container's."""
+    total = int(psutil.virtual_memory().total)
+    for name in _CONTAINER_LIMITS:
+        try:
+            total = min(total, int(Path(name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return total // 2
+
+
+def require_memory(size: int, what: str, remedy: str) -> None:
+    """Refuse a job that would need `size` bytes, if that is too many."""
+    if size > memory_limit():
+        gigabytes = f"{size // 10**9:,}" if size >= 10**11 else f"{size / 1e9:.2g}"
+        raise MemoryError(
+            f"{what} would need {gigabytes} GB, and the limit is {memory_limit() / 1e9:.3g} GB "
+            f"(half of this machine's memory). {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""The functions of the CRAN package RKHSMetaMod: argument checks and R-shaped results."""

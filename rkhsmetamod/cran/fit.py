@@ -1,0 +1,207 @@
+"""The CRAN functions that fit models."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from .._messages import warn
+from .._resources import engine
+from ..solver.cran_rule import Progress
+from . import arguments
+from .kv import kernel_grams, read_kv, read_spectra
+from .lists import Record
+from .models import read_fits
+from .problem import DEFAULT_MAX_ITER, Problem
+from .space import group_name, require_room
+
+
+@engine()
+def mu_max(Y: Any, matZ: Any) -> float:
+    """The least `mu` at which `RKHSgrplasso` gives the empty model.
+
+    Parameters
+    ----------
+    Y : the n responses.
+    matZ : ``Kv["kv"]``, from `calc_Kv`.
+    """
+    grams, _ = read_spectra(matZ, "matZ")
+    return Problem(Y, grams, [], "matZ").mu_max()
+
+
+@engine()
+def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, verbose: bool = False) -> Record:
+    """Fit the group lasso: minimise SCR / sqrt(n) + mu sum(Norm.H).
+
+    Parameters
+    ----------
+    Y : the n responses.
+    Kv : the result of `calc_Kv`, or a mapping of the same form.
+    mu : the penalty mu_g, on the scale of `mu_max`.
+    maxIter : the number of sweeps after which the fit counts as unconverged, and warns.
+    verbose : print a line for each sweep.
+
+    Returns
+    -------
+    A mapping with ``intercept``, ``teta``, ``fit.v``, ``fitted``, ``Norm.H``, ``supp`` (counting from 1),
+    ``Nsupp``, ``SCR``, ``crit``, ``MaxIter``, ``convergence``, ``RelDiffCrit`` and ``RelDiffPar``.
+    """
+    mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
+    problem = Problem(Y, *read_kv(Kv), "Kv", verbose)
+    return problem.lasso_fit(mu, problem.lasso(mu, max_iter, free_sweep=True))
+
+
+@engine()
+def pen_MetMod(
+    Y: Any,
+    Kv: Any,
+    gamma: Any,
+    mu: Any,
+    resg: Any,
+    gama_v: Any,
+    mu_v: Any,
+    maxIter: int = DEFAULT_MAX_ITER,
+    verbose: bool = False,
+    calcStwo: bool = False,
+) -> list[Record]:
+    """Fit the ridge group sparse model for each `mu` and `gamma`.
+
+    It minimises SCR + sqrt(n) gamma sum(gama_v Norm.n) + n mu sum(mu_v Norm.H).
+
+    Parameters
+    ----------
+    Y, Kv, maxIter, verbose : as for `RKHSgrplasso`.
+    gamma : the penalties on the terms' empirical norms.
+    mu : the penalties on the terms' Hilbert norms: mu_g / sqrt(n).
+    resg : fits from `RKHSgrplasso`. ``resg[i]`` is the start for ``mu[i]``; further ones are ignored.
+    gama_v, mu_v : a weight for each group, or 0 for equal weights.
+    calcStwo : after step 1, which sweeps the start's groups only, go on over all groups.
+
+    Returns
+    -------
+    A list of mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
+    """
+    gammas, mus = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(mu, "mu", zero=False)
+    max_iter, second_step = arguments.whole(maxIter, "maxIter", zero=True), arguments.flag(calcStwo, "calcStwo")
+    grams, names = read_kv(Kv)
+    require_room(len(names), grams.n, len(mus) * len(gammas))
+    problem = Problem(Y, grams, names, "Kv", verbose)
+    weights = (
+        arguments.weights(gama_v, "gama_v", names, zero=True),
+        arguments.weights(mu_v, "mu_v", names, zero=False),
+    )
+    fits = read_fits(resg, "resg")
+    if len(fits) < len(mus):
+        raise ValueError(f"resg must hold a fit for each of the {len(mus)} values of mu; it holds {len(fits)}")
+    starts = [problem.starting_point(fit) for fit in fits[: len(mus)]]
+    return [
+        problem.ridge_model(start, one_mu, one_gamma, weights, max_iter, second_step)
+        for one_mu, start in zip(mus.tolist(), starts, strict=True)
+        for one_gamma in gammas.tolist()
+    ]
+
+
+@engine()
+def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, verbose: bool = False) -> list[Record]:
+    """Fit a model for each `gamma` and each mu_g = mu_max / `frc`.
+
+    Parameters
+    ----------
+    Y : the n responses.
+    X, kernel, Dmax : as for `calc_Kv`.
+    gamma : the penalties on the terms' empirical norms. 0 gives the group lasso.
+    frc : the divisors of `mu_max`.
+    verbose : print a line for each sweep.
+
+    Returns
+    -------
+    A list of mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
+    As in R, ``mu`` is mu_g where gamma is 0, and mu_g / sqrt(n) elsewhere.
+    """
+    gammas, divisors = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(frc, "frc", zero=False)
+    problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas) * len(divisors))
+    top = problem.mu_max()
+    if top == 0:
+        warn("Y is constant, so every model is empty")
+    models = []
+    for mu_g in (top / divisors).tolist():
+        models += problem.models_at(mu_g, problem.lasso(mu_g), gammas)
+    return models
+
+
+@engine()
+def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
+    """Search by bisection for a group lasso fit with exactly `q` groups.
+
+    Parameters
+    ----------
+    Y, Kv : as for `RKHSgrplasso`.
+    q : the number of groups wanted.
+    rat : mu_max / rat is the least penalty tried; from 1 to 1000.
+    Num : at most Num + 1 midpoints are tried, and then the least penalty.
+
+    Returns
+    -------
+    A mapping with ``mus`` and ``qs``, the penalties tried and their numbers of groups, and ``mu`` and ``res``,
+    the last penalty and its fit. If no penalty gives `q` groups, it raises ValueError.
+    """
+    problem = Problem(Y, *read_kv(Kv), "Kv")
+    mus, counts, progress = _search(problem, q, "q", rat, Num)
+    return Record(mus=np.array(mus), qs=np.array(counts), mu=mus[-1], res=problem.lasso_fit(mus[-1], progress))
+
+
+@engine()
+def RKHSMetMod_qmax(
+    Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, qmax: int, rat: float, Num: int, verbose: bool = False
+) -> Record:
+    """Fit a model with at most `qmax` groups for each `gamma`.
+
+    Parameters
+    ----------
+    Y, X, kernel, Dmax, gamma, verbose : as for `RKHSMetMod`.
+    qmax, rat, Num : as `q`, `rat` and `Num` of `grplasso_q`.
+
+    Returns
+    -------
+    A mapping with ``mus`` (divided by sqrt(n)), ``qs``, and ``MetaModel``, a list as from `RKHSMetMod`.
+    """
+    gammas = arguments.bounded(gamma, "gamma", zero=True)
+    problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas))
+    mus, counts, progress = _search(problem, qmax, "qmax", rat, Num)
+    models = problem.models_at(mus[-1], progress, gammas)
+    return Record(mus=np.array(mus) / sqrt(problem.n), qs=np.array(counts), MetaModel=models)
+
+
+def _problem(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> Problem:
+    grams = kernel_grams(X, kernel, Dmax)
+    require_room(len(grams), grams.n, n_models)
+    return Problem(Y, grams, [group_name(group) for group in grams.groups], "X", verbose)
+
+
+def _search(problem: Problem, q: Any, name: str, rat: Any, Num: Any) -> tuple[list[float], list[int], Progress]:
+    """Leave the problem at a lasso fit with `q` groups."""
+    wanted, ratio = arguments.whole(q, name), arguments.scalar(rat, "rat")
+    midpoints = arguments.whole(Num, "Num", zero=True) + 1
+    if not 1 <= ratio <= 1000:
+        raise ValueError(f"rat must be from 1 to 1000; got {ratio:g}")
+    if wanted > len(problem.names):
+        raise ValueError(f"{name} is {wanted}, but there are only {len(problem.names)} groups")
+    high = problem.mu_max()
+    if high == 0:
+        raise ValueError(f"Y is constant, so no penalty gives {wanted} groups")
+    low = least = high / ratio
+    mus: list[float] = []
+    counts: list[int] = []
+    while least not in mus:
+        middle = (low + high) / 2
+        mus.append(middle if len(mus) < midpoints and low < middle < high else least)
+        progress = problem.lasso(mus[-1])
+        counts.append(len(problem.descent.sweeper.support()))
+        if counts[-1] == wanted:
+            return mus, counts, progress
+        low, high = (mus[-1], high) if counts[-1] > wanted else (low, mus[-1])
+    remedy = "rat" if max(counts) < wanted else "Num"
+    raise ValueError(
+        f"no penalty gave {name} = {wanted} groups; those tried gave {sorted(set(counts))}. "
+        f"Raise {remedy}, or ask for one of those."
+    )

@@ -1,0 +1,1 @@
+"""Steers the compiled descent: supplies spectra on demand, and decides when to stop."""

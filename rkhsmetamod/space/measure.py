@@ -1,0 +1,33 @@
+"""A law on the kernel's axis, as a quadrature rule."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .arrays import Floats
+
+PANELS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Integrals are sums over `nodes`. A basis is spanned by the kernel's sections at `knots`."""
+
+    nodes: Floats
+    weights: Floats
+    knots: Floats
+    is_unit_uniform: bool = False
+
+
+def gauss_rule(breaks: Floats, points: int = 4) -> tuple[Floats, Floats]:
+    """A Gauss-Legendre rule on each panel. Four points integrate a product of two cubics exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    half = np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+@cache
+def unit_uniform() -> Measure:
+    knots = np.linspace(0.0, 1.0, PANELS + 1)
+    return Measure(*gauss_rule(knots), knots, is_unit_uniform=True)

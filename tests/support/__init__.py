@@ -1,0 +1,1 @@
+"""Independent references and test problems, shared by the tests and the benchmarks."""
