@@ -38,6 +38,7 @@ cdef class Block:
     cdef object storage
     cdef double* fit_data
     cdef double* theta_data
+    cdef double* remainder
     cdef double* point
     cdef double* product
     cdef double* miss

@@ -34,12 +34,13 @@ cdef class Block:
         """Most groups never enter the model, so their vectors are made late."""
         cdef double[:, ::1] storage
         if self.storage is None:
-            self.storage = np.zeros((6, self.n + 1))
+            self.storage = np.zeros((7, self.n + 1))
             storage = self.storage
             self.fit, self.theta = self.storage[0, :self.n], self.storage[1, :self.n]
             self.fit_data, self.theta_data = &storage[0, 0], &storage[1, 0]
             self.point, self.product = &storage[2, 0], &storage[3, 0]
             self.miss, self.miss_in_head = &storage[4, 0], &storage[5, 0]
+            self.remainder = &storage[6, 0]
 
     def use_operator(self, Operator operator not None):
         """Multiply by K this way from now on. The head must be given again."""
@@ -224,6 +225,7 @@ cdef class Block:
         cdef Py_ssize_t n = context.n
         cdef double scale = 0, pull_norm = 0
         if self.weight > 0:
+            memcpy(self.remainder, context.remainder, n * sizeof(double))
             pull_norm = sqrt(dot(n, context.pull, context.pull))
             scale = max(0, self.weight - self.gamma / (2 * pull_norm)) if pull_norm > 0 else 0
         if self.active:

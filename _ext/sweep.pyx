@@ -6,6 +6,7 @@ c is a column of ones, or its image where the rows have been compressed.
 """
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
@@ -74,24 +75,39 @@ cdef class Sweeper:
         for position, block in enumerate(self.blocks):
             block.mu, block.gamma = mu[position], gamma[position]
 
-    def assign(self, Py_ssize_t group, const double[::1] theta, const double[::1] fit):
-        """Put a block at `theta`, where K theta = `fit`."""
-        cdef Block block = self.block(group)
-        cdef Py_ssize_t n = self.context.n
-        if not theta.shape[0] == fit.shape[0] == n:
+    def export(self, const Py_ssize_t[::1] groups):
+        """The coefficients and the fits of `groups`, in an array of shape (2, groups, n)."""
+        cdef Py_ssize_t i, n = self.context.n
+        cdef Block block
+        result = np.zeros((2, groups.shape[0], n))
+        cdef double[:, :, ::1] out = result
+        for i in range(groups.shape[0]):
+            block = self.block(groups[i])
+            if block.active:
+                memcpy(&out[0, i, 0], block.theta_data, n * sizeof(double))
+                memcpy(&out[1, i, 0], block.fit_data, n * sizeof(double))
+        return result
+
+    def assign(self, const Py_ssize_t[::1] groups, const double[:, ::1] thetas, const double[:, ::1] fits):
+        """Put each of `groups` at its row of `thetas`, where K theta is its row of `fits`."""
+        cdef Py_ssize_t i, n = self.context.n
+        cdef Block block
+        if not (thetas.shape[0] == fits.shape[0] == groups.shape[0] and thetas.shape[1] == fits.shape[1] == n):
             raise ValueError("a block needs one coefficient and one fitted value for each point")
-        block.allocate()
-        blend(n, 1, self.residual_data, 1, block.fit_data, self.residual_data)
-        blend(n, 1, self.residual_data, -1, &fit[0], self.residual_data)
-        memcpy(block.theta_data, &theta[0], n * sizeof(double))
-        memcpy(block.fit_data, &fit[0], n * sizeof(double))
-        block.theta_squared = dot(n, block.theta_data, block.theta_data)
-        block.norm_h = sqrt(max(0, dot(n, block.theta_data, block.fit_data)))
-        block.norm_n = sqrt(dot(n, block.fit_data, block.fit_data))
-        block.active = block.theta_squared > 0
-        if not block.active:
-            block.weight = 0
-        block.score_bound = INFINITY
+        for i in range(groups.shape[0]):
+            block = self.block(groups[i])
+            block.allocate()
+            blend(n, 1, self.residual_data, 1, block.fit_data, self.residual_data)
+            blend(n, 1, self.residual_data, -1, &fits[i, 0], self.residual_data)
+            memcpy(block.theta_data, &thetas[i, 0], n * sizeof(double))
+            memcpy(block.fit_data, &fits[i, 0], n * sizeof(double))
+            block.theta_squared = dot(n, block.theta_data, block.theta_data)
+            block.norm_h = sqrt(max(0, dot(n, block.theta_data, block.fit_data)))
+            block.norm_n = sqrt(dot(n, block.fit_data, block.fit_data))
+            if block.active and block.theta_squared == 0:
+                block.weight = 0
+            block.active = block.theta_squared > 0
+            block.score_bound = INFINITY
         self.moved = True
 
     def set_intercept(self, double value):
@@ -139,6 +155,10 @@ cdef class Sweeper:
                 position += need == NOTHING
         return position, need
 
+    cdef bint surely_zero(self, Block block) noexcept nogil:
+        """|K^(1/2) r| changes by at most reach times the distance that r has gone since the block's last test."""
+        return block.score_bound + block.reach * (self.travel + self.drift) <= block.mu / 2
+
     cdef Need visit(self, Block block) noexcept nogil:
         cdef bint was_active = block.active
         cdef Need need
@@ -146,14 +166,62 @@ cdef class Sweeper:
             return BREATH
         if self.moved:
             self.recentre()
-        # |K^(1/2) r| changes by at most reach times the distance that r has gone since the block's last test.
-        if block.score_bound + block.reach * (self.travel + self.drift) <= block.mu / 2:
+        if self.surely_zero(block):
             return NOTHING
         need = block.step(self.residual_data, &self.context)
         if need == NOTHING:
             block.score_bound = block.score + block.reach * (self.drift - self.travel)
             self.moved = was_active or block.active
         return need
+
+    cdef const double* to_test(self, Block block) noexcept nogil:
+        """The residual, less a vector of norm at most gamma / 2 that takes it towards the block's ellipsoid."""
+        cdef Py_ssize_t n = self.context.n
+        if block.gamma == 0 or block.weight == 0:
+            return self.residual_data
+        cdef double distance = sqrt(squared_distance(n, self.residual_data, block.remainder))
+        cdef double share = 1 if 2 * distance <= block.gamma else block.gamma / (2 * distance)
+        blend(n, 1 - share, self.residual_data, share, block.remainder, self.context.partial)
+        return self.context.partial
+
+    def tested_vector(self, Py_ssize_t group):
+        """The w of `violations`."""
+        result = np.empty(self.context.n)
+        cdef double[::1] out = result
+        memcpy(&out[0], self.to_test(self.block(group)), self.context.n * sizeof(double))
+        return result
+
+    def violations(self, const Py_ssize_t[::1] groups, int threads):
+        """Each group's w'K w over mu^2 / 4, where the residual is a dual point if none exceeds 1.
+
+        The three columns are the part that the operator knows, what stands in for the rest, and a bound on
+        the rest. A group that surely passes gets zeros. Call `centre` first.
+        """
+        cdef Py_ssize_t i
+        cdef Block block
+        cdef const double* vector
+        cdef double size, scale
+        result = np.zeros((groups.shape[0], 3))
+        cdef double[:, ::1] out = result
+        for i in range(groups.shape[0]):
+            block = self.block(groups[i])
+            if self.surely_zero(block):
+                continue
+            PyErr_CheckSignals()
+            vector, scale = self.to_test(block), 4 / (block.mu * block.mu)
+            size = scale * dot(self.context.n, vector, vector)
+            if block.operator is None:
+                out[i, 0] = size * block.reach * block.reach
+                continue
+            with nogil:
+                out[i, 0] = scale * block.operator.energy(vector, threads)
+            out[i, 1] = size * (block.operator.nugget if block.weight > 0 else block.operator.floor)
+            out[i, 2] = size * block.operator.leftover
+        return result
+
+    def engaged(self):
+        """The groups that fail the zero test of the lasso: the support, and those that only gamma keeps out."""
+        return np.flatnonzero([(<Block>block).weight > 0 or (<Block>block).active for block in self.blocks])
 
     @property
     def squared_change(self):

@@ -1,6 +1,8 @@
 """Sparse kernel ANOVA metamodels and Sobol indices from a table of simulator runs."""
 
+from importlib import import_module
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 from .cran.evaluate import PredErr, SI_emp, prediction
 from .cran.fit import (
@@ -13,12 +15,18 @@ from .cran.fit import (
 )
 from .cran.kv import calc_Kv
 
+if TYPE_CHECKING:
+    from .models.rkhs import RKHSRegressor
+    from .models.rkhs_cv import RKHSRegressorCV
+
 __version__ = version("rkhsmetamod")
 
 __all__ = [
     "PredErr",
     "RKHSMetMod",
     "RKHSMetMod_qmax",
+    "RKHSRegressor",
+    "RKHSRegressorCV",
     "RKHSgrplasso",
     "SI_emp",
     "calc_Kv",
@@ -27,3 +35,19 @@ __all__ = [
     "pen_MetMod",
     "prediction",
 ]
+
+# These need scikit-learn, which takes a second to import, so they load on first use.
+_LAZY = {
+    "RKHSRegressor": ".models.rkhs",
+    "RKHSRegressorCV": ".models.rkhs_cv",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

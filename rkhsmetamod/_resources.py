@@ -1,9 +1,13 @@
 """Threads, memory and interruption: what a computation may take from the machine."""
 
 import os
+import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -13,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from ._ext.threads import openmp_threads
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -50,6 +55,7 @@ class _Callers:
 
 
 _callers = _Callers()
+_max_threads: ContextVar[int] = ContextVar("max_threads", default=sys.maxsize)
 
 
 def _after_fork() -> None:
@@ -74,7 +80,7 @@ def _blas_pools() -> ThreadpoolController:
 @cache
 def _cores() -> int:
     if "OMP_NUM_THREADS" in os.environ:
-        return 1 << 16
+        return sys.maxsize
     from joblib import cpu_count  # it knows containers' quotas
 
     return int(cpu_count())
@@ -86,19 +92,40 @@ def threads() -> int:
         _callers.hold_blas()
     if _callers.forked:
         return 1
-    return max(1, min(openmp_threads(), _cores()) // max(1, len(_callers.depths)))
+    return max(1, min(_max_threads.get(), min(openmp_threads(), _cores()) // max(1, len(_callers.depths))))
 
 
 @contextmanager
-def engine() -> Iterator[None]:
+def engine(max_threads: int = sys.maxsize) -> Iterator[None]:
     """Hold BLAS to one thread, so that its pool and OpenMP's do not compete for the cores."""
     callers = _callers
     callers.count(+1)
+    limit = _max_threads.set(min(max_threads, _max_threads.get()))
     try:
         callers.hold_blas()
         yield
     finally:
+        _max_threads.reset(limit)
         callers.count(-1)
+
+
+def parallel_map(job: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
+    """Results in order, with the caller's threads spent on whole jobs. Only a few results exist at a time."""
+    workers = min(threads(), len(items))
+    if workers <= 1:
+        yield from map(job, items)
+        return
+    pool, alone = ThreadPoolExecutor(workers), engine(max_threads=1)(job)
+    pending: deque[Future[T]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(alone, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def interruptible(job: Callable[[], T]) -> T:

@@ -38,7 +38,7 @@ class Descent:
     def __init__(
         self, grams: Grams, y: Floats, tolerances: Tolerances | None = None, constant: Floats | None = None
     ) -> None:
-        self.grams, self.supplier = grams, grams.supplier()
+        self.grams, self.y, self.supplier = grams, y, grams.supplier()
         self.sweeper = Sweeper(y, np.ones(len(y)) if constant is None else constant, grams.reaches)
         self.blocks = self.sweeper.blocks
         self.all_groups = np.arange(len(grams))
@@ -63,17 +63,14 @@ class Descent:
                 self.supplier.supply(int(groups[position]), block, need, block.demand)
 
     def state(self) -> State:
-        support, n = self.sweeper.support(), self.grams.n
-        thetas = np.array([self.blocks[v].theta for v in support]).reshape(-1, n)
-        fits = np.array([self.blocks[v].fit for v in support]).reshape(-1, n)
-        return State(self.sweeper.intercept, support, thetas, fits)
+        support = self.sweeper.support()
+        return State(self.sweeper.intercept, support, *self.sweeper.export(support))
 
     def move_to(self, state: State) -> None:
-        zeros = np.zeros(self.grams.n)
-        for v in np.setdiff1d(self.sweeper.support(), state.support, assume_unique=True):
-            self.sweeper.assign(v, zeros, zeros)
-        for v, theta, fit in zip(state.support, state.thetas, state.fits, strict=True):
-            self.sweeper.assign(v, theta, fit)
+        leaving = np.setdiff1d(self.sweeper.support(), state.support, assume_unique=True)
+        zeros = np.zeros((len(leaving), self.grams.n))
+        self.sweeper.assign(leaving, zeros, zeros)
+        self.sweeper.assign(state.support, np.ascontiguousarray(state.thetas), np.ascontiguousarray(state.fits))
         self.sweeper.set_intercept(state.intercept)
 
     def clear(self) -> None:

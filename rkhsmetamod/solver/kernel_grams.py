@@ -184,6 +184,15 @@ class KernelSupplier(Supplier):
         if held.head:
             self.use_head(group, block, held.head)
 
+    def set_nugget(self, group: int, block: Block, nugget: float) -> None:
+        """Replace the estimate of what a block's features leave out by a measured value."""
+        operator, head = block.operator, self.equipment[group].head
+        assert operator is not None
+        operator.nugget = operator.floor = nugget
+        block.use_operator(operator)
+        if head:
+            self.use_head(group, block, head)
+
     def _grow_head(self, group: int, block: Block, held: _Equipment, demand: float) -> None:
         ladder, old = self.grams.sample.ladder(self.grams.groups[group]), held.head
         if self.n <= _SMALL or (old and old.is_top):

@@ -48,7 +48,7 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class CentredKernel:
-    """k0(u, v) = k(u, v) - m(u) m(v) / z, whose sections have mean zero under `measure`.
+    """k0(u, v) = k(u, v) - m(u) m(v) / z, times `variance`. Its sections have mean zero under `measure`.
 
     `family` names a built-in kernel, or is a function that broadcasts. `mass`, if given, replaces z.
     """
@@ -56,6 +56,7 @@ class CentredKernel:
     family: str | KernelFunction
     measure: Measure
     length_scale: float = 1.0
+    variance: float = 1.0
     mass: float | None = None
 
     def locate(self, positions: Floats) -> Points:
@@ -63,23 +64,36 @@ class CentredKernel:
         return Points(positions, self._means(positions) / sqrt(self._mass))
 
     def matrix(self, rows: Points, columns: Points) -> Floats:
-        u, v = self._scaled(rows), self._scaled(columns)
-        if isinstance(self.family, str):
-            return gram.kernel_matrix(gram.FAMILIES[self.family], u, rows.offsets, v, columns.offsets, threads())
-        return self._call(u[:, None], v[None, :]) - np.outer(rows.offsets, columns.offsets)
+        return self._amplified(self._matrix(rows, columns))
+
+    def uncentred_matrix(self, positions: Floats) -> Floats:
+        return self.matrix(_uncentred(positions), _uncentred(positions))
 
     def triangle(self, points: Points) -> Floats:
         """The lower triangle of `matrix(points, points)`, packed row after row."""
         if isinstance(self.family, str):
-            return gram.kernel_triangle(gram.FAMILIES[self.family], self._scaled(points), points.offsets, threads())
+            family = gram.FAMILIES[self.family]
+            return self._amplified(gram.kernel_triangle(family, self._scaled(points), points.offsets, threads()))
         rows = (self.matrix(points[i : i + 1], points[: i + 1])[0] for i in range(len(points)))
         return np.concatenate(list(rows))
 
     def diagonal(self, points: Points) -> Floats:
         u = self._scaled(points)
+        values = (
+            gram.kernel_diagonal(gram.FAMILIES[self.family], u) if isinstance(self.family, str) else self._call(u, u)
+        )
+        return self._amplified(np.maximum(values - points.offsets**2, 0))
+
+    def _matrix(self, rows: Points, columns: Points) -> Floats:
+        u, v = self._scaled(rows), self._scaled(columns)
         if isinstance(self.family, str):
-            return np.maximum(gram.kernel_diagonal(gram.FAMILIES[self.family], u) - points.offsets**2, 0)
-        return np.maximum(self._call(u, u) - points.offsets**2, 0)
+            return gram.kernel_matrix(gram.FAMILIES[self.family], u, rows.offsets, v, columns.offsets, threads())
+        return self._call(u[:, None], v[None, :]) - np.outer(rows.offsets, columns.offsets)
+
+    def _amplified(self, values: Floats) -> Floats:
+        if self.variance != 1:
+            values *= self.variance
+        return values
 
     def _scaled(self, points: Points) -> Floats:
         return points.positions if self.length_scale == 1 else points.positions / self.length_scale
@@ -105,7 +119,7 @@ class CentredKernel:
             return self._closed_form[1]
         # A kernel that is centred already has m = 0 and z = 0, up to rounding: it loses nothing.
         mass = float(self.measure.weights @ self._means(self.measure.nodes))
-        size = self.measure.weights @ self.diagonal(_uncentred(self.measure.nodes))
+        size = self.measure.weights @ self.diagonal(_uncentred(self.measure.nodes)) / self.variance
         return mass if mass > 1e-13 * size else np.inf
 
     def _means(self, positions: Floats) -> Floats:
@@ -118,7 +132,7 @@ class CentredKernel:
         nodes = _uncentred(self.measure.nodes)
         for start in range(0, len(pending), _ROWS_AT_ONCE):
             rows = pending[start : start + _ROWS_AT_ONCE]
-            means[rows] = self.matrix(_uncentred(positions[rows]), nodes) @ self.measure.weights
+            means[rows] = self._matrix(_uncentred(positions[rows]), nodes) @ self.measure.weights
         return means
 
 

@@ -19,6 +19,15 @@ class Measure:
     knots: Floats
     is_unit_uniform: bool = False
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Measure) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def _content(self) -> tuple[bytes, ...]:
+        return self.nodes.tobytes(), self.weights.tobytes(), self.knots.tobytes()
+
 
 def gauss_rule(breaks: Floats, points: int = 4) -> tuple[Floats, Floats]:
     """A Gauss-Legendre rule on each panel. Four points integrate a product of two cubics exactly."""

@@ -32,7 +32,7 @@ class MercerBasis:
         measure = kernel.measure
         knots, nodes = kernel.locate(measure.knots), kernel.locate(measure.nodes)
         at_knots = kernel.matrix(knots, knots)
-        floor = _ROUNDING * float(np.max(np.diag(at_knots) + knots.offsets**2))
+        floor = _ROUNDING * float(np.max(np.diag(at_knots) + kernel.variance * knots.offsets**2))
         if np.diag(at_knots).max() <= floor:
             return cls(kernel, np.zeros((0, len(knots))), np.zeros(0))
         factor, pivots, rank, _ = linalg.lapack.dpstrf(at_knots, tol=floor, lower=1)
@@ -43,6 +43,11 @@ class MercerBasis:
         weights = np.zeros((len(kept), len(knots)))
         weights[:, pivots] = linalg.solve_triangular(factor, rotation[:, kept], lower=True, trans="T").T
         return cls(kernel, weights, eigenvalues[kept])
+
+    def truncated(self, count: int) -> "MercerBasis":
+        if count >= self.rank:
+            return self
+        return MercerBasis(self.kernel, self.weights[:count].copy(), self.eigenvalues[:count])
 
     @property
     def rank(self) -> int:

@@ -64,9 +64,15 @@ class Sample:
     def __init__(self, bases: Sequence[MercerBasis], positions: Floats) -> None:
         self.columns = [Column(basis, column) for basis, column in zip(bases, positions.T, strict=True)]
         self.n = len(positions)
+        self._ladders: dict[Group, Ladder] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_ladders": {}}
 
     def ladder(self, group: Group) -> Ladder:
-        return ladder_of(tuple(self.columns[a].basis for a in group))
+        if group not in self._ladders:
+            self._ladders[group] = ladder_of(tuple(self.columns[a].basis for a in group))
+        return self._ladders[group]
 
     def products(self, group: Group, pattern: Pattern) -> Products:
         factors = [self.columns[a].features(width) for a, width in zip(group, pattern.widths, strict=True)]

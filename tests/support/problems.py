@@ -35,3 +35,14 @@ def awkward_problem(kind, n, d, seed=0):
 
 
 AWKWARD = ["factorial", "clustered", "correlated", "repeated", "wiggly", "noiseless"]
+
+
+def linear_problem(n=200, seed=0):
+    """Its indices are (0.2, 0.8, 0)."""
+    X = np.random.default_rng(seed).random((n, 3))
+    return X, X[:, 0] + 2 * X[:, 1]
+
+
+def ishigami_problem(n=300, seed=0):
+    X = np.random.default_rng(seed).uniform(-np.pi, np.pi, (n, 3))
+    return X, np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2

@@ -1,0 +1,37 @@
+"""Checks on the estimators' parameters."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..space.arrays import Floats
+
+
+def number(value: Any, name: str, *, zero: bool = False, below: float = np.inf) -> float:
+    """A positive number, or a non-negative one if `zero`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < below or not (value or zero):
+        limit = f" below {below:g}" if below < np.inf else ""
+        raise ValueError(f"{name} must be a {'non-negative' if zero else 'positive'} number{limit}; got {value!r}")
+    return float(value)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    return int(value)
+
+
+def numbers(values: Any, name: str, *, zero: bool = False) -> Floats:
+    """One number or several."""
+    items = [values] if np.ndim(values) == 0 else list(values)
+    if not items:
+        raise ValueError(f"{name} is empty")
+    return np.array([number(item, name, zero=zero) for item in items])
+
+
+def choice(value: Any, name: str, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+    return value

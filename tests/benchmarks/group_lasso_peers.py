@@ -1,0 +1,83 @@
+"""Our solver beside skglm and adelie, where installed: the same features, to the same duality gap, on one thread.
+
+Each peer's own tolerance is lowered until its answer meets the gap, and only that last run is timed. Our time
+includes the spectra, and starts from the same explicit matrix.
+"""
+
+from importlib.util import find_spec
+
+import numpy as np
+from explicit import group_lasso
+from threadpoolctl import threadpool_limits
+from timing import seconds, yardstick
+
+# isort: split
+from support.problems import g_problem
+
+from rkhsmetamod.space.choice import bases_for
+from rkhsmetamod.space.groups import list_groups
+from rkhsmetamod.space.laws import uniform_law
+from rkhsmetamod.space.sample import Sample
+
+GAP = 1e-6
+
+
+def features_of(X):
+    sample = Sample(bases_for([uniform_law("x", 0, 1)] * X.shape[1], "matern", 1), X)
+    ladders = {group: sample.ladder(group) for group in list_groups(X.shape[1], 3)}
+    blocks = [
+        sample.feature_matrix(g, ladder.climb("sum_left", 1e-2 * ladder.trace).pattern) for g, ladder in ladders.items()
+    ]
+    return np.vstack(blocks).T, np.cumsum([0, *map(len, blocks)])
+
+
+def gap_of(F, starts, y, mu, beta):
+    def norms(vector):
+        return np.sqrt(np.add.reduceat(vector**2, starts[:-1]))
+
+    residual = y - F @ beta
+    residual -= residual.mean()
+    primal = np.mean(residual**2) + mu * norms(beta).sum()
+    point = residual * min(1, len(y) * mu / (2 * norms(residual @ F).max()))
+    return 1 - (2 * y @ point - point @ point) / len(y) / primal
+
+
+def ours(F, starts, y, mu, tol):
+    return np.concatenate(group_lasso(np.split(F.T, starts[1:-1]), y, mu, tol))
+
+
+def skglm(F, starts, y, mu, tol):
+    from skglm import GroupLasso
+
+    return GroupLasso(np.diff(starts).tolist(), mu / 2, tol=tol, max_iter=1000, max_epochs=10000).fit(F, y).coef_
+
+
+def adelie(F, starts, y, mu, tol):
+    import adelie as ad
+
+    options = {"penalty": np.ones(len(starts) - 1), "early_exit": False, "progress_bar": False, "tol": tol**2}
+    state = ad.grpnet(F, ad.glm.gaussian(y), groups=starts[:-1], lmda_path=np.array([mu / 2]), **options)
+    return state.betas[-1].toarray().ravel()
+
+
+def time_to_gap(solver, *problem):
+    for tol in 10.0 ** -np.arange(3, 15, 0.5):
+        if gap_of(*problem, solver(*problem, tol)) <= GAP:
+            return min(seconds(lambda tol=tol: solver(*problem, tol)) for _ in range(2))
+    return np.inf
+
+
+def main():
+    solvers = [ours] + [peer for peer in (skglm, adelie) if find_spec(peer.__name__)]
+    print(f"yardstick: {yardstick():.3f} s. Yardsticks to a gap of {GAP:g}:")
+    for n, mu in ((500, 1e-3), (1000, 1e-3), (1000, 3e-4), (5000, 3e-4)):
+        X, y = g_problem(n, 10)
+        F, starts = features_of(X)
+        with threadpool_limits(1):
+            times = {solver.__name__: time_to_gap(solver, F, starts, y, mu) for solver in solvers}
+        costs = ", ".join(f"{name} {time / yardstick():.2f}" for name, time in times.items())
+        print(f"n = {n}, {F.shape[1]} features, mu = {mu:g}: {costs}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
