@@ -22,7 +22,7 @@ from .problem import Problem, Solution, Structure
 
 MAX_FEATURES = 4096
 _TESTED_SHARE, _TESTED_SIZE = 1e-3, 256  # groups are tested on all but this share of their trace, or this many
-_GENEROUS_FEATURES = 1200  # while the set is this small, groups enter with more features than they yet repay
+_GENEROUS_FEATURES = 1600  # while the set is this small, groups enter with more features than they yet repay
 _LOOK_AHEAD = 3  # rungs beyond a working group's own whose gradients are taken
 
 
