@@ -16,6 +16,7 @@ from .cran.fit import (
 from .cran.kv import calc_Kv
 
 if TYPE_CHECKING:
+    from .io.saved import load, save
     from .models.rkhs import RKHSRegressor
     from .models.rkhs_cv import RKHSRegressorCV
 
@@ -31,13 +32,17 @@ __all__ = [
     "SI_emp",
     "calc_Kv",
     "grplasso_q",
+    "load",
     "mu_max",
     "pen_MetMod",
     "prediction",
+    "save",
 ]
 
 # These need scikit-learn, which takes a second to import, so they load on first use.
 _LAZY = {
+    "load": ".io.saved",
+    "save": ".io.saved",
     "RKHSRegressor": ".models.rkhs",
     "RKHSRegressorCV": ".models.rkhs_cv",
 }

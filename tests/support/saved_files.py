@@ -1,0 +1,56 @@
+"""The saved files that every release must load: how each was made, and what it must answer.
+
+python tests/support/saved_files.py            writes those that are missing
+python tests/support/saved_files.py NAME ...   writes these again (or --all); never do so once they are released
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.model_selection import KFold
+
+import rkhsmetamod
+
+FOLDER = Path(__file__).parents[1] / "io" / "saved" / "version-1"
+
+
+def runs(n=60, seed=0):
+    """Two continuous inputs, a discrete one and a categorical one. RandomState's stream is frozen for good."""
+    u = np.random.RandomState(seed).uniform(0.05, 0.95, (n, 2))
+    X = pd.DataFrame({"a": u[:, 0], "b": 1 + 2 * u[:, 1], "c": np.arange(n) % 3, "d": ["lo", "hi"] * (n // 2)})
+    return X, np.sin(3 * X["a"]) + X["a"] * X["b"] + 0.3 * X["c"] + (X["d"] == "hi")
+
+
+def predictions(model):
+    return model.predict(runs(8, seed=1)[0])
+
+
+def terms(model):
+    return np.r_[predictions(model), model.term_variances_]
+
+
+LAWS = {"a": (0, 1), "b": stats.triang(0.5, 1, 2)}
+
+# A file's name: what makes its object, and what is asked of the object once loaded.
+RECIPES = {
+    "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),
+    "rkhs-cv": (lambda: rkhsmetamod.RKHSRegressorCV(4, kernel="gaussian", cv=KFold(3)).fit(*runs()), terms),
+}
+
+
+def write(name):
+    make, ask = RECIPES[name]
+    obj = make()
+    rkhsmetamod.save(obj, FOLDER / f"{name}.rkhs")
+    (FOLDER / f"{name}.json").write_text(json.dumps(np.asarray(ask(obj), dtype=float).tolist()) + "\n")
+    print(f"{name}: {(FOLDER / f'{name}.rkhs').stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    missing = [name for name in RECIPES if not (FOLDER / f"{name}.rkhs").exists()]
+    for name in RECIPES if sys.argv[1:] == ["--all"] else sys.argv[1:] or missing:
+        write(name)
