@@ -14,6 +14,7 @@ FAMILIES = {
     "matern": loops.MATERN,
     "matern52": loops.MATERN52,
     "gaussian": loops.GAUSSIAN,
+    "exponential": loops.EXPONENTIAL,
     "delta": loops.DELTA,
 }
 

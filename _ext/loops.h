@@ -225,7 +225,7 @@ INLINE double decay(double x) {
     return (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power;
 }
 
-enum family { LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, DELTA };
+enum family { LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, EXPONENTIAL, DELTA };
 
 /* out[j] = k(u, v[j]) - offset * offsets[j] */
 LOOP void kernel_row(int family, double u, double offset, ptrdiff_t n, const double *v, const double *offsets,
@@ -244,9 +244,46 @@ LOOP void kernel_row(int family, double u, double offset, ptrdiff_t n, const dou
     case MATERN: FILL((1 + 2 * h) * decay(2 * h));
     case MATERN52: FILL((1 + 2 * h + 4.0 / 3 * h * h) * decay(2 * h));
     case GAUSSIAN: FILL(decay(h * h));
+    case EXPONENTIAL: FILL(decay(2 * h));
     case DELTA: FILL(h == 0);
     }
 #undef FILL
+}
+
+/* For a kernel of the distance h alone: its values, and their derivatives -h k'(h) in log(length scale). */
+LOOP void kernel_row_and_slope(int family, double u, ptrdiff_t n, const double *v, double *values,
+                               double *slopes) {
+#define FILL(exponent, value, slope)                            \
+    for (ptrdiff_t j = 0; j < n; j++) {                         \
+        const double h = fabs(u - v[j]), e = decay(exponent);   \
+        values[j] = (value) * e;                                \
+        slopes[j] = (slope) * e;                                \
+    }                                                           \
+    break
+    switch (family) {
+    case MATERN: FILL(2 * h, 1 + 2 * h, 4 * h * h);
+    case MATERN52: FILL(2 * h, 1 + 2 * h + 4.0 / 3 * h * h, 4.0 / 3 * h * h * (1 + 2 * h));
+    case GAUSSIAN: FILL(h * h, 1, 2 * h * h);
+    case EXPONENTIAL: FILL(2 * h, 1, 2 * h);
+    default: FILL(0, h == 0, 0);
+    }
+#undef FILL
+}
+
+/* out = (1 + a) (1 + b) - 1; out may be a or b */
+LOOP void compound(ptrdiff_t n, const double *a, const double *b, double *out) {
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) AT(out + i) = AT(a + i) + AT(b + i) + AT(a + i) * AT(b + i);
+    for (; i < n; i++) out[i] = a[i] + b[i] + a[i] * b[i];
+}
+
+/* Takes the factor 1 + scale * t into a product held as 1 + first + higher, by order in the t's. */
+LOOP void interact(ptrdiff_t n, double scale, const double *t, double *first, double *higher) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double factor = scale * t[i];
+        higher[i] += factor * (first[i] + higher[i]);
+        first[i] += factor;
+    }
 }
 
 #endif

@@ -17,9 +17,12 @@ cdef extern from "loops.h" nogil:
                            const double* x, double* out)
     void kernel_row(int family, double u, double offset, Py_ssize_t n, const double* v,
                     const double* offsets, double* out)
+    void kernel_row_and_slope(int family, double u, Py_ssize_t n, const double* v, double* values, double* slopes)
+    void compound(Py_ssize_t n, const double* a, const double* b, double* out)
+    void interact(Py_ssize_t n, double scale, const double* t, double* first, double* higher)
 
     enum family:
-        LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, DELTA
+        LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, EXPONENTIAL, DELTA
 
 
 cdef enum:

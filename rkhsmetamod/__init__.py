@@ -17,12 +17,15 @@ from .cran.kv import calc_Kv
 
 if TYPE_CHECKING:
     from .io.saved import load, save
+    from .models.kriging import KrigingRegressor
     from .models.rkhs import RKHSRegressor
     from .models.rkhs_cv import RKHSRegressorCV
+    from .sensitivity.analyze import analyze
 
 __version__ = version("rkhsmetamod")
 
 __all__ = [
+    "KrigingRegressor",
     "PredErr",
     "RKHSMetMod",
     "RKHSMetMod_qmax",
@@ -30,6 +33,7 @@ __all__ = [
     "RKHSRegressorCV",
     "RKHSgrplasso",
     "SI_emp",
+    "analyze",
     "calc_Kv",
     "grplasso_q",
     "load",
@@ -41,6 +45,8 @@ __all__ = [
 
 # These need scikit-learn, which takes a second to import, so they load on first use.
 _LAZY = {
+    "analyze": ".sensitivity.analyze",
+    "KrigingRegressor": ".models.kriging",
     "load": ".io.saved",
     "save": ".io.saved",
     "RKHSRegressor": ".models.rkhs",

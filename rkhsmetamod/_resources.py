@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -119,7 +119,7 @@ def parallel_map(job: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
     pending: deque[Future[T]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(alone, item))
+            pending.append(pool.submit(copy_context().run, alone, item))
             if len(pending) > workers:
                 yield pending.popleft().result()
         while pending:

@@ -1,6 +1,7 @@
 # Builds the sources of the top-level _ext/ as rkhsmetamod._ext. docs/development.md lists the switches.
 
 modules = [
+  'anova',
   'block',
   'gram',
   'operators',

@@ -14,7 +14,7 @@ from ..space.arrays import Floats, Group
 from ..space.inputs import encode
 from ..space.laws import InputLaw
 from ..space.runs import is_dask
-from ..space.terms import Expansion
+from ..space.terms import Expansion, Rest
 from .tables import check_table
 
 
@@ -28,7 +28,7 @@ class Metamodel(RegressorMixin, BaseEstimator, ABC):
     intercept_ : float
         The mean prediction under the input laws.
     terms_ : list of tuple of str
-        The inputs of each term.
+        The inputs of each term. Where terms are too many to list, the last is ``()``, labelled ``(other)``.
     term_variances_ : pandas.Series
         Each term's exact variance, labelled as ``a`` or ``a:b``.
     """
@@ -37,6 +37,7 @@ class Metamodel(RegressorMixin, BaseEstimator, ABC):
     intercept_: float
     terms_: list[tuple[str, ...]]
     term_variances_: "pd.Series[float]"
+    _rest: Rest | None = None
 
     def predict(self, X: Any) -> Any:
         """The metamodel's values at the rows of X, in the units of y. A Dask table gives a Dask array."""
@@ -62,10 +63,29 @@ class Metamodel(RegressorMixin, BaseEstimator, ABC):
     def _term_values(self, positions: Floats) -> Floats:
         """A column for each of `terms_`."""
 
-    def _set_terms(self, intercept: float, groups: Sequence[Group], variances: Floats) -> None:
-        self.intercept_ = intercept
-        self.terms_ = [tuple(self.inputs_[a].name for a in group) for group in groups]
-        self.term_variances_ = pd.Series(variances, [":".join(term) for term in self.terms_], float, "variance")
+    def _set_terms(
+        self, intercept: float, groups: Sequence[Group], variances: Floats, rest: Rest | None = None
+    ) -> None:
+        self.intercept_, self._rest = intercept, rest
+        terms = [tuple(self.inputs_[a].name for a in group) for group in groups]
+        if rest is not None:
+            terms, variances = [*terms, ()], np.append(variances, rest.variance)
+        self.term_variances_ = pd.Series(variances, [":".join(term) or "(other)" for term in terms], float, "variance")
+        self.terms_ = terms
+
+    @property
+    def _groups(self) -> list[Group]:
+        """The listed terms, by position."""
+        places = {law.name: a for a, law in enumerate(self.inputs_)}
+        return [tuple(places[name] for name in term) for term in self.terms_ if term]
+
+    def _sum_of_terms(self, positions: Floats, groups: Sequence[Group]) -> Floats:
+        chosen = [i for i, group in enumerate(self._groups) if group in groups]
+        return np.asarray(self._term_values(positions)[:, chosen].sum(axis=1))
+
+    def _rest_within(self, inputs: Sequence[int]) -> float:
+        """The variance of the unlisted terms that hold no other input."""
+        return 0.0
 
     def _positions(self, X: Any) -> Floats:
         return encode(check_table(self, X, reset=False), self.inputs_, check_range=True)

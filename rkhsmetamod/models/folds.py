@@ -37,6 +37,13 @@ def splits(cv: Any, X: Any, y: Any, positions: Floats, groups: Any = None) -> li
     return [(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in range(count)]
 
 
+def evaluation_splits(positions: Floats, count: int = 5) -> list[tuple[Indices, Indices]]:
+    """Folds for judging a fit. Too few distinct rows to hold any out, and it is their repeats that are predicted."""
+    if distinct_rows(positions).max() + 1 >= count:
+        return splits(count, None, None, positions)
+    return splits(count, None, None, positions, np.arange(len(positions)))
+
+
 def run_jobs(job: Callable[[S], T], items: Sequence[S], n_jobs: int | None) -> Iterator[T]:
     """Through joblib if `n_jobs` or a joblib backend asks for it; otherwise on the engine's own threads."""
     backend, configured = get_active_backend()

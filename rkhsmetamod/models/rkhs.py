@@ -136,8 +136,8 @@ class RKHSRegressor(SparseAnova):
     gamma : float
         The penalty on the empirical norms, in the units of y.
     kernel : str or callable
-        "matern", "matern52", "brownian", "gaussian", "linear", "quad", or a function k(u, v) that broadcasts.
-        It sees each input scaled to about [0, 1].
+        "matern", "matern52", "exponential", "gaussian", "brownian", "linear", "quad", or a function k(u, v) that
+        broadcasts. It sees each input scaled to about [0, 1].
     max_order : int
         The most inputs in one term.
     inputs : list, dict or SALib problem, optional

@@ -13,7 +13,7 @@ from .laws import InputLaw
 from .measure import Measure, unit_uniform
 from .mercer import MercerBasis
 
-KERNELS = ("matern", "matern52", "brownian", "gaussian", "linear", "quad")
+KERNELS = ("matern", "matern52", "exponential", "gaussian", "brownian", "linear", "quad")
 _SCALES = (0.01, 100)  # beyond these, the knots cannot resolve a kernel, or rounding swamps it
 
 

@@ -18,6 +18,11 @@ def split_columns(table: Any, names: Sequence[str], labelled: Sequence[bool | No
     return [_read(*column) for column in zip(columns, names, labelled, strict=True)]
 
 
+def missing_rows(table: pd.DataFrame) -> np.ndarray:
+    """Which rows have a missing or an infinite value."""
+    return np.asarray((table.isna() | table.isin([np.inf, -np.inf])).any(axis=1), dtype=bool)
+
+
 def require_finite(values: Floats, name: str, index: Any = None) -> None:
     if not np.isfinite(values).all():
         _refuse_missing(~np.isfinite(values), name, index)

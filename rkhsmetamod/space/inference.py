@@ -8,15 +8,14 @@ from scipy import special
 
 from .._messages import some
 from .arrays import Floats
-from .laws import InputLaw, continuous_law, discrete_law, show_range, uniform_law
+from .laws import FEW_VALUES, InputLaw, continuous_law, discrete_law, show_range, uniform_law
 
-_FEW_VALUES = 12
 _REJECTED = 1.95  # sqrt(n) times the Kolmogorov distance, at the level 0.001
 _HANDICAP = 4.0  # the log-likelihood by which another law must beat the uniform
 
 
 def empirical_law(name: str, values: Floats, counts: Floats) -> InputLaw:
-    if len(values) <= _FEW_VALUES:
+    if len(values) <= FEW_VALUES:
         description = f"discrete ({some((f'{value:.6g}' for value in values), 5)}), at the observed frequencies"
     else:
         description = f"the observed values, in {show_range(values[0], values[-1])}"
@@ -30,7 +29,7 @@ def infer_law(name: str, values: Floats, counts: Floats, repeats: bool) -> Input
     `repeats` says that `values` are the distinct values themselves, not bins.
     """
     n = counts.sum()
-    if len(values) == 1 or (repeats and n >= (2 if len(values) <= _FEW_VALUES else 4) * len(values)):
+    if len(values) == 1 or (repeats and n >= (2 if len(values) <= FEW_VALUES else 4) * len(values)):
         return empirical_law(name, values, counts)
     # A row that was run several times says no more about the design than one that was run once.
     weights = np.ones(len(values)) if repeats else counts

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._messages import warn
 from .arrays import Floats
@@ -44,6 +45,11 @@ def encode(table: Any, laws: Laws, *, check_range: bool = False) -> Floats:
         if check_range and law.kind != "categorical" and len(column):
             _warn_outside(law, column.min(), column.max(), "the model extrapolates there")
     return positions
+
+
+def decode(positions: Floats, laws: Laws) -> pd.DataFrame:
+    """The inverse of `encode`."""
+    return pd.DataFrame({law.name: law.values(column) for law, column in zip(laws, positions.T, strict=True)})
 
 
 def varying(laws: Laws) -> list[int]:

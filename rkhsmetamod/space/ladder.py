@@ -39,7 +39,7 @@ class Ladder:
         self.largest = prod(float(values[0]) if len(values) else 0.0 for values in self._spectra)
         self._squares = prod(float(values @ values) for values in self._spectra)
         self._rungs: dict[int, Rung] = {}
-        self._sorted = _largest_products(self._spectra, 400)
+        self._sorted = largest_products(self._spectra, 400)
 
     def __getitem__(self, level: int) -> Rung:
         if level not in self._rungs:
@@ -57,7 +57,7 @@ class Ladder:
         size, count = _SIZES[level], prod(len(values) for values in self._spectra)
         values, indices = self._sorted
         if len(values) <= min(size, count - 1):
-            values, indices = self._sorted = _largest_products(self._spectra, 2 * size + 2)
+            values, indices = self._sorted = largest_products(self._spectra, 2 * size + 2)
         order = np.lexsort(indices[:size].T[::-1])
         kept = values[:size]
         sum_left = max(0.0, self.trace - float(kept.sum()))
@@ -74,7 +74,7 @@ def ladder_of(bases: tuple[MercerBasis, ...]) -> Ladder:
     return Ladder(bases)
 
 
-def _largest_products(spectra: list[Floats], count: int) -> tuple[Floats, Indices]:
+def largest_products(spectra: list[Floats], count: int) -> tuple[Floats, Indices]:
     """The `count` largest products of one value from each descending spectrum, and where each comes from."""
     values, indices = np.ones(1), np.zeros((1, 0), dtype=np.intp)
     for spectrum in spectra:

@@ -13,6 +13,7 @@ from .arrays import Floats
 from .measure import PANELS, Measure, gauss_rule, unit_uniform
 
 MAX_LEVELS = 500
+FEW_VALUES = 12
 Range = tuple[float, float]
 _EVERYWHERE = (-inf, inf)
 _TAIL = 1e-3  # an unbounded law puts this much beyond each end of the unit interval
@@ -73,6 +74,23 @@ class InputLaw:
         if self.axis.warp == "log" and (values <= 0).any():
             raise ValueError(f"{self.name} is {self.description}, so it must be positive; got {values.min():g}")
         return self.axis.positions(values)
+
+    def values(self, positions: Floats) -> np.ndarray:
+        """The inverse of `positions`."""
+        if self.kind == "categorical":
+            return np.array(self.levels, dtype=object)[positions.astype(np.intp)]
+        values = self.axis.values(positions)
+        # A discrete value must come back as it was given, not a rounding away.
+        return np.array([float(f"{value:.12g}") for value in values]) if self.is_listed else values
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it has few enough values to show one by one."""
+        return self.kind == "categorical" or len(self.measure.nodes) <= FEW_VALUES
+
+    def grid(self, size: int) -> Floats:
+        """Positions at which to show a function of this input."""
+        return self.measure.nodes if self.is_listed else np.linspace(0, 1, size)
 
 
 def exceeds(low: float, high: float, limits: Range) -> bool:

@@ -19,6 +19,21 @@ class Measure:
     knots: Floats
     is_unit_uniform: bool = False
 
+    def coarse(self, size: int) -> "Measure":
+        """A rule of at most `size` nodes: two for each run of ours, which keep its mean and variance."""
+        if len(self.nodes) <= size:
+            return self
+        starts = np.linspace(0, len(self.nodes), size // 2 + 1).astype(np.intp)
+        masses = np.add.reduceat(self.weights, starts[:-1])
+        means = np.add.reduceat(self.weights * self.nodes, starts[:-1]) / masses
+        squares = self.weights * (self.nodes - np.repeat(means, np.diff(starts))) ** 2
+        spreads = np.sqrt(np.add.reduceat(squares, starts[:-1]) / masses)
+        return Measure(np.c_[means - spreads, means + spreads].ravel(), np.repeat(masses / 2, 2), self.knots)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The nodes at which the rule's mass reaches each probability."""
+        return self.nodes[np.searchsorted(np.cumsum(self.weights)[:-1], probabilities)]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Measure) and self._content() == other._content()
 

@@ -29,6 +29,23 @@ class Term:
 
 
 @dataclass(frozen=True)
+class Rest:
+    """Terms that are too many to list: their variance, the part of it that involves each input, and each input's
+    Shapley share of it.
+    """
+
+    variance: float
+    totals: Floats
+    shares: Floats
+
+    def among(self, inputs: Sequence[int], n_inputs: int, factor: float = 1.0) -> "Rest":
+        """The same terms, with variances `factor` times as large, where our inputs are `inputs` of a wider table."""
+        totals, shares = np.zeros((2, n_inputs))
+        totals[list(inputs)], shares[list(inputs)] = self.totals, self.shares
+        return Rest(factor * self.variance, factor * totals, factor * shares)
+
+
+@dataclass(frozen=True)
 class Expansion:
     """intercept + the terms. `centres`, the training points, are kept only if a term needs them."""
 

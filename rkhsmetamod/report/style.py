@@ -1,0 +1,26 @@
+"""The look that all plots share. It leaves matplotlib's global settings alone."""
+
+from matplotlib.axes import Axes
+
+from .._messages import printable
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+GREY = "#999999"
+
+
+def styled_axes(ax: Axes | None, height: float = 3.8) -> Axes:
+    """The given axes, or new ones in a figure of their own."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label(text: object, most: int = 40) -> str:
+    """A user's name as plain text: never mathematics, never hidden from a legend, and not too long."""
+    plain = printable(str(text))
+    plain = plain if len(plain) <= most else plain[: most - 1] + "…"
+    return ("\u200b" if plain.startswith("_") else "") + plain.replace("$", r"\$")

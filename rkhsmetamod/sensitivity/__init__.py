@@ -1,0 +1,1 @@
+"""`analyze`: Sobol and Shapley indices with intervals, and checks on the data."""

@@ -1,0 +1,46 @@
+"""Finds inputs that depend on each other. Sobol indices assume that none do."""
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import connected_components
+
+from ..space.arrays import Floats
+from ..space.inputs import Laws
+
+_FALSE_ALARMS = 1e-3
+_CORRELATION = 0.25  # weaker dependence hardly moves the indices, however sure it is
+_EXPLAINED = 0.8
+_MOST_ROWS = 20_000
+
+
+def dependent_inputs(positions: Floats, laws: Laws) -> list[list[str]]:
+    """Sets of inputs that are tied by a correlation of their ranks, by a curved relation, or by a linear identity."""
+    positions = np.unique(positions.round(9), axis=0)  # a repeat is no new evidence
+    positions = positions[np.random.RandomState(0).permutation(len(positions))[:_MOST_ROWS]]
+    inputs = [a for a in range(len(laws)) if np.ptp(positions[:, a]) > 0]
+    n, d = len(positions), len(inputs)
+    if d < 2 or n < 5:
+        return []
+    scores = [_scores(positions[:, a], laws[a].kind == "categorical") for a in inputs]
+    starts = np.cumsum([0, *map(len, scores)])
+    correlations = np.abs(np.corrcoef(np.vstack(scores)))
+    largest = np.maximum.reduceat(np.maximum.reduceat(correlations, starts[:-1], 0), starts[:-1], 1)
+    surely = np.tanh(stats.norm.isf(_FALSE_ALARMS / starts[-1] ** 2) / np.sqrt(n - 3))
+    ties = largest > max(surely, _CORRELATION)
+    if n > d + 2:
+        precision = np.linalg.inv(np.corrcoef(positions[:, inputs].T) + 1e-9 * np.eye(d))
+        own = np.diag(precision)
+        chance = stats.beta.isf(_FALSE_ALARMS / d, (d - 1) / 2, (n - d) / 2)
+        explained = 1 - 1 / own > max(chance, _EXPLAINED)
+        ties |= explained[:, None] & (np.abs(precision) > max(0.5, surely) * np.sqrt(np.outer(own, own)))
+    count, labels = connected_components(ties, directed=False)
+    sets = [[laws[inputs[i]].name for i in np.flatnonzero(labels == label).tolist()] for label in range(count)]
+    return [names for names in sets if len(names) > 1]
+
+
+def _scores(column: Floats, categorical: bool) -> Floats:
+    if categorical:
+        levels, counts = np.unique(column, return_counts=True)
+        return np.array([column == level for level in levels[np.argsort(-counts, kind="stable")[:6]]], dtype=float)
+    ranks = stats.rankdata(column) / (len(column) + 1) - 0.5
+    return np.array([score for score in (ranks, ranks**2) if score.std() > 1e-9])

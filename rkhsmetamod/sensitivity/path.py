@@ -1,0 +1,31 @@
+"""The regularisation path of the sparse RKHS fit, for plotting."""
+
+import numpy as np
+import pandas as pd
+
+from .._resources import engine
+from ..models.base import Metamodel
+from ..solver.exact import ExactProblem
+from ..solver.gap_rule import Budget
+from ..solver.problem import Structure
+from ..space.arrays import Floats
+from ..space.choice import bases_for
+
+_CANDIDATES = 40
+
+
+@engine()
+def regularisation_path(model: Metamodel, positions: Floats, y: Floats) -> pd.DataFrame:
+    """The standard deviations of the model's largest terms: a column each, and a row for each mu / mu_max."""
+    variances, shares = model.term_variances_.iloc[: len(model._groups)], np.logspace(0, -3, 28)
+    largest = np.sort(np.argsort(-variances.to_numpy())[:_CANDIDATES]).tolist()
+    groups, path = [model._groups[i] for i in largest], np.zeros((len(shares), len(largest)))
+    if groups and np.ptp(y):
+        ones = np.ones(len(groups))
+        structure = Structure(groups, bases_for(model.inputs_, "matern", 1.0), ones, ones)
+        problem = ExactProblem(structure, positions, (y - y.mean()) / y.std())
+        for row, share in zip(path, shares, strict=True):
+            expansion = problem.approximate(share * problem.mu_max(), 0.0, 3e-3, Budget(10000)).expansion
+            row[[groups.index(term.group) for term in expansion.terms]] = y.std() * np.sqrt(expansion.variances())
+    entered = np.flatnonzero(path.any(axis=0))
+    return pd.DataFrame(path[:, entered], shares, variances.index[largest][entered])

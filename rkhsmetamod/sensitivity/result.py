@@ -1,0 +1,173 @@
+"""What `analyze` returns."""
+
+from dataclasses import dataclass
+from html import escape
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import printable
+from ..models.base import Metamodel
+from ..space.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_INTERACTIONS, _LEAST_SHOWN = 6, 0.002
+
+
+def _plots() -> Any:
+    from ..report import plots  # matplotlib loads on first use
+
+    return plots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """The sensitivity of one output. Print it for a summary.
+
+    Attributes
+    ----------
+    output : str
+        The output's name.
+    indices : pandas.DataFrame
+        A row for each input: ``S1`` and ``ST`` with their intervals, and ``shapley``. They are exact for the
+        metamodel under the input laws, and NaN if the output is constant.
+    terms : pandas.DataFrame
+        Main effects and interactions, largest first: ``order``, ``S``, ``S_low`` and ``S_high``. Terms too many to
+        list share the row ``(other)``, of order 0.
+    groups : pandas.DataFrame or None
+        ``S1`` and ``ST`` of the named groups of inputs.
+    effects : dict of pandas.DataFrame
+        Each input's main effect over its range: ``value``, ``effect``, ``low`` and ``high``.
+    q2 : float
+        The share of the output's variance that is predicted in cross-validation.
+    model : estimator
+        The fitted metamodel.
+    method : str
+        What was fitted.
+    level : float
+        The probability of the intervals.
+    n_dropped : int
+        The runs that `dropna` left out.
+    warnings : list of str
+        What was also raised as warnings.
+    observed, predicted : ndarray
+        The output of each run that was used, and its prediction in cross-validation.
+    """
+
+    output: str
+    indices: pd.DataFrame
+    terms: pd.DataFrame
+    groups: pd.DataFrame | None
+    effects: dict[str, pd.DataFrame]
+    q2: float
+    model: Any
+    method: str
+    level: float
+    n_dropped: int
+    warnings: list[str]
+    observed: Floats
+    predicted: Floats
+    _metamodel: Metamodel
+    _sample: Floats  # some runs' positions and outputs, for the regularisation path
+
+    @property
+    def n_runs(self) -> int:
+        """The runs that were used."""
+        return len(self.observed)
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the output's variance that cross-validation does not predict: noise, or missed effects."""
+        return float(np.minimum(1 - self.q2, 1))
+
+    def to_salib(self) -> dict[str, Any]:
+        """The keys of SALib's `sobol.analyze`. Each ``_conf`` is half of an interval's width."""
+        names = list(self.indices.index)
+        result: dict[str, Any] = {"names": names}
+        for key in ("S1", "ST"):
+            result[key] = self.indices[key].to_numpy(copy=True)
+            result[f"{key}_conf"] = (self.indices[f"{key}_high"] - self.indices[f"{key}_low"]).to_numpy() / 2
+        above = np.triu(np.ones((len(names),) * 2, dtype=bool), 1) & np.isfinite(self.q2)
+        result["S2"], result["S2_conf"] = np.where(above, 0.0, np.nan), np.where(above, 0.0, np.nan)
+        rows = dict(zip(self.terms.index, self.terms[["S", "S_low", "S_high"]].to_numpy(), strict=True))
+        for group, label in zip(self._metamodel._groups, self._metamodel.term_variances_.index, strict=False):
+            if len(group) == 2:
+                share, low, high = rows[label]
+                result["S2"][group], result["S2_conf"][group] = share, (high - low) / 2
+        return result
+
+    def plot_indices(self, ax: "Axes | None" = None) -> "Axes":
+        """S1 and ST of each input, with their intervals."""
+        return _plots().plot_indices(self, ax)
+
+    def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
+        """The mean output as one input varies, with its band."""
+        return _plots().plot_effect(self, name, ax)
+
+    def plot_pair(self, first: str | int, second: str | int, ax: "Axes | None" = None) -> "Axes":
+        """The mean output as two inputs vary: their main effects and their interaction."""
+        return _plots().plot_pair(self, first, second, ax)
+
+    def plot_predictions(self, ax: "Axes | None" = None) -> "Axes":
+        """Cross-validated predictions against the observed outputs."""
+        return _plots().plot_predictions(self, ax)
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """How terms enter the sparse RKHS fit as its penalty falls. It is computed now, on at most 1,000 runs."""
+        return _plots().plot_path(self, ax)
+
+    def __repr__(self) -> str:
+        parts = [fill(printable(self._headline()), 110)]
+        for title, table in self._tables():
+            parts.append(f"{title}\n{table.rename(index=printable).to_string(index_names=False)}")
+        for title, lines in self._lists():
+            items = (fill(printable(line), 110, initial_indent="  ", subsequent_indent="    ") for line in lines)
+            parts.append("\n".join([title, *items]))
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p>{escape(self._headline())}</p>"]
+        parts += [f"<h4>{escape(title)}</h4>{table.to_html(index_names=False)}" for title, table in self._tables()]
+        for title, lines in self._lists():
+            parts.append(f"<h4>{title}</h4><ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>")
+        return f"<div>{''.join(parts)}</div>"
+
+    def _headline(self) -> str:
+        runs = f"{self.n_runs:,} runs" + (f" ({self.n_dropped:,} left out)" if self.n_dropped else "")
+        if np.isnan(self.q2):
+            return f"{self.output}: the output is constant over {runs}."
+        quality = f"Q2 = {self.q2:.4f} in cross-validation, which leaves {self.unexplained:.1%} unexplained"
+        return f"{self.output}: {runs}. {quality}. Metamodel: {self.method}."
+
+    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        if np.isnan(self.q2):
+            return []
+        ranked = self.indices.sort_values("ST", ascending=False, kind="stable")
+        shapley = ranked["shapley"].map("{:.3f}".format)
+        tables = [
+            (
+                f"Indices, with {100 * self.level:g}% intervals",
+                _with_intervals(ranked, "S1", "ST").assign(shapley=shapley),
+            )
+        ]
+        interactions = self.terms[(self.terms["order"] != 1) & (self.terms["S"] >= _LEAST_SHOWN)]
+        if len(interactions):
+            tables.append(("Largest interactions", _with_intervals(interactions.head(_SHOWN_INTERACTIONS), "S")))
+        if self.groups is not None:
+            tables.append(("Groups", _with_intervals(self.groups, "S1", "ST")))
+        return tables
+
+    def _lists(self) -> list[tuple[str, list[str]]]:
+        lists = [("Input laws", [repr(law) for law in self._metamodel.inputs_]), ("Warnings", self.warnings)]
+        return [(title, lines) for title, lines in lists if lines]
+
+
+def _with_intervals(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    def texts(key: str) -> list[str]:
+        return ["{:.3f} [{:.3f}, {:.3f}]".format(*row) for row in table[[key, f"{key}_low", f"{key}_high"]].to_numpy()]
+
+    return pd.DataFrame({key: texts(key) for key in keys}, table.index)
