@@ -14,6 +14,7 @@ from .cran.fit import (
     pen_MetMod,
 )
 from .cran.kv import calc_Kv
+from .io.r_files import read_r
 
 if TYPE_CHECKING:
     from .io.saved import load, save
@@ -40,6 +41,7 @@ __all__ = [
     "mu_max",
     "pen_MetMod",
     "prediction",
+    "read_r",
     "save",
 ]
 

@@ -45,7 +45,11 @@ def _has_extension_types(table: pd.DataFrame | pd.Series) -> bool:
 def _describe(value: Any, raw: np.ndarray) -> str:
     if isinstance(value, pd.DataFrame):
         return f"other values in column(s) {some(value.select_dtypes(exclude=['number', 'bool']).columns)}"
-    return repr(value)[:60] if raw.ndim == 0 else f"values such as {some(map(repr, raw.ravel()[:3].tolist()))}"
+    if raw.ndim == 0:
+        return repr(value)[:60]
+    items = raw.ravel().tolist()
+    words = [item for item in items if isinstance(item, str) and pd.isna(pd.to_numeric(item, errors="coerce"))]
+    return f"values such as {some(map(repr, (words or items)[:3]))}"
 
 
 def vector(value: Any, name: str) -> Floats:

@@ -137,7 +137,8 @@ def read_spectra(spectra: Any, name: str) -> tuple[Grams, list[str] | None]:
         raise ValueError(f"{name} holds no group")
     if all(isinstance(item, LazySpectrum) and item.owner is items[0].owner for item in items):
         whole = items[0].owner.grams  # a choice among our own groups needs no decomposition either
-        return KernelGrams(whole.sample, [whole.groups[item.position] for item in items], whole.correction), names
+        groups = [whole.groups[item.position] for item in items]
+        return (whole if groups == whole.groups else KernelGrams(whole.sample, groups, whole.correction)), names
     labels = names or range(len(items))
     read = [_read_spectrum(item, f"{name}[{label!r}]") for label, item in zip(labels, items, strict=True)]
     if len({spectrum.n for spectrum in read}) > 1:

@@ -43,20 +43,21 @@ class Fit:
 
     @property
     def group_names(self) -> list[str] | None:
-        for key, axis in (("teta", 0), ("fit.v", 1)):
-            labels = _labels(self.fields.get(key), axis)
+        # Where gamma is 0, R's RKHSMetMod names the groups in Norm.H alone.
+        for key, axis, ndim in (("teta", 0, 2), ("fit.v", 1, 2), ("Norm.H", 0, 1)):
+            labels = _labels(self.fields.get(key), axis, ndim)
             if labels:
                 return labels
         return None
 
 
-def _labels(matrix: Any, axis: int) -> list[str] | None:
-    if hasattr(matrix, "axes"):  # pandas
-        labels = matrix.axes[axis] if matrix.ndim == 2 else None
-    elif hasattr(matrix, "coords"):  # xarray, from rdata
-        labels = matrix[matrix.dims[axis]].values if matrix.ndim == 2 else None
+def _labels(value: Any, axis: int, ndim: int) -> list[str] | None:
+    if hasattr(value, "axes"):  # pandas
+        labels = value.axes[axis] if value.ndim == ndim else None
+    elif hasattr(value, "coords"):  # xarray, from rdata
+        labels = value[value.dims[axis]].values if value.ndim == ndim else None
     else:  # rpy2
-        labels = getattr(matrix, ("rownames", "colnames")[axis], None)
+        labels = getattr(value, "names" if ndim == 1 else ("rownames", "colnames")[axis], None)
     if labels is None or not hasattr(labels, "__len__") or not all(isinstance(label, str) for label in labels):
         return None
     return [str(label) for label in labels]

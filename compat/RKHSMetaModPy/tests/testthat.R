@@ -1,0 +1,4 @@
+library(testthat)
+library(RKHSMetaModPy)
+
+test_check("RKHSMetaModPy")

@@ -1,0 +1,97 @@
+"""Fit your own runs with the installed CRAN package and with rkhsmetamod, and print their differences.
+
+The exit status is 1 if a difference has no known cause, and 2 if the comparison could not be made.
+"""
+
+import argparse
+import sys
+from collections.abc import Mapping
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cran_harness import Job, compare
+from rkhsmetamod import read_r
+from rkhsmetamod.cran.arguments import KERNELS, numbers
+
+
+def read_runs(path: Path, response: str | None) -> dict[str, Any]:
+    """X and Y, and XT and YT if an R workspace has them."""
+    if path.suffix.lower() in (".rdata", ".rda", ".rds"):
+        table = read_r(path)
+        if isinstance(table, Mapping) and {"X", "Y"} <= set(table):
+            return {name: table[name] for name in ("X", "Y", "XT", "YT") if name in table}
+        if not isinstance(table, pd.DataFrame):
+            raise ValueError(f"{path} must hold X and Y, or be one data frame")
+    else:
+        table = read_csv(path)
+    response = table.columns[-1] if response is None else response
+    if response not in table.columns:
+        raise ValueError(f"{path} has no column {response!r}; its columns are {', '.join(map(str, table.columns))}")
+    return {"X": table.drop(columns=response), "Y": table[response]}
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table as R's write.csv, write.csv2 or a spreadsheet writes it."""
+    content = path.read_bytes()
+    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").strip(
+        "\r\n"
+    )
+    header, _, rows = text.partition("\n")
+    separator = max(",;\t", key=header.count)
+    decimal = "," if separator == ";" and "." not in rows else "."
+    advice = f"{path} must have the columns' names in its first row, and commas, semicolons or tabs between them"
+    try:
+        table = pd.read_csv(StringIO(text), sep=separator, decimal=decimal, skipinitialspace=True)
+    except ValueError as error:
+        raise ValueError(f"{advice} ({str(error).strip()})") from None
+    table = table.loc[:, ~table.columns.str.startswith("Unnamed: ")]  # the row names of R's write.csv
+    has_header = pd.to_numeric(table.columns.to_series().str.replace(",", "."), errors="coerce").isna().any()
+    if table.shape[1] < 2 or not has_header or not isinstance(table.index, pd.RangeIndex):
+        raise ValueError(advice)
+    return table.rename(columns=str.strip).dropna(how="all")
+
+
+def rescaled(runs: dict[str, Any]) -> dict[str, Any]:
+    """Each input's range, over the training and test rows, mapped onto [0, 1]."""
+    tables = {name: pd.DataFrame(numbers(runs[name], name)) for name in ("X", "XT") if name in runs}
+    both = pd.concat(tables.values())
+    span = (both.max() - both.min()).replace(0, 1)
+    return runs | {name: (table - both.min()) / span for name, table in tables.items()}
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", type=Path, help="a CSV table; or an .RData file with X, Y and, if you like, XT, YT")
+    parser.add_argument("--response", help="the table's column for Y (default: the last)")
+    parser.add_argument("--rescale", action="store_true", help="map each input's range onto [0, 1]")
+    parser.add_argument("--kernel", choices=KERNELS, default=Job.kernel)
+    parser.add_argument("--Dmax", type=int, default=Job.Dmax)
+    parser.add_argument("--gamma", type=float, nargs="+", default=Job.gamma)
+    parser.add_argument("--frc", type=float, nargs="+", default=Job.frc)
+    parser.add_argument("--q", type=int, default=Job.q, help="the number of groups for the two searches")
+    parser.add_argument("--library", help="the R library that holds RKHSMetaMod (default: R's own)")
+    parser.add_argument("--output", type=Path, help="write every field's difference to this CSV file")
+    options = parser.parse_args(argv)
+    try:
+        runs = read_runs(options.runs, options.response)
+        settings = {name: getattr(options, name) for name in ("kernel", "Dmax", "gamma", "frc", "q")}
+        job = Job(**(rescaled(runs) if options.rescale else runs), **settings)
+        name, (n, d) = getattr(runs["Y"], "name", None) or "Y", job.X.shape
+        print(
+            f"Fitting {name} on {d} inputs and {n} runs. With hundreds of runs, CRAN can take minutes.", file=sys.stderr
+        )
+        report = compare(job, options.library)
+        print(report)
+        if options.output:
+            report.table.to_csv(options.output, index=False)
+    except (OSError, ValueError, TypeError, MemoryError, RuntimeError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return int(not report.unexplained.empty)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

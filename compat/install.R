@@ -1,0 +1,68 @@
+# Installs the R package RKHSMetaModPy, and the Python package that it calls:  Rscript compat/install.R
+#
+# The Python package goes into the Python that RETICULATE_PYTHON names, or else into a virtual environment of
+# its own, r-rkhsmetamod, where the R package looks for it.
+
+must <- function(command, arguments, remedy) {
+  if (system2(command, shQuote(arguments)) != 0) stop(remedy, call. = FALSE)
+}
+
+is_recent <- function(python) {
+  test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
+  nzchar(Sys.which(python)) && system2(python, c("-c", test), stdout = FALSE, stderr = FALSE) == 0
+}
+
+use_writable_library <- function() {
+  if (file.access(.libPaths()[1], 2) != 0) {
+    own <- path.expand(strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep, fixed = TRUE)[[1]][1])
+    dir.create(own, recursive = TRUE, showWarnings = FALSE)
+    .libPaths(c(own, .libPaths()))
+  }
+}
+
+ensure_reticulate <- function() {
+  if (!requireNamespace("reticulate", quietly = TRUE)) {
+    if ("@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1)
+    install.packages("reticulate")
+    if (!requireNamespace("reticulate", quietly = TRUE)) {
+      stop("reticulate could not be installed. On Debian: apt install r-cran-reticulate", call. = FALSE)
+    }
+  }
+}
+
+choose_python <- function() {
+  chosen <- path.expand(Sys.getenv("RETICULATE_PYTHON"))
+  if (nzchar(chosen)) {
+    if (!is_recent(chosen)) {
+      stop("RETICULATE_PYTHON is ", chosen, ", which is not Python 3.11 or later. Correct it or unset it.", call. = FALSE)
+    }
+    return(chosen)
+  }
+  home <- file.path(path.expand(reticulate::virtualenv_root()), "r-rkhsmetamod")
+  base <- Find(is_recent, c("python3", "python", paste0("python3.", 15:11)))
+  if (is.null(base)) {
+    stop("Python 3.11 or later is not on the PATH. On Debian: apt install python3-dev python3-venv", call. = FALSE)
+  }
+  must(base, c("-m", "venv", home), "No virtual environment could be made. On Debian: apt install python3-venv")
+  reticulate::virtualenv_python(home)
+}
+
+script <- gsub("~+~", " ", sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+if (length(script) != 1) stop("Run this from a shell: Rscript compat/install.R", call. = FALSE)
+compat <- dirname(normalizePath(script))
+
+use_writable_library()
+ensure_reticulate()
+python <- choose_python()
+must(
+  python, c("-m", "pip", "install", "--quiet", dirname(compat)),
+  "pip failed; see above. It needs a C compiler and Python's headers. On Debian: apt install gcc python3-dev"
+)
+must(
+  file.path(R.home("bin"), "R"),
+  c("CMD", "INSTALL", "--preclean", "--clean", "-l", .libPaths()[1], file.path(compat, "RKHSMetaModPy")),
+  "The R package could not be built; see above. On Debian: apt install r-base-dev"
+)
+# A Python that R cannot embed should fail now, not in the user's script.
+invisible(RKHSMetaModPy::calc_Kv(cbind(0:1), "linear", 1, verbose = FALSE))
+message("Installed, with ", reticulate::py_config()$python, ". In your scripts, write library(RKHSMetaModPy).")

@@ -1,0 +1,57 @@
+"""RKHSMetaModPy as a whole. Its own tests are R's, in compat/RKHSMetaModPy/tests."""
+
+import re
+from pathlib import Path
+
+import rkhsmetamod
+
+HERE = Path(__file__).parent
+PACKAGE = HERE.parents[1] / "compat" / "RKHSMetaModPy"
+
+
+def test_the_two_packages_have_one_version():
+    assert f"\nVersion: {rkhsmetamod.__version__}\n" in (PACKAGE / "DESCRIPTION").read_text()
+
+
+def test_r_cmd_check(r, tarball):
+    r.require("callr", "jsonlite", "testthat")
+    assert r.run("R", "CMD", "check", "--no-manual", tarball).rstrip().endswith("Status: OK")
+    log = (r.folder / "RKHSMetaModPy.Rcheck" / "tests" / "testthat.Rout").read_text()
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", log)
+
+
+def test_the_manuals_r_code_runs(r, tarball):
+    page = (HERE.parents[1] / "docs" / "from-r.md").read_text()
+    code = re.search(r"```r\n(library\(RKHSMetaModPy\).*?)```", page, re.DOTALL)[1]
+    assert r.script(code + "cat('\n', names(which.max(indices)))").split()[-1] == "v1."
+
+
+def test_the_examples_of_crans_help_pages(r, cran, tarball):
+    r.require("lhs")
+    helper = PACKAGE / "tests" / "testthat" / "helper-agreement.R"
+    lines = r.run("Rscript", HERE / "help_examples.R", helper).splitlines()
+    assert [line.split(maxsplit=2)[2].strip() for line in lines] == ["same"] * 10, lines
+
+
+def test_each_package_takes_what_the_other_made(r, cran, tarball):
+    code = """
+    library(RKHSMetaMod); library(RKHSMetaModPy, warn.conflicts = FALSE)
+    set.seed(1); X <- matrix(runif(120), 40); Y <- sin(5 * X[, 1]) + X[, 2] * X[, 3]
+    saved <- function(x) unserialize(serialize(x, NULL))
+    Kv <- saved(RKHSMetaMod::calc_Kv(X, "brownian", 2, verbose = FALSE))
+    start <- saved(RKHSMetaMod::RKHSgrplasso(Y, Kv, 0.03))
+    res <- saved(RKHSMetaMod::RKHSMetMod(Y, X, "brownian", 2, c(0.01, 0), 30))
+    ours <- calc_Kv(X, "brownian", 2, verbose = FALSE)
+    ridge <- function(fit, Kv) fit(Y, Kv, 0.01, 0.03 / sqrt(40), list(start), 0, 0)[[1]][[3]]$fitted
+    errors <- function(f, res) f(X, X, Y, 1, c(0.01, 0), res, "brownian", 2)
+    our_res <- RKHSMetMod(Y, X, "brownian", 2, c(0.01, 0), 30)
+    cat(
+      max(abs(ridge(pen_MetMod, Kv) - ridge(RKHSMetaMod::pen_MetMod, ours))) / sd(Y),
+      max(abs(errors(PredErr, res) / errors(RKHSMetaMod::PredErr, our_res) - 1)),
+      max(abs(SI_emp(res)[[2]][Kv$names.Grp] - RKHSMetaMod::SI_emp(res)[[2]]))
+    )
+    """
+    fitted, errors, indices = map(float, r.script(code).split())
+    assert fitted < 5e-4
+    assert errors < 1e-3
+    assert indices < 1e-12
