@@ -17,6 +17,11 @@ class R:
         self.library.mkdir()
         libraries = os.pathsep.join(filter(None, [str(self.library), os.environ.get("R_LIBS")]))
         self.environment = {**os.environ, "R_LIBS": libraries, "RETICULATE_PYTHON": sys.executable}
+        # R CMD check looks up a repository's index. An empty one keeps it off the network.
+        (folder / "src" / "contrib").mkdir(parents=True)
+        (folder / "src" / "contrib" / "PACKAGES").touch()
+        (folder / "profile.R").write_text(f'options(repos = c(CRAN = "{folder.as_uri()}"))\n')
+        self.environment["R_PROFILE_USER"] = str(folder / "profile.R")
 
     def run(self, *command):
         done = subprocess.run(

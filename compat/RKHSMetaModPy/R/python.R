@@ -8,7 +8,12 @@ run <- function(name, arguments, call = sys.call(sys.parent())) {
   # The caller's arguments may draw random numbers, so they are evaluated before the stream is noted.
   arguments <- lapply(arguments, encode)
   seed <- globalenv()$.Random.seed
-  reply <- tryCatch(bridge(call)$call(name, arguments, write_output), finally = restore_seed(seed))
+  reply <- tryCatch(bridge(call)$call(name, arguments), finally = restore_seed(seed))
+  cat(reply$output)
+  if (isTRUE(reply$interrupted)) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
+  }
   for (text in reply$warnings) {
     warning(warningCondition(text, class = "rkhsmetamod_warning", call = call))
   }
@@ -20,11 +25,6 @@ run <- function(name, arguments, call = sys.call(sys.parent())) {
 
 fail <- function(text, call) {
   stop(errorCondition(text, class = "rkhsmetamod_error", call = call))
-}
-
-# An interrupt that R took here would have to unwind through Python's stack. Python takes it instead.
-write_output <- function(text) {
-  suspendInterrupts(cat(text))
 }
 
 # Any call of reticulate seeds a generator that had no seed.

@@ -33,29 +33,24 @@ class Handle:
     spectra: Mapping[str, Any]
 
 
-class _Console(io.TextIOBase):
-    def __init__(self, write: Callable[[str], None]) -> None:
-        self._write = write
-
-    def write(self, text: str) -> int:
-        self._write(text)
-        return len(text)
-
-
-def call(name: str, nodes: list[Node], write: Callable[[str], None]) -> Node:
-    """The value or the error of one call, and its warnings. Only an interrupt is left to reticulate."""
+def call(name: str, nodes: list[Node]) -> Node:
+    """The value or the error of one call, its warnings and its output. Only an interrupt is left to reticulate."""
     _notice_fork()
     function = _OWN.get(name) or getattr(rkhsmetamod, name)
     reply: Node = {}
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(_Console(write)):
+    # Output is kept for R to print: an interrupt that fell inside a call back to R would be lost.
+    with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()) as output:
         warnings.simplefilter("always", UserWarning)
         try:
             reply["value"] = encode(function(*map(decode, nodes)))
         except (ValueError, TypeError, MemoryError) as error:
             reply["error"] = _in_r_syntax(str(error) or "out of memory")
         except Exception as error:
+            # reticulate 1.28's signal handler calls R. If R takes the interrupt there, this error is all that is left.
+            reply["interrupted"] = str(error) == "(Unknown exception occurred)"
             reply["error"] = f"{name} failed unexpectedly: {error!r}"
     reply["warnings"] = [_in_r_syntax(str(warning.message)) for warning in caught]
+    reply["output"] = output.getvalue()
     return reply
 
 
