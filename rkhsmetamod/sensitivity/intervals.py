@@ -14,7 +14,7 @@ from .shares import Shares
 
 Statistic = Callable[[Shares], Floats]
 _DRAWS = 600
-WIDEN = 1.25  # the hyperparameters are estimates too; set so that intervals cover on the benchmark's functions
+_WIDEN = 1.25  # the hyperparameters are estimates too; set so that intervals cover on the benchmark's functions
 _MOST_ROWS = 1500
 
 
@@ -57,7 +57,7 @@ class Posterior(Intervals):
 
     def _quantiles(self, values: Floats) -> Floats:
         low, middle, high = np.quantile(values, self.levels, axis=0)
-        return np.asarray(middle + WIDEN * np.array([low - middle, high - middle]))
+        return np.asarray(middle + _WIDEN * np.array([low - middle, high - middle]))
 
 
 class Jackknife(Intervals):

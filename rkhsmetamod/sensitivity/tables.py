@@ -38,6 +38,7 @@ def tabulate(
         {**columns("S1", Shares.first), **columns("ST", Shares.total), "shapley": shares.shapley()[0]},
         pd.Index([law.name for law in laws], name="input"),
     )
+    indices[np.ptp(positions, axis=0) == 0] = 0.0  # no allowance for error can belong to a constant
     listed = [*shares.groups, *([()] if model._rest else [])]
     orders = np.array([len(group) for group in listed], dtype=int)
     terms = pd.DataFrame({"order": orders, **columns("S", lambda own: own.terms(listed))}, model.term_variances_.index)

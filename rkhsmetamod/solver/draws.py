@@ -9,7 +9,7 @@ from .._ext.anova import interactions, interactions_by_input
 from ..space.arrays import Floats, Group, Indices
 from ..space.kernels import CentredKernel
 from ..space.kriged import Process, trend_groups
-from ..space.ladder import largest_products
+from ..space.ladder import largest_with_constant
 from ..space.terms import Rest
 
 _NODES, _RANK, _PRODUCTS = 96, 32, 1500
@@ -61,6 +61,7 @@ def draw_functions(process: Process, y: Floats, count: int, grids: list[Floats],
     noise = own.noise + tail + main_tails.sum() + 1e-11 * prior.sum()
     coefficients, trend = _condition(features, prior, process.trend.values(process.centres), y, noise, count, rng)
 
+    trend = process.trend.by_product(trend)
     variances = by_feature @ coefficients**2
     variances[: len(bases)] += main_tails[:, None]
     polynomials = process.trend.polynomials
@@ -81,10 +82,8 @@ def draw_functions(process: Process, y: Floats, count: int, grids: list[Floats],
 def _features(process: Process, bases: list[_Eigenfunctions]) -> tuple[Indices, Floats]:
     """Every main effect's eigenfunctions and the largest interactions': each input's index, and the prior variance."""
     own, unit = process.parameters, np.eye(len(bases), dtype=np.intp)
-    spectra = [np.append(1, own.coupling * u * basis.eigenvalues) for u, basis in zip(own.shared, bases, strict=True)]
-    orders = [np.argsort(-spectrum, kind="stable") for spectrum in spectra]
-    values, ranks = largest_products([s[order] for s, order in zip(spectra, orders, strict=True)], _PRODUCTS)
-    products = np.column_stack([order[column] for order, column in zip(orders, ranks.T, strict=True)])
+    spectra = [own.coupling * shared * basis.eigenvalues for shared, basis in zip(own.shared, bases, strict=True)]
+    values, products = largest_with_constant(spectra, _PRODUCTS)
     kept = np.count_nonzero(products, axis=1) > 1
     mains = [np.outer(np.arange(len(basis.eigenvalues)) + 1, row) for basis, row in zip(bases, unit, strict=True)]
     variances = [main * basis.eigenvalues for main, basis in zip(own.main, bases, strict=True)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,14 @@ class KrigingFit:
 
 
 def fit_kriging(
-    axes: Axes, positions: Floats, y: Floats, trend: Trend, families: Sequence[str], max_iter: int, max_rows: int
+    axes: Axes,
+    positions: Floats,
+    y: Floats,
+    trend: Trend,
+    families: Sequence[str],
+    max_iter: int,
+    max_rows: int,
+    start: Floats | None = None,
 ) -> KrigingFit:
     """The most likely of `families`. The hyperparameters see at most `max_rows` rows; the weights see all."""
     # An exact copy of a run would pass for proof that there is no noise.
@@ -43,7 +51,12 @@ def fit_kriging(
     rows = rows[np.random.RandomState(0).permutation(len(rows))]
     columns = trend.values(positions)
     left = y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]
-    start = default_start(positions.shape[1], max(left @ left / max(1, len(y) - columns.shape[1]), 1e-9))
+    is_warm = start is not None
+    start = (
+        start
+        if start is not None
+        else default_start(positions.shape[1], max(left @ left / max(1, len(y) - columns.shape[1]), 1e-9))
+    )
 
     def search(family: str, chosen: Indices, start: Floats) -> Optimum:
         basis = _span(columns[chosen])
@@ -52,8 +65,8 @@ def fit_kriging(
         likelihood = Likelihood(axes.families(family), axes.measures, positions[chosen], y[chosen], basis)
         return maximise(likelihood, start, max_iter)
 
-    scouts = rows if len(rows) <= 1.5 * _SCOUT_ROWS else rows[: _SCOUT_ROWS + columns.shape[1]]
-    optima = list(parallel_map(lambda family: search(family, scouts, start), families))
+    scouts = rows[: max_rows if is_warm or len(rows) <= 1.5 * _SCOUT_ROWS else _SCOUT_ROWS + columns.shape[1]]
+    optima = list(parallel_map(partial(search, chosen=scouts, start=start), families))
     family, optimum = max(zip(families, optima, strict=True), key=lambda pair: pair[1].score)
     if len(scouts) < min(len(rows), max_rows):
         optimum = search(family, rows[:max_rows], optimum.logs)

@@ -13,14 +13,14 @@ from ..space.arrays import Floats, Indices
 from ..space.polynomials import Trend
 
 _MOST_TERMS = 70
-PRICE = 0.25
+_DEGREE_PRICE = 0.25
 _WARNINGS_LOCK = threading.Lock()  # filters are global
 
 
 def lasso_trend(candidates: Trend, positions: Floats, y: Floats, folds: Sequence[tuple[Indices, Indices]]) -> Trend:
     """The constant, and the candidates that the lasso keeps at the chosen penalty."""
     # Higher degrees pay more: there are many more of them, and so more chances to fit by luck.
-    columns = (candidates.values(positions) * np.prod(1.0 + candidates.degrees, axis=1) ** -PRICE)[:, 1:]
+    columns = (candidates.values(positions) * np.prod(1.0 + candidates.degrees, axis=1) ** -_DEGREE_PRICE)[:, 1:]
     most = min(_MOST_TERMS, len(y) // 2)
     if not (columns.size and most and len(folds) > 1):
         return candidates[np.arange(1)]

@@ -19,7 +19,7 @@ _MAIN = -3.0, 4.0
 _COUPLING = -1.0, 2.5
 _NOISE = -5.0, 6.0
 _SPARSITY = 2.0  # times the fourth root of each variance
-_LEVEL = 5e-3  # five steps that together gain less than this end the search
+_LEVEL = 0.01  # five steps that together gain less than this end the search
 _NODES = 40  # enough to centre a kernel while its parameters are sought
 _JITTER = 1e-12
 

@@ -107,7 +107,7 @@ class Process:
 
 @dataclass(frozen=True)
 class Kriged:
-    """The posterior mean: trend @ coefficients + K(., centres) @ weights."""
+    """The posterior mean: the trend's products @ coefficients + K(., centres) @ weights."""
 
     process: Process
     coefficients: Floats
@@ -125,7 +125,7 @@ class Kriged:
             try:
                 coefficients, weights = process.solve(y)
                 if np.finfo(float).eps * (size - own.main.sum()) ** 2 * (weights @ weights) <= _VARIANCE_ERROR:
-                    return cls(process, coefficients, weights)
+                    return cls(process, process.trend.by_product(coefficients), weights)
             except linalg.LinAlgError:
                 pass
             noise = max(4 * process.parameters.noise, 1e-13 * size)
@@ -136,7 +136,7 @@ class Kriged:
         for start in range(0, len(positions), 2048):
             own = positions[start : start + 2048]
             kernel_part = process.covariance(process.locate(own), process.points) @ self.weights
-            values[start : start + 2048] = process.trend.values(own) @ self.coefficients + kernel_part
+            values[start : start + 2048] = process.trend.products(own) @ self.coefficients + kernel_part
         return values
 
     def term_values(self, positions: Floats, groups: Sequence[Group]) -> Floats:
@@ -148,7 +148,7 @@ class Kriged:
             for i, group in enumerate(groups):
                 product = factors[list(group)].prod(axis=0) @ self.weights
                 values[start : start + 128, i] = process.prior_variance(group) * product
-        products = process.trend.values(positions) * self.coefficients
+        products = process.trend.products(positions) * self.coefficients
         for group, product in zip(trend_groups(process.trend), products.T, strict=True):
             if group in places:
                 values[:, places[group]] += product

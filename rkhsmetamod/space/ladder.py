@@ -86,3 +86,11 @@ def largest_products(spectra: list[Floats], count: int) -> tuple[Floats, Indices
         best = np.argsort(-products, kind="stable")[:count]
         values, indices = products[best], np.column_stack([indices[left[best]], right[best]])
     return values, indices
+
+
+def largest_with_constant(spectra: list[Floats], count: int) -> tuple[Floats, Indices]:
+    """As `largest_products`, for spectra in any order, to each of which a 1 is added at index 0."""
+    whole = [np.append(1, spectrum) for spectrum in spectra]
+    orders = [np.argsort(-spectrum, kind="stable") for spectrum in whole]
+    values, ranks = largest_products([spectrum[order] for spectrum, order in zip(whole, orders, strict=True)], count)
+    return values, np.column_stack([order[column] for order, column in zip(orders, ranks.T, strict=True)])

@@ -49,10 +49,14 @@ class Polynomials:
 
 @dataclass(frozen=True)
 class Trend:
-    """Products of polynomials. Row j of `degrees` gives each input's degree in product j; row 0 is the constant."""
+    """Products of polynomials. Row j of `degrees` gives each input's degree in product j; row 0 is the constant.
+
+    Each product is a column of the regression, unless `mixing` combines them into fewer.
+    """
 
     polynomials: Sequence[Polynomials]
     degrees: Indices
+    mixing: Floats | None = None
 
     @classmethod
     def candidates(cls, measures: Sequence[Measure], count: int) -> "Trend":
@@ -76,7 +80,14 @@ class Trend:
         return Trend(self.polynomials, self.degrees[rows])
 
     def values(self, positions: Floats) -> Floats:
-        """A column for each product."""
+        """The columns of the regression."""
+        return self.products(positions) if self.mixing is None else self.products(positions) @ self.mixing
+
+    def by_product(self, coefficients: Floats) -> Floats:
+        """Each product's coefficient, given each column's."""
+        return coefficients if self.mixing is None else self.mixing @ coefficients
+
+    def products(self, positions: Floats) -> Floats:
         values = np.ones((len(self.degrees), len(positions)))
         for own, degrees, column in zip(self.polynomials, self.degrees.T, positions.T, strict=True):
             used = np.flatnonzero(degrees)

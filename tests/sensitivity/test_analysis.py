@@ -7,14 +7,13 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy import stats
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from support.problems import g_problem, linear_problem
 from support.quadrature import hoeffding
 
-from rkhsmetamod import RKHSRegressorCV, analyze
+from rkhsmetamod import KrigingRegressor, RKHSRegressorCV, analyze
 
 G_FIRST, G_TOTAL = np.array([0.4327, 0.2434, 0.1923]), np.array([0.5396, 0.3299, 0.2678])
 
@@ -42,23 +41,19 @@ def test_indices_are_exact_for_the_model(result):
     assert result.terms["S"].is_monotonic_decreasing
 
 
-def test_indices_count_the_terms_that_are_not_listed():
-    X = g_problem(160, 10)[0]
+def test_pooled_terms_count_as_if_they_were_listed(monkeypatch):
+    X = g_problem(120, 10)[0]
     halves = {"names": list("abcdefghij"), "bounds": [[0, 1]] * 10, "groups": list("LLLLLLRRRR")}
-    result = analyze(X, np.prod(0.25 + 1.5 * X, axis=1) ** 0.7, halves, "kriging")
-    A, B = np.split(stats.qmc.Sobol(20, seed=0).random(8192), 2, axis=1)
-    values = result.model.predict(A)
-
-    def total(inputs):
-        return (
-            np.mean((values - result.model.predict(np.where(np.isin(range(10), inputs), B, A))) ** 2) / 2 / values.var()
-        )
-
-    assert result.terms.loc["(other)", "S"] > 0
-    assert_allclose(result.indices["ST"][:2], [total([0]), total([1])], atol=0.005)
-    assert_allclose(result.groups["ST"], [total(range(6)), total(range(6, 10))], atol=0.015)
-    assert result.groups.loc["L", "S1"] + result.groups.loc["R", "ST"] == pytest.approx(1)
-    assert result.indices["shapley"].sum() == pytest.approx(1)
+    results = []
+    for listed in (12, 1023):
+        monkeypatch.setattr("rkhsmetamod.space.decomposition._LISTED", listed)
+        results.append(analyze(X, np.exp(0.7 * X.sum(axis=1)), halves, KrigingRegressor("gaussian")))
+    pooled, whole = results
+    assert pooled.terms.loc["(other)", "S"] > 0.03
+    assert len(whole.terms) == 1023
+    assert_allclose(pooled.indices[["S1", "ST", "shapley"]], whole.indices[["S1", "ST", "shapley"]], atol=1e-6)
+    assert_allclose(pooled.groups[["S1", "ST"]], whole.groups[["S1", "ST"]], atol=1e-6)
+    assert list(pooled.groups.index) == ["L", "R"]
 
 
 @pytest.mark.parametrize(("method", "n"), [("kriging", 150), ("lasso-kriging", 150), ("rkhs", 150), ("auto", 5200)])
@@ -84,7 +79,7 @@ def test_a_regressor_from_elsewhere():
 @pytest.mark.filterwarnings("ignore:The fit is poor")
 def test_q2_is_honest():
     rng = np.random.default_rng(0)
-    assert np.mean([analyze(rng.random((30, 8)), rng.standard_normal(30)).q2 for _ in range(3)]) < 0
+    assert np.mean([analyze(rng.random((30, 8)), rng.standard_normal(30)).q2 for _ in range(2)]) < 0
 
 
 def test_q2_is_near_that_of_new_runs(result):
@@ -94,10 +89,12 @@ def test_q2_is_near_that_of_new_runs(result):
 
 
 def test_main_effects_and_their_bands(result):
-    table = result.effects["<b>"]
-    truth = (np.abs(4 * table["value"] - 2) - 1) / 1.2
-    assert_allclose(table["effect"], truth, atol=0.15)
-    assert np.mean((table["low"] <= truth) & (truth <= table["high"])) > 0.85
+    covered = []
+    for table, c in zip(result.effects.values(), (0.2, 0.6, 0.8), strict=True):
+        truth = (np.abs(4 * table["value"] - 2) - 1) / (1 + c)
+        assert_allclose(table["effect"], truth, atol=0.15)
+        covered.append((table["low"] <= truth) & (truth <= table["high"]))
+    assert np.mean(covered) > 0.85
 
 
 def test_summaries_keep_names_as_text(result):

@@ -108,7 +108,8 @@ def test_discrete_and_text_inputs():
 def test_a_result_keeps_in_a_new_process(small, tmp_path):
     X, _, result = small
     (tmp_path / "in").write_bytes(pickle.dumps((result, X)))
-    code = "import pickle; r, X = pickle.load(open('in', 'rb')); pickle.dump((r.indices, r.model.predict(X)), open('out', 'wb'))"
+    code = "import pickle; r, X = pickle.load(open('in', 'rb'))\n"
+    code += "pickle.dump((r.indices, r.model.predict(X)), open('out', 'wb'))"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     indices, predicted = pickle.loads((tmp_path / "out").read_bytes())
     assert_frame_equal(indices, result.indices, check_exact=True)
@@ -162,8 +163,10 @@ def test_repeated_rows_fit_and_do_not_leak():
     (X, y), rng = linear_problem(60), np.random.default_rng(0)
     result = analyze(np.r_[X, X[:20]], np.r_[y, y[:20] + 0.05 * rng.standard_normal(20)], (0, 1))
     assert_allclose(result.indices["S1"], LINEAR, atol=0.01)
+    noise = rng.standard_normal(30)
     with pytest.warns(UserWarning, match="poor"):
-        assert analyze(np.repeat(X[:30], 3, 0), np.repeat(rng.standard_normal(30), 3)).q2 < 0.15
+        once, thrice = (analyze(np.repeat(X[:30], k, 0), np.repeat(noise, k), method="kriging").q2 for k in (1, 3))
+    assert thrice == pytest.approx(once, abs=0.1)
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, 1e-9), (0, 1e9), (1e6, 1)])
