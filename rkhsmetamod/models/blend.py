@@ -91,7 +91,6 @@ class BlendedKriging(GaussianModel):
                 for train, test in folds:
                     predictions[test] = design.y[test] + errors[test] @ blend_weights(errors[train])
                 weights = blend_weights(errors)
-                self._debug = fits, errors
             labels = [f"{fit.family}, {trend} trend" for fit, trend in zip(fits, trends, strict=False)]
             self.weights_ = pd.Series(weights, labels, float)
             self.cv_predictions_ = self._shift + self._scale * design.in_users_order(predictions)

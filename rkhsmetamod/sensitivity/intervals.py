@@ -7,6 +7,7 @@ import numpy as np
 from scipy import spatial, stats
 
 from ..models.base import Metamodel
+from ..models.folds import distinct_rows
 from ..models.gaussian import GaussianModel
 from ..solver.draws import draw_functions
 from ..space.arrays import Floats
@@ -14,7 +15,6 @@ from .shares import Shares
 
 Statistic = Callable[[Shares], Floats]
 _DRAWS = 600
-_WIDEN = 1.25  # the hyperparameters are estimates too; set so that intervals cover on the benchmark's functions
 _MOST_ROWS = 1500
 
 
@@ -32,9 +32,17 @@ class Intervals(ABC):
 
 
 class Posterior(Intervals):
-    """Quantiles over functions drawn from the processes of a blend, each as often as its weight says."""
+    """Quantiles over functions drawn from the processes of a blend, each as often as its weight says.
 
-    def __init__(self, model: GaussianModel, grids: list[Floats], level: float) -> None:
+    A posterior takes its trend's terms and its hyperparameters as known. Leave-one-out does too, and the folds, whose
+    mean squared error is `fold_error`, do not; so the ratio of their errors says how much to widen.
+    """
+
+    def __init__(self, model: GaussianModel, grids: list[Floats], level: float, fold_error: float) -> None:
+        places = distinct_rows(model._blend[0][1].process.centres)
+        errors = np.sum([weight * part.left_out_errors(places) for weight, part in model._blend], axis=0)
+        optimism = fold_error / max(float(np.mean(np.nan_to_num(errors) ** 2)), 1e-30)
+        self.widening = 1.2 * float(np.clip(optimism**0.25, 1, 2))  # set on the accuracy benchmark's functions
         self.levels, self.scale, self.inputs = [(1 - level) / 2, 0.5, (1 + level) / 2], model._scale, model._varying
         rng, n_inputs, own_grids = np.random.RandomState(0), len(grids), [grids[a] for a in self.inputs]
         self.draws = [
@@ -57,7 +65,7 @@ class Posterior(Intervals):
 
     def _quantiles(self, values: Floats) -> Floats:
         low, middle, high = np.quantile(values, self.levels, axis=0)
-        return np.asarray(middle + _WIDEN * np.array([low - middle, high - middle]))
+        return np.asarray(middle + self.widening * np.array([low - middle, high - middle]))
 
 
 class Jackknife(Intervals):

@@ -21,8 +21,9 @@ def tabulate(
     shares, laws = Shares.of(model), model.inputs_
     grids = [law.grid(_GRID) for law in laws]
     intervals: Intervals
-    if isinstance(fitted.model, GaussianModel) and fitted.model._blend:
-        intervals = Posterior(fitted.model, grids, level)
+    if isinstance(model, GaussianModel) and model is fitted.model and model._blend:
+        fold_error = float(np.mean(((y - fitted.predicted) / model._scale) ** 2))
+        intervals = Posterior(model, grids, level, fold_error)
     else:
         missed = 1.0
         if shares.groups and not is_constant:
