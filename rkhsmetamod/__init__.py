@@ -18,6 +18,7 @@ from .io.r_files import read_r
 
 if TYPE_CHECKING:
     from .io.saved import load, save
+    from .models.hierarchical import HierarchicalKernelClassifier, HierarchicalKernelRegressor
     from .models.kriging import KrigingRegressor
     from .models.rkhs import RKHSRegressor
     from .models.rkhs_cv import RKHSRegressorCV
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 __version__ = version("rkhsmetamod")
 
 __all__ = [
+    "HierarchicalKernelClassifier",
+    "HierarchicalKernelRegressor",
     "KrigingRegressor",
     "PredErr",
     "RKHSMetMod",
@@ -51,6 +54,8 @@ _LAZY = {
     "KrigingRegressor": ".models.kriging",
     "load": ".io.saved",
     "save": ".io.saved",
+    "HierarchicalKernelClassifier": ".models.hierarchical",
+    "HierarchicalKernelRegressor": ".models.hierarchical",
     "RKHSRegressor": ".models.rkhs",
     "RKHSRegressorCV": ".models.rkhs_cv",
 }

@@ -4,6 +4,7 @@ modules = [
   'anova',
   'block',
   'gram',
+  'grid',
   'operators',
   'products',
   'secular',

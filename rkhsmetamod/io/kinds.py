@@ -59,7 +59,12 @@ KINDS = {
     "mercer-basis": Kind("space.mercer.MercerBasis", ("kernel", "weights", "eigenvalues")),
     "pattern": Kind("_ext.products.Pattern", ("indices",)),
     "term": Kind("space.terms.Term"),
+    # Sums of kernels on a grid
+    "grid-function": Kind("space.grid_kernels.GridFunction"),
+    "kernel-split": Kind("space.decompositions.Split"),
     # Estimators
+    "hierarchical": Kind("models.hierarchical.HierarchicalKernelRegressor"),
+    "hierarchical-classifier": Kind("models.hierarchical.HierarchicalKernelClassifier"),
     "rkhs": Kind("models.rkhs.RKHSRegressor"),
     "rkhs-cv": Kind("models.rkhs_cv.RKHSRegressorCV"),
 }

@@ -22,12 +22,7 @@ def bases_for(laws: Laws, kernel: Any, length_scale: Any) -> list[MercerBasis]:
         raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, or a function k(u, v); got {kernel!r}")
     if callable(kernel):
         _check_function(kernel)
-    scales = per_input(length_scale, [law.name for law in laws], "length_scale", isinstance(length_scale, Real), 1)
-    for scale in scales:
-        if not (isinstance(scale, Real) and _SCALES[0] <= float(scale) <= _SCALES[1]):
-            raise ValueError(
-                f"length_scale is a share of an input's range, from {_SCALES[0]} to {_SCALES[1]}; got {scale!r}"
-            )
+    scales = length_scales(laws, length_scale)
     # A function may be unhashable, or change between fits, so its bases are kept for this call only.
     basis_on = cache(partial(_new_basis, kernel)) if callable(kernel) else partial(_kept_basis, kernel)
 
@@ -37,7 +32,17 @@ def bases_for(laws: Laws, kernel: Any, length_scale: Any) -> list[MercerBasis]:
         # Levels are all equally far apart. With a uniform input's variance, their terms pay a like penalty.
         return MercerBasis.of(CentredKernel("delta", law.measure, variance=basis_on(unit_uniform(), 1.0).trace))
 
-    return [basis(law, float(scale)) for law, scale in zip(laws, scales, strict=True)]
+    return [basis(law, scale) for law, scale in zip(laws, scales, strict=True)]
+
+
+def length_scales(laws: Laws, length_scale: Any) -> list[float]:
+    scales = per_input(length_scale, [law.name for law in laws], "length_scale", isinstance(length_scale, Real), 1)
+    for scale in scales:
+        if not (isinstance(scale, Real) and _SCALES[0] <= float(scale) <= _SCALES[1]):
+            raise ValueError(
+                f"length_scale is a share of an input's range, from {_SCALES[0]} to {_SCALES[1]}; got {scale!r}"
+            )
+    return [float(scale) for scale in scales]
 
 
 def _new_basis(kernel: str | KernelFunction, measure: Measure, scale: float) -> MercerBasis:

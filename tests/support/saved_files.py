@@ -37,6 +37,14 @@ LAWS = {"a": (0, 1), "b": stats.triang(0.5, 1, 2)}
 
 # A file's name: what makes its object, and what is asked of the object once loaded.
 RECIPES = {
+    "hierarchical": (
+        lambda: rkhsmetamod.HierarchicalKernelRegressor([0.1, 0.01], kernel="gaussian", cv=2).fit(*runs()),
+        terms,
+    ),
+    "hierarchical-classifier": (
+        lambda: rkhsmetamod.HierarchicalKernelClassifier(0.01, decomposition="hermite").fit(runs()[0], runs()[1] > 2.4),
+        lambda model: model.decision_function(runs(8, seed=1)[0]),
+    ),
     "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),
     "rkhs-cv": (lambda: rkhsmetamod.RKHSRegressorCV(4, kernel="gaussian", cv=KFold(3)).fit(*runs()), terms),
 }

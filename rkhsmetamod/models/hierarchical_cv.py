@@ -1,0 +1,104 @@
+"""Cross-validation of hierarchical kernel learning, along warm-started paths of its penalty."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..solver.kernel_search import COLD, Limits, Start, search
+from ..solver.single_kernel import Loss
+from ..space.arrays import Floats, Indices
+from ..space.grid_kernels import GridKernels, GridPoints
+from .folds import run_jobs
+
+_FOLD_TOL = 3e-3  # a fold only ranks the penalties
+_MANY_KERNELS = 100
+_USUAL_STEPS = 12  # for the progress bar
+
+
+@dataclass(frozen=True)
+class Fold:
+    kernels: GridKernels
+    loss: Loss
+    test_positions: Floats
+    test_loss: Loss
+
+    @classmethod
+    def of(cls, points: GridPoints, loss: Loss, train: Indices, test: Indices) -> "Fold":
+        kernels = GridKernels(GridPoints(points.splits, points.positions[train]))
+        return cls(kernels, replace(loss, y=loss.y[train]), points.positions[test], replace(loss, y=loss.y[test]))
+
+
+@dataclass(frozen=True)
+class _Score:
+    error: float
+    is_capped: bool
+    has_converged: bool
+    start: Start
+
+
+def _score(lam: float, beta: float, limits: Limits, job: tuple[Fold, Start]) -> _Score:
+    fold, start = job
+    solution = search(fold.kernels, fold.loss, lam, beta, start, limits)
+    with np.errstate(over="ignore"):
+        error = fold.test_loss.error(solution.function.predict(fold.test_positions))
+    return _Score(error, solution.is_capped, solution.is_settled, solution.start)
+
+
+def walk_path(
+    folds: Sequence[Fold],
+    lams: Floats,
+    beta: float,
+    limits: Limits,
+    *,
+    stop_early: bool,
+    n_jobs: int | None,
+    advance: Callable[[float], None],
+) -> pd.DataFrame:
+    """A row for each of the descending `lams` that was tried. Its `start` suits a fit to all the rows."""
+    limits = replace(limits, tol=max(limits.tol, _FOLD_TOL), certify=False)
+    starts, rows = [COLD] * len(folds), []
+    for lam in lams.tolist():
+        scores = list(run_jobs(partial(_score, lam, beta, limits), list(zip(folds, starts, strict=True)), n_jobs))
+        starts, errors = [score.start for score in scores], np.array([score.error for score in scores])
+        errors = errors.clip(max=1e100)  # polynomials may extrapolate wildly
+        rows.append(
+            {
+                "beta": beta,
+                "lam": lam,
+                "error": errors.mean(),
+                "se": errors.std() / np.sqrt(max(1, len(folds) - 1)),
+                "n_kernels": np.mean([len(start.shares) for start in starts]),
+                "capped": sum(score.is_capped for score in scores),
+                "unconverged": sum(not (score.has_converged or score.is_capped) for score in scores),
+                "start": Start(starts[0].shares),
+            }
+        )
+        advance(min(0.95, len(rows) / _USUAL_STEPS) if stop_early else len(rows) / len(lams))
+        if stop_early and (rows[-1]["capped"] or _has_turned(pd.DataFrame(rows))):
+            break
+    return pd.DataFrame(rows)
+
+
+def _has_turned(path: pd.DataFrame) -> bool:
+    """Whether smaller penalties have nothing more to give.
+
+    An interaction without main effects may enter only after some noise has, so a path that has found nothing yet
+    is given longer.
+    """
+    errors, is_costly = path["error"].to_numpy(), path["n_kernels"].iloc[-1] > _MANY_KERNELS
+    wait = 1 if is_costly else 2 if errors.min() < 0.9 * errors[0] else 5
+    if len(errors) <= wait:
+        return False
+    return bool(errors[-wait:].min() > 0.99 * errors[:-wait].min() or errors[-1] <= 1e-7 * errors[0])
+
+
+def choose(table: pd.DataFrame, rule: str) -> int:
+    """The row of least error or, by "1se", the largest lam of its beta within one standard error of it."""
+    best = int(table["error"].argmin())
+    if rule == "min":
+        return best
+    beta, error, se = table[["beta", "error", "se"]].to_numpy()[best]
+    return int(np.argmax((table["beta"] == beta) & (table["error"] <= error + se)))
