@@ -73,7 +73,7 @@ def analyze(
         What is left out is inferred, and the summary says what was assumed.
     method : str or regressor
         "auto" blends kriging models by cross-validation, and takes "rkhs" above 4,000 runs or 60 inputs.
-        Or "kriging", "lasso-kriging", "rkhs", or any scikit-learn regressor, which is cloned.
+        Or "kriging", "lasso-kriging", "rkhs", "hierarchical", or any scikit-learn regressor, which is cloned.
     dropna : bool
         Leave out the runs with a missing or infinite value, instead of raising an error.
     groups : dict, optional

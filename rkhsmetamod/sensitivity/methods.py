@@ -15,6 +15,7 @@ from .._progress import progress_bar
 from ..models.base import Metamodel
 from ..models.blend import BlendedKriging
 from ..models.folds import evaluation_splits, run_jobs
+from ..models.hierarchical import HierarchicalKernelRegressor
 from ..models.kriging import KrigingRegressor
 from ..models.rkhs import RKHSRegressor
 from ..models.rkhs_cv import RKHSRegressorCV
@@ -36,6 +37,7 @@ METHODS: dict[str, Callable[[Laws], Any]] = {
     "kriging": lambda laws: KrigingRegressor(),
     "lasso-kriging": lambda laws: KrigingRegressor(trend="lasso"),
     "rkhs": _sparse,
+    "hierarchical": lambda laws: HierarchicalKernelRegressor(tol=1e-3),
 }
 
 
@@ -83,7 +85,7 @@ def fit_method(
             refits.append(refit)
             advance((1 + len(refits)) / (1 + len(folds)))
     description = method if isinstance(method, str) else type(method).__name__
-    if isinstance(model, Metamodel):
+    if isinstance(model, Metamodel) and hasattr(model, "terms_"):
         return Fitted(model, model, refits, predicted, description)
     proxy, *proxies = _proxies([model, *refits], laws, X)
     return Fitted(model, proxy, proxies, predicted, description)
