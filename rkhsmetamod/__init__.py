@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from .models.rkhs import RKHSRegressor
     from .models.rkhs_cv import RKHSRegressorCV
     from .sensitivity.analyze import analyze
+    from .sequential.campaign import KnowledgeGradient
 
 __version__ = version("rkhsmetamod")
 
 __all__ = [
     "HierarchicalKernelClassifier",
     "HierarchicalKernelRegressor",
+    "KnowledgeGradient",
     "KrigingRegressor",
     "PredErr",
     "RKHSMetMod",
@@ -56,6 +58,7 @@ _LAZY = {
     "save": ".io.saved",
     "HierarchicalKernelClassifier": ".models.hierarchical",
     "HierarchicalKernelRegressor": ".models.hierarchical",
+    "KnowledgeGradient": ".sequential.campaign",
     "RKHSRegressor": ".models.rkhs",
     "RKHSRegressorCV": ".models.rkhs_cv",
 }

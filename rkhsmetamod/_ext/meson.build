@@ -3,8 +3,10 @@
 modules = [
   'anova',
   'block',
+  'envelope',
   'gram',
   'grid',
+  'homotopy',
   'operators',
   'products',
   'secular',

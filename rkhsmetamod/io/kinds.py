@@ -40,7 +40,8 @@ class Kind:
             obj = cls(**{p.name: state.pop(p.name) for p in parameters if p.name in state})
         else:
             obj = object.__new__(cls)
-            state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
+            if hasattr(cls, "get_params"):  # only an estimator's parameters are also its attributes
+                state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
         for name, value in state.items():
             if name.startswith("__") or inspect.isroutine(getattr(cls, name, None)):
                 raise ValueError(f"{name!r} is not an attribute of {self.place}")
@@ -62,6 +63,17 @@ KINDS = {
     # Sums of kernels on a grid
     "grid-function": Kind("space.grid_kernels.GridFunction"),
     "kernel-split": Kind("space.decompositions.Split"),
+    # Campaigns
+    "campaign": Kind("sequential.campaign.KnowledgeGradient"),
+    "campaign-design": Kind("sequential.features.Design"),
+    "campaign-settings": Kind("sequential.linear.Settings"),
+    "evidence": Kind("sequential.gaussian.Evidence"),
+    "group-lasso": Kind("sequential.lasso.GroupLasso"),
+    "linear-belief": Kind("sequential.linear.LinearBelief"),
+    "normal-belief": Kind("sequential.gains.Normal"),
+    "posterior-belief": Kind("sequential.posterior.PosteriorBelief"),
+    "published-belief": Kind("sequential.published.PublishedBelief"),
+    "raw-features": Kind("sequential.features.RawFeatures"),
     # Estimators
     "hierarchical": Kind("models.hierarchical.HierarchicalKernelRegressor"),
     "hierarchical-classifier": Kind("models.hierarchical.HierarchicalKernelClassifier"),

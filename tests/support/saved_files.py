@@ -33,6 +33,17 @@ def terms(model):
     return np.r_[predictions(model), model.term_variances_]
 
 
+def campaign(belief="sparse", **options):
+    X, y = runs(12)
+    campaign = rkhsmetamod.KnowledgeGradient(X, belief, **options)
+    campaign.tell(range(8), y[:8])
+    return campaign
+
+
+def beliefs(campaign):
+    return np.r_[campaign.mean_, campaign.std_, campaign.noise_]
+
+
 LAWS = {"a": (0, 1), "b": stats.triang(0.5, 1, 2)}
 
 # A file's name: what makes its object, and what is asked of the object once loaded.
@@ -45,6 +56,9 @@ RECIPES = {
         lambda: rkhsmetamod.HierarchicalKernelClassifier(0.01, decomposition="hermite").fit(runs()[0], runs()[1] > 2.4),
         lambda model: model.decision_function(runs(8, seed=1)[0]),
     ),
+    "campaign": (campaign, beliefs),
+    "campaign-kriging": (lambda: campaign(rkhsmetamod.KrigingRegressor("matern52").fit(*runs(12)), noise=0.1), beliefs),
+    "campaign-published": (lambda: campaign("additive", max_order=1, update="published", maximize=False), beliefs),
     "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),
     "rkhs-cv": (lambda: rkhsmetamod.RKHSRegressorCV(4, kernel="gaussian", cv=KFold(3)).fit(*runs()), terms),
 }

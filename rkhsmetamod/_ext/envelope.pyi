@@ -1,0 +1,3 @@
+from ..space.arrays import Floats
+
+def log_gains(intercepts: Floats, slopes: Floats, divisors: Floats, resolutions: Floats) -> Floats: ...

@@ -1,0 +1,49 @@
+"""A belief that is a fitted model's normal posterior on the candidates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._resources import require_memory
+from ..space.arrays import Floats
+from .gains import Normal
+
+_LEAST_NOISE = 1e-10  # of the largest variance: an exact run must leave more than rounding error
+
+
+@dataclass(frozen=True)
+class PosteriorBelief:
+    """New runs condition the posterior exactly. The model's kernel and noise stay as they were fitted."""
+
+    normal: Normal
+    noise: float
+
+    @classmethod
+    def of(cls, model: Any, candidates: Any, sign: float, noise: float | None) -> "PosteriorBelief":
+        n = len(candidates)
+        require_memory(32 * n * n, f"The covariance of {n:,} candidates", "Give fewer, or use the additive belief.")
+        mean, covariance = (np.asarray(part, dtype=float) for part in model.predict(candidates, return_cov=True))
+        if mean.shape != (n,) or covariance.shape != (n, n) or not np.isfinite(mean + covariance).all():
+            raise ValueError("the model must give one finite mean for each candidate, and their covariance matrix")
+        if noise is None and not hasattr(model, "noise_"):
+            raise ValueError(f"{type(model).__name__} has no noise_: give the noise's variance as noise")
+        normal = Normal(sign * mean, np.ascontiguousarray(covariance + covariance.T) / 2)
+        least = _LEAST_NOISE * (normal.variances().max() or 1.0)
+        return cls(normal, float(max(model.noise_ if noise is None else noise, least)))
+
+    def told(self, row: int, y: float) -> "PosteriorBelief":
+        mean, covariance = self.normal.mean, self.normal.left
+        spread = np.sqrt(self.noise + max(covariance[row, row], 0))
+        slopes = covariance[row] / spread
+        mean, magnitude = mean + slopes * ((y - mean[row]) / spread), max(self.normal.magnitude, covariance.max())
+        return PosteriorBelief(Normal(mean, covariance - np.outer(slopes, slopes), None, float(magnitude)), self.noise)
+
+    def mean(self) -> Floats:
+        return self.normal.mean
+
+    def variances(self) -> Floats:
+        return self.normal.variances()
+
+    def log_values(self) -> Floats:
+        return self.normal.log_values(self.noise)
