@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .models.kriging import KrigingRegressor
     from .models.rkhs import RKHSRegressor
     from .models.rkhs_cv import RKHSRegressorCV
+    from .models.sail import SailClassifier, SailRegressor
     from .sensitivity.analyze import analyze
     from .sequential.campaign import KnowledgeGradient
 
@@ -39,6 +40,8 @@ __all__ = [
     "RKHSRegressorCV",
     "RKHSgrplasso",
     "SI_emp",
+    "SailClassifier",
+    "SailRegressor",
     "analyze",
     "calc_Kv",
     "grplasso_q",
@@ -61,6 +64,8 @@ _LAZY = {
     "KnowledgeGradient": ".sequential.campaign",
     "RKHSRegressor": ".models.rkhs",
     "RKHSRegressorCV": ".models.rkhs_cv",
+    "SailClassifier": ".models.sail",
+    "SailRegressor": ".models.sail",
 }
 
 

@@ -6,6 +6,7 @@ modules = [
   'envelope',
   'gram',
   'grid',
+  'heredity',
   'homotopy',
   'operators',
   'products',

@@ -79,6 +79,13 @@ KINDS = {
     "hierarchical-classifier": Kind("models.hierarchical.HierarchicalKernelClassifier"),
     "rkhs": Kind("models.rkhs.RKHSRegressor"),
     "rkhs-cv": Kind("models.rkhs_cv.RKHSRegressorCV"),
+    # sail
+    "sail-basis": Kind("models.sail_bases.ColumnBasis"),
+    "sail-classifier": Kind("models.sail.SailClassifier"),
+    "sail-columns": Kind("models.sail_features.Columns"),
+    "sail-features": Kind("models.sail_features.Features"),
+    "sail-path": Kind("solver.sail_path.SailPath"),
+    "sail-regressor": Kind("models.sail.SailRegressor"),
 }
 _TAGS = {f"rkhsmetamod.{kind.place}": tag for tag, kind in KINDS.items()}
 

@@ -61,6 +61,11 @@ RECIPES = {
     "campaign-published": (lambda: campaign("additive", max_order=1, update="published", maximize=False), beliefs),
     "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),
     "rkhs-cv": (lambda: rkhsmetamod.RKHSRegressorCV(4, kernel="gaussian", cv=KFold(3)).fit(*runs()), terms),
+    "sail-regressor": (lambda: rkhsmetamod.SailRegressor("a", 6, cv=3).fit(*runs()), predictions),
+    "sail-classifier": (
+        lambda: rkhsmetamod.SailClassifier("d", 6, heredity="weak", cv=3).fit(runs()[0], runs()[1] > 2.5),
+        lambda model: model.predict_path(runs(8, seed=1)[0]),
+    ),
 }
 
 
