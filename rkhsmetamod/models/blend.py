@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_softmax, logsumexp, softmax
 
 from .._progress import progress_bar
 from .._resources import engine
@@ -38,20 +39,29 @@ def _fit_members(design: Design, kernels: list[Sequence[str]], max_iter: int) ->
     return [*ordinary, fit(design.lasso_trend(5), ["matern52"]), product]
 
 
-def _job(design: Design, kernels: list[Sequence[str]], max_iter: int, fold: tuple[Indices, Indices] | None) -> Any:
-    """The members on all the runs; or, for a fold, their predictions of its test runs, from nothing but the rest."""
+def _job(
+    design: Design, kernels: list[Sequence[str]], max_iter: int, fold: tuple[Indices, Indices] | None
+) -> tuple[Any, Floats]:
+    """The members on all the runs, or a fold's predictions from nothing but the other runs; and the likelihoods."""
+    fits = _fit_members(design if fold is None else design[fold[0]], kernels, max_iter)
+    scores = np.array([fit.optimum.score for fit in fits[: len(kernels)]])
     if fold is None:
-        return _fit_members(design, kernels, max_iter)
-    fits = _fit_members(design[fold[0]], kernels, max_iter)
-    return np.column_stack([fit.mean.predict(design.positions[fold[1]]) for fit in fits])
+        return fits, scores
+    return np.column_stack([fit.mean.predict(design.positions[fold[1]]) for fit in fits]), scores
 
 
-def blend_weights(errors: Floats) -> Floats:
-    """A tempered likelihood of each member's cross-validated errors, which are its column."""
+def blend_weights(errors: Floats, scores: Floats) -> Floats:
+    """A tempered likelihood of each member's cross-validated errors, which are its column.
+
+    The first members, whose log marginal likelihoods are `scores`, share a trend. So those can be compared, and
+    have a say in how these members split their weight.
+    """
     losses = np.log(np.mean(errors**2, axis=0) + 1e-14)
-    weights = np.exp(-_TEMPER * min(len(errors), 100) * (losses - losses.min()) / 2)
-    weights[:-2] /= np.sqrt(len(weights) - 2)  # the ordinary members are much alike
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
+    logs, ordinary = -_TEMPER * min(len(errors), 100) * losses / 2, slice(len(scores))
+    share = logsumexp(logs[ordinary]) - np.log(len(scores)) / 2  # they are much alike, so count for fewer
+    logs[ordinary] = share + log_softmax(logs[ordinary] + scores / 2)
+    weights = softmax(logs)
+    weights[weights < _LEAST_WEIGHT] = 0
     return np.asarray(weights / weights.sum())
 
 
@@ -85,12 +95,12 @@ class BlendedKriging(GaussianModel):
                 for result in run_jobs(partial(_job, design, kernels, self.max_iter), [None, *folds], self.n_jobs):
                     results.append(result)
                     advance(0.95 * len(results) / (1 + len(folds)))
-                fits, errors = results[0], np.empty((len(design.y), len(kernels) + 2))
-                for (_, test), predicted in zip(folds, results[1:], strict=True):
+                (fits, scores), errors = results[0], np.empty((len(design.y), len(trends)))
+                for (_, test), (predicted, _) in zip(folds, results[1:], strict=True):
                     errors[test] = predicted - design.y[test, None]
-                for train, test in folds:
-                    predictions[test] = design.y[test] + errors[test] @ blend_weights(errors[train])
-                weights = blend_weights(errors)
+                for (train, test), (_, own_scores) in zip(folds, results[1:], strict=True):
+                    predictions[test] = design.y[test] + errors[test] @ blend_weights(errors[train], own_scores)
+                weights = blend_weights(errors, scores)
             labels = [f"{fit.family}, {trend} trend" for fit, trend in zip(fits, trends, strict=False)]
             self.weights_ = pd.Series(weights, labels, float)
             self.cv_predictions_ = self._shift + self._scale * design.in_users_order(predictions)

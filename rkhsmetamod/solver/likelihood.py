@@ -13,12 +13,12 @@ from ..space.arrays import Floats
 from ..space.kriged import Hyperparameters
 from ..space.measure import Measure
 
-# Priors on the logarithms: centres and standard deviations.
-_LENGTH_SPREADS = 1.2, 1.0  # of what the length scales have in common, and of each about that
+# Priors on the logarithms: normal ones by centre and standard deviation, Student's by scale.
+_LENGTH_SPREADS = 0.3, 0.4  # of the length scales' mean about 0, and of each about that mean
 _MAIN = -3.0, 4.0
 _COUPLING = -1.0, 2.5
 _NOISE = -5.0, 6.0
-_SPARSITY = 2.0  # times the fourth root of each variance
+_SPARSITY = 0.5  # times the fourth root of each variance
 _LEVEL = 0.01  # five steps that together gain less than this end the search
 _NODES = 40  # enough to centre a kernel while its parameters are sought
 _JITTER = 1e-12
@@ -81,16 +81,26 @@ class Likelihood:
 def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
     """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not."""
     lengths, main, shared = logs[:-2].reshape(3, -1)
-    d, (common, own) = len(lengths), np.square(_LENGTH_SPREADS)
-    by_lengths = (lengths - common / (own + d * common) * lengths.sum()) / own
+    d, (common, own) = len(lengths), _LENGTH_SPREADS
+    costs, (by_mean, by_deviations, by_gaps) = zip(
+        _student(lengths.mean(), common),
+        _student(lengths - lengths.mean(), own),
+        _student(shared - main, 1.0),
+        strict=True,
+    )
+    by_lengths = by_deviations - by_deviations.mean() + by_mean / d
     centres, spreads = np.array([*[_MAIN] * d, _COUPLING, _NOISE]).T
     scores = (np.append(main, logs[-2:]) - centres) / spreads
-    gaps, sparse = shared - main, _SPARSITY * np.exp(logs[d:-2] / 4)
-    by_gaps = 4 * gaps / (3 + gaps**2)  # Student's law with three degrees of freedom
-    value = (by_lengths @ lengths + scores @ scores) / 2 + 2 * np.log1p(gaps**2 / 3).sum() + sparse.sum()
+    sparse = _SPARSITY * np.exp(logs[d:-2] / 4)
+    value = sum(costs) + scores @ scores / 2 + sparse.sum()
     gradient = np.concatenate([by_lengths, (scores / spreads)[:d] - by_gaps, by_gaps, (scores / spreads)[d:]])
     gradient[d:-2] += sparse / 4
     return float(value), gradient
+
+
+def _student(values: Floats, scale: float) -> tuple[float, Floats]:
+    """Three degrees of freedom: firm where the data say little, and yielding where they insist."""
+    return 2 * float(np.log1p((values / scale) ** 2 / 3).sum()), 4 * values / (3 * scale**2 + values**2)
 
 
 def default_start(d: int, variance: float = 1.0) -> Floats:
