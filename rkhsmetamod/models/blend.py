@@ -36,7 +36,7 @@ def _fit_members(design: Design, kernels: list[Sequence[str]], max_iter: int) ->
         trend = product_trend(product.mean.process, design.y, trust)
         if np.linalg.matrix_rank(trend.values(design.positions), tol=1e-6) == 2:
             product = fit(trend, [product.family], product.optimum.logs)
-    return [*ordinary, fit(design.lasso_trend(5), ["matern52"]), product]
+    return [*ordinary, fit(design.lasso_trend(5), ["matern52", "gaussian"]), product]
 
 
 def _job(

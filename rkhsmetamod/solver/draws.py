@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from .._ext.anova import interactions, interactions_by_input
 from ..space.arrays import Floats, Group, Indices
 from ..space.kernels import CentredKernel
 from ..space.kriged import Process, trend_groups
@@ -52,10 +51,8 @@ def draw_functions(process: Process, y: Floats, count: int, grids: list[Floats],
     )
     members, is_main = indices > 0, np.count_nonzero(indices, axis=1) == 1
     main_tails = np.maximum(0, own.main - prior[is_main] @ members[is_main])
-    strengths = (own.coupling * own.shared)[:, None]
-    tail = max(0.0, interactions(strengths)[0] / own.coupling - prior[~is_main].sum())
-    totals = interactions_by_input(strengths, np.ones(1), np.ones(1))[0] / own.coupling
-    totals = np.clip(totals - prior[~is_main] @ members[~is_main], 0, tail)
+    tail = max(0.0, own.interaction_variance - prior[~is_main].sum())
+    totals = np.clip(own.interaction_totals - prior[~is_main] @ members[~is_main], 0, tail)
 
     features = _products([basis.values(x) for basis, x in zip(bases, process.centres.T, strict=True)], indices)
     noise = own.noise + tail + main_tails.sum() + 1e-11 * prior.sum()

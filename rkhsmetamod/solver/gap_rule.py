@@ -6,7 +6,6 @@ A residual is a dual point once it is scaled until every group passes its zero t
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import count
 from math import inf
 
 import numpy as np
@@ -83,8 +82,9 @@ def _accelerate(descent: Descent, groups: Indices, target: float, budget: Budget
     sweeper, n = descent.sweeper, descent.grams.n
     point = sweeper.export(groups)
     anderson = Anderson(_DEPTH, len(groups) * n, point.size)
-    check_below, fallback, least, milestone = inf, None, inf, point
-    for sweeps in count(1):
+    check_below, fallback, least, milestone, sweeps = inf, None, inf, point, 0
+    while True:
+        sweeps += 1
         descent.sweep(groups)
         budget.sweeps += 1
         image = sweeper.export(groups)
@@ -117,7 +117,6 @@ def _accelerate(descent: Descent, groups: Indices, target: float, budget: Budget
             point, fallback = mixed.reshape(image.shape), image
             point[:, ~image[0].any(axis=1)] = 0
             sweeper.assign(groups, point[0], point[1])
-    raise AssertionError("unreachable")
 
 
 def _stride(descent: Descent, groups: Indices, point: Floats, direction: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Kriging's length scales, variances and noise, by restricted marginal likelihood under weak priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -22,6 +22,9 @@ _SPARSITY = 0.5  # times the fourth root of each variance
 _LEVEL = 0.01  # five steps that together gain less than this end the search
 _NODES = 40  # enough to centre a kernel while its parameters are sought
 _JITTER = 1e-12
+# The rounding of a term's variance grows as the interactions' prior variance squared, over the noise. With a floor
+# on that ratio inside the likelihood, the search finds the best process whose variances can be computed.
+_FLOOR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Optimum:
     def hyperparameters(self) -> Hyperparameters:
         values = np.exp(self.logs)
         lengths, main, shared = values[:-2].reshape(3, -1)
-        return Hyperparameters(lengths, main, shared, float(values[-2]), float(values[-1]))
+        own = Hyperparameters(lengths, main, shared, float(values[-2]), float(values[-1]))
+        return replace(own, noise=own.noise + _FLOOR * own.interaction_variance**2)
 
 
 class Likelihood:
@@ -75,7 +79,10 @@ class Likelihood:
         invert_in_place(matrix)
         outer = linalg.blas.dsyrk(-1.0, directions, 1.0, matrix.T, overwrite_c=True).T
         value = (log_determinant + sizes[-1] ** 2) / 2 + np.log(sizes[:-1]).sum()
-        return float(value), np.append(self.kernel.gradient(outer), own.noise * np.trace(outer)) / 2
+        gradient = np.append(self.kernel.gradient(outer), np.exp(logs[-1]) * np.trace(outer))
+        size, totals = own.interaction_variance, own.interaction_totals
+        gradient[2 * self.d : -1] += 2 * _FLOOR * size * np.trace(outer) * np.append(totals, totals.sum() - size)
+        return float(value), gradient / 2
 
 
 def minus_log_prior(logs: Floats) -> tuple[float, Floats]:

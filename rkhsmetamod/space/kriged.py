@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._ext.anova import interactions
+from .._ext.anova import interactions, interactions_by_input
 from .arrays import Floats, Group, Indices
 from .kernels import CentredKernel, Points
 from .measure import Measure
 from .polynomials import Trend
 
 _NODES = 256
-_VARIANCE_ERROR = 1e-7  # the rounding that a variance may carry, where the response has variance 1
+_VARIANCE_ERROR = 3e-6  # the rounding that a variance may carry, where the response has variance 1
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,16 @@ class Hyperparameters:
     shared: Floats
     coupling: float
     noise: float
+
+    @property
+    def interaction_variance(self) -> float:
+        return float(interactions((self.coupling * self.shared)[:, None])[0]) / self.coupling
+
+    @property
+    def interaction_totals(self) -> Floats:
+        """The part of `interaction_variance` that involves each input."""
+        strengths = (self.coupling * self.shared)[:, None]
+        return np.asarray(interactions_by_input(strengths, np.ones(1), np.ones(1))[0] / self.coupling)
 
 
 def unit_kernel(family: str, measure: Measure, length: float) -> CentredKernel:
@@ -117,18 +127,18 @@ class Kriged:
     def of(cls, process: Process, y: Floats) -> "Kriged":
         """Without noise the weights are huge, and a variance, which is quadratic in them, cancels.
 
-        So the noise is raised until the rounding of a variance is negligible. That costs the fit next to nothing.
+        The likelihood's floor on the noise mostly prevents that; where it does not, the noise is raised further.
         """
         own = process.parameters
-        size = own.main.sum() + interactions((own.coupling * own.shared)[:, None])[0] / own.coupling
+        size = own.interaction_variance
         while True:
             try:
                 coefficients, weights = process.solve(y)
-                if np.finfo(float).eps * (size - own.main.sum()) ** 2 * (weights @ weights) <= _VARIANCE_ERROR:
+                if np.finfo(float).eps * size**2 * (weights @ weights) <= _VARIANCE_ERROR:
                     return cls(process, process.trend.by_product(coefficients), weights)
             except linalg.LinAlgError:
                 pass
-            noise = max(4 * process.parameters.noise, 1e-13 * size)
+            noise = max(4 * process.parameters.noise, 1e-13 * (size + own.main.sum()))
             process = replace(process, parameters=replace(own, noise=noise))
 
     def predict(self, positions: Floats) -> Floats:

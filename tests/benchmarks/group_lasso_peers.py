@@ -61,16 +61,21 @@ def adelie(F, starts, y, mu, tol):
 
 
 def time_to_gap(solver, *problem):
-    for tol in 10.0 ** -np.arange(3, 15, 0.5):
-        if gap_of(*problem, solver(*problem, tol)) <= GAP:
-            return min(seconds(lambda tol=tol: solver(*problem, tol)) for _ in range(2))
+    for tol in 10.0 ** -np.arange(3, 15):
+        answers = []
+        time = seconds(lambda tol=tol, answers=answers: answers.append(solver(*problem, tol)))
+        if gap_of(*problem, answers[0]) <= GAP:
+            return time
     return np.inf
 
 
 def main():
     solvers = [ours] + [peer for peer in (skglm, adelie) if find_spec(peer.__name__)]
     print(f"yardstick: {yardstick():.3f} s. Yardsticks to a gap of {GAP:g}:")
-    for n, mu in ((500, 1e-3), (1000, 1e-3), (1000, 3e-4), (5000, 3e-4)):
+    X, y = g_problem(50, 3)
+    for solver in solvers:  # skglm compiles on first use
+        solver(*features_of(X), y, 1e-2, 1e-3)
+    for n, mu in ((500, 1e-3), (1000, 3e-4), (5000, 3e-4)):
         X, y = g_problem(n, 10)
         F, starts = features_of(X)
         with threadpool_limits(1):

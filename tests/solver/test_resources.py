@@ -27,7 +27,8 @@ def test_results_do_not_depend_on_the_number_of_threads(kernel):
     with threadpool_limits(1):
         assert _resources.threads() == 1
         alone = coefficients(kernel)
-    assert_array_equal(coefficients(kernel), alone)
+    with threadpool_limits(2):
+        assert_array_equal(coefficients(kernel), alone)
 
 
 def test_omp_num_threads_is_honoured():
@@ -68,7 +69,8 @@ def test_concurrent_callers_share_the_cores():
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_forked_child_can_fit_after_its_parent():
-    wanted = coefficients()
+    with threadpool_limits(2):
+        wanted = coefficients()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(coefficients).get(60), wanted)
 
