@@ -54,6 +54,16 @@ KINDS = {
     "axis": Kind("space.laws.Axis"),
     "input-law": Kind("space.laws.InputLaw"),
     "measure": Kind("space.measure.Measure"),
+    # Kriging, and analyses
+    "analysis": Kind("sensitivity.result.Analysis"),
+    "blended-kriging": Kind("models.blend.BlendedKriging"),
+    "kriging": Kind("models.kriging.KrigingRegressor"),
+    "kriging-hyperparameters": Kind("space.kriged.Hyperparameters"),
+    "kriging-mean": Kind("space.kriged.Kriged"),
+    "kriging-process": Kind("space.kriged.Process"),
+    "polynomials": Kind("space.polynomials.Polynomials"),
+    "trend": Kind("space.polynomials.Trend"),
+    "unlisted-terms": Kind("space.terms.Rest"),
     # Sums of terms
     "centred-kernel": Kind("space.kernels.CentredKernel"),
     "expansion": Kind("space.terms.Expansion"),

@@ -44,6 +44,21 @@ def beliefs(campaign):
     return np.r_[campaign.mean_, campaign.std_, campaign.noise_]
 
 
+def with_errors(model):
+    return np.r_[terms(model), model.predict(runs(8, seed=1)[0], return_std=True)[1]]
+
+
+def findings(result):
+    tables = result.indices, result.terms, result.groups, result.effects["a"]
+    return np.r_[result.q2, with_errors(result.model), *(table.to_numpy(float).ravel() for table in tables)]
+
+
+def kriging_with_unlisted_terms():
+    X, y = runs(40)
+    X = X.join(pd.DataFrame(np.random.RandomState(2).rand(40, 6)).add_prefix("e"))
+    return rkhsmetamod.KrigingRegressor("gaussian").fit(X, y + X.filter(like="e").prod(axis=1) * 30)
+
+
 LAWS = {"a": (0, 1), "b": stats.triang(0.5, 1, 2)}
 
 # A file's name: what makes its object, and what is asked of the object once loaded.
@@ -59,6 +74,9 @@ RECIPES = {
     "campaign": (campaign, beliefs),
     "campaign-kriging": (lambda: campaign(rkhsmetamod.KrigingRegressor("matern52").fit(*runs(12)), noise=0.1), beliefs),
     "campaign-published": (lambda: campaign("additive", max_order=1, update="published", maximize=False), beliefs),
+    "analysis": (lambda: rkhsmetamod.analyze(*runs(30), groups={"ab": ["a", "b"]}), findings),
+    "kriging": (lambda: rkhsmetamod.KrigingRegressor("matern", "lasso").fit(*runs(30)), with_errors),
+    "kriging-wide": (kriging_with_unlisted_terms, lambda model: model.term_variances_.tail(3)),
     "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),
     "rkhs-cv": (lambda: rkhsmetamod.RKHSRegressorCV(4, kernel="gaussian", cv=KFold(3)).fit(*runs()), terms),
     "sail-regressor": (lambda: rkhsmetamod.SailRegressor("a", 6, cv=3).fit(*runs()), predictions),

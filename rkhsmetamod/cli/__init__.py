@@ -1,0 +1,1 @@
+"""The command line. Each subcommand has a file, and imports what is slow only when it runs."""

@@ -1,0 +1,104 @@
+"""`rkhsmetamod analyze`."""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Option
+
+from ..io.atomic import replacing
+from .options import Decimal, Encoding, Sheet, open_table
+from .terminal import check_targets, tell, tell_notes
+
+if TYPE_CHECKING:
+    from ..sensitivity.result import Analysis
+
+Names = list[str] | None
+
+
+def analyze(
+    runs: Annotated[Path, Argument(metavar="RUNS", help="CSV, TSV, columns of text or xlsx; - reads standard input.")],
+    output: Annotated[Names, Option("--output", "-o", metavar="COLUMN", help="The output. May repeat.")] = None,
+    columns: Annotated[Names, Option(metavar="COLUMN", help="The inputs. By default, all other columns.")] = None,
+    ignore: Annotated[Names, Option(metavar="COLUMN", help="Columns that are not inputs.")] = None,
+    inputs: Annotated[
+        Path | None, Option(metavar="FILE", help="The inputs' laws: a SALib parameter file or TOML. Else inferred.")
+    ] = None,
+    dropna: Annotated[bool, Option("--dropna", help="Leave out the runs with a missing value.")] = False,
+    method: Annotated[str, Option(metavar="NAME", help="auto, kriging, lasso-kriging, rkhs or hierarchical.")] = "auto",
+    save: Annotated[Path | None, Option(metavar="MODEL", help="Save the model, for 'rkhsmetamod predict'.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of the summary.")] = False,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Find which inputs and interactions drive an output.
+
+    RUNS has a row for each run, and a column for each input and output. A COLUMN is a name in any letter case,
+    several names with commas, or a quoted pattern such as 'stress_*'.
+
+    S1 is the share of the output's variance that an input causes alone, and ST its share with all of its
+    interactions. Q2 is the share that the metamodel predicts for runs that it has not seen.
+
+    \b
+    Examples:
+      rkhsmetamod analyze runs.csv --output keff
+      rkhsmetamod analyze runs.xlsx -o stress -o mass --ignore date --report report.html
+    """
+    from ..io import saved
+    from ..sensitivity.analyze import analyze as analyze_runs
+    from ..sensitivity.methods import check_method
+    from .study import read_study
+
+    check_method(method)
+    check_targets([save, report], [runs, inputs])
+    table = open_table(runs, sheet, encoding, decimal)
+    study = read_study(table, output or [], columns or [], ignore or [], inputs)
+    if not dropna:
+        remedy = "Use --dropna to leave out those rows, or --ignore to leave out a column."
+        table.require_complete(pd.concat([study.X, study.y], axis=1), remedy)
+    tell_notes(table.notes)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
+        found = analyze_runs(
+            study.X, study.y, study.inputs, method, dropna, groups=study.groups, verbose=sys.stderr.isatty()
+        )
+    results = list(found.values()) if isinstance(found, dict) else [found]
+    if as_json:
+        print(json.dumps({result.output: _as_json(result) for result in results}, indent=2, allow_nan=False))
+        for result in results:
+            for warning in result.warnings:
+                tell("Warning", f"{result.output}: {warning}")
+    else:
+        print("\n\n\n".join(map(str, results)))
+    if save:
+        saved.save(found, save)
+        tell("Model", str(save))
+    if report:
+        from ..report.page import html_report
+
+        page = html_report(results, "standard input" if str(runs) == "-" else runs.name, table.notes)
+        with replacing(report) as file:
+            file.write(page.encode(errors="replace"))
+        tell("Report", str(report))
+
+
+def _as_json(result: "Analysis") -> dict[str, Any]:
+    def rows(table: pd.DataFrame) -> dict[Any, Any]:
+        return dict(zip(table.index, table.astype(object).where(table.notna(), None).to_dict("records"), strict=True))
+
+    return {
+        "q2": result.q2 if np.isfinite(result.q2) else None,
+        "indices": rows(result.indices),
+        "terms": rows(result.terms),
+        "groups": {} if result.groups is None else rows(result.groups),
+        "inputs": {law.name: {"law": law.description, "inferred": law.inferred} for law in result.model.inputs_},
+        "method": result.method,
+        "n_runs": result.n_runs,
+        "n_dropped": result.n_dropped,
+        "warnings": result.warnings,
+    }

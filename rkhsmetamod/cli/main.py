@@ -1,0 +1,66 @@
+"""The `rkhsmetamod` command: its subcommands, and how their errors and warnings reach the user."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from .analyze import analyze
+from .demo import demo
+from .predict import predict
+from .terminal import tell
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (
+    analyze,
+    predict,
+    demo,
+):
+    app.command(no_args_is_help=command is not demo)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rkhsmetamod {version('rkhsmetamod')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Which inputs of a simulator matter, and a cheap model to stand in for it, from a table of runs.
+
+    Start with 'rkhsmetamod demo', then 'rkhsmetamod analyze runs.csv --output NAME'.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0, with 1 after an error, with 2 for wrong usage, or with 130 if interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
+    try:
+        with warnings.catch_warnings():
+            tell_once = cache(tell)
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: tell_once("Warning", str(message))
+            app(arguments, prog_name="rkhsmetamod")
+    except OSError as error:
+        tell("Error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(1)
+    except (ValueError, MemoryError) as error:
+        tell("Error", str(error) or "out of memory")
+        sys.exit(1)

@@ -1,0 +1,60 @@
+"""`rkhsmetamod predict`."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Argument, Option
+
+from .options import Decimal, Encoding, Sheet, open_table
+from .terminal import check_targets, tell_notes, write_csv
+
+
+def predict(
+    model: Annotated[Path, Argument(metavar="MODEL", help="From 'analyze --save', or from save() in Python.")],
+    points: Annotated[Path, Argument(metavar="POINTS", help="A table of inputs; - reads standard input.")],
+    to: Annotated[Path | None, Option(metavar="FILE.csv", help="Write here instead of to standard output.")] = None,
+    with_inputs: Annotated[bool, Option("--with-inputs", help="Repeat the inputs before the predictions.")] = False,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Predict the outputs at new points, as CSV.
+
+    Columns are matched by name, and others are ignored. Each output gets a column, and a column NAME_std of
+    standard deviations if the model has them.
+
+    \b
+    Example:
+      rkhsmetamod predict model.rkhs new.csv > predictions.csv
+    """
+    check_targets([to], [model, points])
+    models, table = load_models(model), open_table(points, sheet, encoding, decimal)
+    inputs: dict[Any, pd.Series[Any]] = {}
+    predictions = []
+    for name, estimator in models.items():
+        frame = table.frame_for(estimator.inputs_)
+        inputs |= dict(frame.items())
+        X = frame if hasattr(estimator, "feature_names_in_") else frame.to_numpy()
+        has_std = "return_std" in inspect.signature(estimator.predict).parameters
+        values = estimator.predict(X, return_std=True) if has_std else [estimator.predict(X)]
+        labels = zip(values, (name, f"{name}_std"), strict=False)
+        predictions += [pd.Series(column, frame.index, name=label) for column, label in labels]
+    tell_notes(table.notes)
+    write_csv(pd.concat([*inputs.values(), *predictions] if with_inputs else predictions, axis=1), to)
+
+
+def load_models(path: Path) -> dict[str, Any]:
+    """The fitted estimators in a saved file, by the name of their output."""
+    from ..io.saved import load
+
+    saved = load(path)
+    if isinstance(saved, list):
+        saved = {getattr(item, "output", f"prediction{i}"): item for i, item in enumerate(saved, 1)}
+    elif not isinstance(saved, dict):
+        saved = {getattr(saved, "output", "prediction"): saved}
+    models = {str(name): getattr(item, "model", item) for name, item in saved.items()}
+    if not (models and all(hasattr(model, "predict") and hasattr(model, "inputs_") for model in models.values())):
+        raise ValueError(f"{path} holds no fitted metamodel")
+    return models

@@ -1,0 +1,81 @@
+"""The report: one HTML file that needs no network and runs no script."""
+
+import io
+import warnings
+from base64 import b64encode
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.metadata import version
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._messages import printable
+from .findings import NEGLIGIBLE, findings, is_ranked
+
+if TYPE_CHECKING:
+    from ..sensitivity.result import Analysis
+
+_MOST_EFFECTS, _MOST_PAIRS, _MOST_TERMS = 6, 2, 10
+# The browser draws the text, since it has fonts for every script.
+_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "rkhsmetamod", "text.usetex": False}
+
+
+def html_report(results: Sequence["Analysis"], source: str, notes: Sequence[str] = ()) -> str:
+    """`source` names the table of runs, and `notes` say how it was read."""
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.finalize = lambda value: printable(value) if type(value) is str else value
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|Matplotlib currently")
+        sections = [_section(result) for result in results]
+    return template.render(
+        sections=sections, source=source, notes=list(dict.fromkeys(notes)), version=version("rkhsmetamod")
+    )
+
+
+def _section(result: "Analysis") -> dict[str, Any]:
+    section = {"result": result, "findings": findings(result), "laws": result._metamodel.inputs_}
+    if np.isnan(result.q2):
+        return section | {"is_constant": True}
+    ranked, errors = (
+        result.indices.sort_values("ST", ascending=False, kind="stable"),
+        result.predicted - result.observed,
+    )
+    terms = result.terms[(result.terms["order"] != 1) & (result.terms["S"] >= NEGLIGIBLE / 10)]
+    names = ranked.index[ranked["ST"] >= NEGLIGIBLE][:_MOST_EFFECTS]
+    bands = [result.effects[name][["low", "high"]].to_numpy().ravel() for name in names]
+    span = result._metamodel.intercept_ + np.concatenate([np.zeros(0), *bands])
+    labels = {":".join(term): term for term in result._metamodel.terms_ if len(term) == 2}
+    pairs = [labels[label] for label in terms.index[terms["S"] >= NEGLIGIBLE] if label in labels][:_MOST_PAIRS]
+    return section | {
+        "is_constant": False,
+        "is_ranked": is_ranked(result),
+        "indices": ranked,
+        "terms": terms.head(_MOST_TERMS),
+        "rmse": np.hypot.reduce(errors) / np.sqrt(len(errors)),
+        "largest_error": np.abs(errors).max(),
+        "indices_plot": _image(result.plot_indices, 8, 1.3 + 0.38 * min(len(ranked), 25)),
+        "effect_plots": [(name, _image(partial(_effect, result, name, span), 3.3, 2.6)) for name in names],
+        "pair_plots": [(" and ".join(pair), _image(partial(result.plot_pair, *pair), 4.9, 3.7)) for pair in pairs],
+        "predictions_plot": _image(result.plot_predictions, 4.9, 4),
+    }
+
+
+def _effect(result: "Analysis", name: str, span: np.ndarray, ax: Axes) -> None:
+    """All effects share one scale, so that a small one looks small."""
+    result.plot_effect(name, ax)
+    if margin := 0.05 * np.ptp(span):
+        ax.set_ylim(span.min() - margin, span.max() + margin)
+
+
+def _image(draw: Callable[[Axes], object], width: float, height: float) -> str:
+    figure, content = Figure((width, height), layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + b64encode(content.getvalue()).decode()
