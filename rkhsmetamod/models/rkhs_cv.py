@@ -162,7 +162,7 @@ class RKHSRegressorCV(SparseAnova):
             size = _STAGE
         tol, results = max(self.tol, _FOLD_TOL), np.empty((len(folds), 0, len(gammas), 3))
         while (done := results.shape[1]) < len(mus):
-            stage, stages = mus[done : done + size], []
+            stage, stages = mus[done : min(done + size, planned) if done < planned else done + size], []
             for result in run_jobs(partial(_walk, stage, gammas, tol, self.max_iter), folds, self.n_jobs):
                 stages.append(result)
                 advance(min(1, (done + len(stage) * len(stages) / len(folds)) / planned))

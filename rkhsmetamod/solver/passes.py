@@ -98,11 +98,11 @@ def _gram(
 
 def _gradients(reading: Reading, model: Expansion, features: Features, table: Any, y: Floats) -> Floats:
     ends = np.cumsum([0] + [pattern.size for _, pattern in features])
-    sums = np.zeros(ends[-1])
+    sums, n_threads = np.zeros(ends[-1]), threads()
     for sample, response in _tiles(reading, model.bases, table, y):
         residual = response - model.intercept - model.values_on(sample, None).sum(axis=0)
         for (group, pattern), start, end in zip(features, ends, ends[1:], strict=False):
-            sums[start:end] += sample.products(group, pattern).project(residual, threads())
+            sums[start:end] += sample.products(group, pattern).project(residual, n_threads)
     return sums
 
 

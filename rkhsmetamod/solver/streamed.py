@@ -5,6 +5,7 @@ group's gradient, which says what must join the set, or certifies the solution.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import sqrt
 
 import numpy as np
@@ -179,6 +180,7 @@ class StreamedProblem(Problem):
         self._compressed = None
 
 
+@lru_cache(maxsize=512)
 def _places(part: Pattern, whole: Pattern) -> Indices:
     """Where each feature of `part` stands in `whole`."""
     places = {row.tobytes(): place for place, row in enumerate(whole.indices)}

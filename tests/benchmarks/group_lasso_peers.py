@@ -1,37 +1,58 @@
 """Our solver beside skglm and adelie, where installed: the same features, to the same duality gap, on one thread.
 
-Each peer's own tolerance is lowered until its answer meets the gap, and only that last run is timed. Our time
-includes the spectra, and starts from the same explicit matrix.
+Each solver's own tolerance is lowered until its answer meets the gap, and only that last run is timed. The peers
+are handed the feature matrix. Ours starts from X, and its time includes making the features.
 """
 
 from importlib.util import find_spec
 
 import numpy as np
-from explicit import group_lasso
 from threadpoolctl import threadpool_limits
 from timing import seconds, yardstick
 
 # isort: split
 from support.problems import g_problem
 
+from rkhsmetamod.solver.descent import Descent
+from rkhsmetamod.solver.gap_rule import Budget, converge
+from rkhsmetamod.solver.kernel_grams import KernelGrams, KernelSupplier
 from rkhsmetamod.space.choice import bases_for
 from rkhsmetamod.space.groups import list_groups
 from rkhsmetamod.space.laws import uniform_law
 from rkhsmetamod.space.sample import Sample
 
-GAP = 1e-6
+GAP, LEFT_OUT = 1e-6, 1e-2
+
+
+class FixedGrams(KernelGrams):
+    """Each group's kernel is its features, and no more."""
+
+    def leftover(self, *_):
+        return 0.0
+
+    def supplier(self):
+        return FixedSupplier(self)
+
+
+class FixedSupplier(KernelSupplier):
+    def climb(self, group, block, *_):
+        super().climb(group, block, "sum_left", LEFT_OUT * self.grams.sample.ladder(self.grams.groups[group]).trace)
+
+
+def grams_of(X):
+    bases = bases_for([uniform_law("x", 0, 1)] * X.shape[1], "matern", 1)
+    return FixedGrams(Sample(bases, X), list_groups(X.shape[1], 3))
 
 
 def features_of(X):
-    sample = Sample(bases_for([uniform_law("x", 0, 1)] * X.shape[1], "matern", 1), X)
-    ladders = {group: sample.ladder(group) for group in list_groups(X.shape[1], 3)}
-    blocks = [
-        sample.feature_matrix(g, ladder.climb("sum_left", 1e-2 * ladder.trace).pattern) for g, ladder in ladders.items()
-    ]
+    grams, blocks = grams_of(X), []
+    for group in grams.groups:
+        ladder = grams.sample.ladder(group)
+        blocks.append(grams.sample.feature_matrix(group, ladder.climb("sum_left", LEFT_OUT * ladder.trace).pattern))
     return np.vstack(blocks).T, np.cumsum([0, *map(len, blocks)])
 
 
-def gap_of(F, starts, y, mu, beta):
+def gap_of(X, F, starts, y, mu, beta):
     def norms(vector):
         return np.sqrt(np.add.reduceat(vector**2, starts[:-1]))
 
@@ -42,17 +63,22 @@ def gap_of(F, starts, y, mu, beta):
     return 1 - (2 * y @ point - point @ point) / len(y) / primal
 
 
-def ours(F, starts, y, mu, tol):
-    return np.concatenate(group_lasso(np.split(F.T, starts[1:-1]), y, mu, tol))
+def ours(X, F, starts, y, mu, tol):
+    descent, beta = Descent(grams_of(X), y - y.mean()), np.zeros(starts[-1])
+    descent.set_penalties(len(y) * mu, 0)
+    converge(descent, tol, Budget(10000))
+    for v in descent.sweeper.support():
+        beta[starts[v] : starts[v + 1]] = descent.blocks[v].operator.products.project(descent.blocks[v].theta, 1)
+    return beta
 
 
-def skglm(F, starts, y, mu, tol):
+def skglm(X, F, starts, y, mu, tol):
     from skglm import GroupLasso
 
     return GroupLasso(np.diff(starts).tolist(), mu / 2, tol=tol, max_iter=1000, max_epochs=10000).fit(F, y).coef_
 
 
-def adelie(F, starts, y, mu, tol):
+def adelie(X, F, starts, y, mu, tol):
     import adelie as ad
 
     options = {"penalty": np.ones(len(starts) - 1), "early_exit": False, "progress_bar": False, "tol": tol**2}
@@ -72,14 +98,14 @@ def time_to_gap(solver, *problem):
 def main():
     solvers = [ours] + [peer for peer in (skglm, adelie) if find_spec(peer.__name__)]
     print(f"yardstick: {yardstick():.3f} s. Yardsticks to a gap of {GAP:g}:")
-    X, y = g_problem(50, 3)
+    X, y = g_problem(450, 3)
     for solver in solvers:  # skglm compiles on first use
-        solver(*features_of(X), y, 1e-2, 1e-3)
-    for n, mu in ((500, 1e-3), (1000, 3e-4), (5000, 3e-4)):
+        solver(X, *features_of(X), y, 1e-2, 1e-3)
+    for n, mu in ((500, 1e-3), (1000, 3e-4), (3000, 1e-3)):
         X, y = g_problem(n, 10)
         F, starts = features_of(X)
         with threadpool_limits(1):
-            times = {solver.__name__: time_to_gap(solver, F, starts, y, mu) for solver in solvers}
+            times = {solver.__name__: time_to_gap(solver, X, F, starts, y, mu) for solver in solvers}
         costs = ", ".join(f"{name} {time / yardstick():.2f}" for name, time in times.items())
         print(f"n = {n}, {F.shape[1]} features, mu = {mu:g}: {costs}", flush=True)
 
