@@ -131,3 +131,50 @@ def apply_product(factors, const double[:, ::1] vectors, int threads):
     for i in prange(rows, nogil=True, num_threads=threads_for(<double>rows * n * (order + count), threads)):
         apply_row(order, pointers, i * n, n, &vectors[0, 0], count, &out[i, 0])
     return result
+
+
+cdef void add_row_forms(const double** band, Py_ssize_t row, Py_ssize_t width, const int[:, ::1] members,
+                        const double[:, ::1] vectors, const Py_ssize_t[::1] which, Py_ssize_t first,
+                        Py_ssize_t last, double* out) noexcept nogil:
+    """Columns [first, last) of one row, a tile at a time: all groups then find their factors in cache."""
+    cdef const double* factors[MAX_ORDER]
+    cdef Py_ssize_t v
+    cdef int order
+    while first < last:
+        for v in range(members.shape[0]):
+            order = 0
+            while order < members.shape[1] and members[v, order] >= 0:
+                factors[order] = band[members[v, order]]
+                order += 1
+            apply_row(order, factors, row * width + first, min(TILE, last - first), &vectors[which[v], first], 1,
+                      out + v)
+        first += TILE
+
+
+def band_forms(band, const int[:, ::1] members, const double[:, ::1] vectors, const Py_ssize_t[::1] which,
+               int threads):
+    """A band's share of w'K w for each group, with w = vectors[which[v]].
+
+    band[a] holds some rows of input a's matrix, from column 0 to the last of those rows. Row v of `members`
+    lists a group's inputs, padded with -1. What lies left of the band's square counts twice.
+    """
+    cdef const double[:, ::1] factor
+    cdef Py_ssize_t i, rows = band[0].shape[0], width = band[0].shape[1], count = members.shape[0]
+    cdef size_t[::1] pointers = np.empty(len(band), dtype=np.uintp)
+    table, chosen = np.asarray(members), np.asarray(which)
+    if not (0 < rows <= width <= vectors.shape[1] and which.shape[0] == count > 0 and table.max() < len(band)
+            and 0 < members.shape[1] <= MAX_ORDER and table[:, 0].min() >= 0
+            and 0 <= chosen.min() and chosen.max() < vectors.shape[0]):
+        raise ValueError("the band, the groups and the vectors do not match")
+    for i in range(len(band)):
+        factor = band[i]
+        if factor.shape[0] != rows or factor.shape[1] != width:
+            raise ValueError("the band's matrices differ in shape")
+        pointers[i] = <size_t>&factor[0, 0]
+    sums = np.zeros((2, rows, count))
+    cdef double[:, :, ::1] out = sums
+    cdef const double** factors = <const double**>&pointers[0]
+    for i in prange(rows, nogil=True, num_threads=threads_for(<double>rows * width * count, threads)):
+        add_row_forms(factors, i, width, members, vectors, which, 0, width - rows, &out[0, i, 0])
+        add_row_forms(factors, i, width, members, vectors, which, width - rows, width, &out[1, i, 0])
+    return np.sum((2 * sums[0] + sums[1]).T * np.asarray(vectors)[chosen, width - rows:width], axis=1)

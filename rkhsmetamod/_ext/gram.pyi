@@ -1,6 +1,9 @@
 from collections.abc import Sequence
 
-from ..space.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from ..space.arrays import Floats, Indices
 
 FAMILIES: dict[str, int]
 
@@ -9,3 +12,6 @@ def kernel_triangle(family: int, u: Floats, offsets: Floats, threads: int) -> Fl
 def kernel_diagonal(family: int, u: Floats) -> Floats: ...
 def piecewise_cubics(breaks: Floats, cubics: Floats, points: Floats, threads: int) -> Floats: ...
 def apply_product(factors: Sequence[Floats], vectors: Floats, threads: int) -> Floats: ...
+def band_forms(
+    band: Sequence[Floats], members: NDArray[np.intc], vectors: Floats, which: Indices, threads: int
+) -> Floats: ...

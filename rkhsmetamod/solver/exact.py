@@ -1,6 +1,7 @@
 """Equation 8 on a sample in memory, with a gap that holds for the exact kernels."""
 
 from dataclasses import replace
+from itertools import compress
 from math import sqrt
 
 import numpy as np
@@ -117,10 +118,14 @@ class ExactProblem(Problem):
         known, _, unknown = sweeper.violations(descent.all_groups, threads()).T
         violations = known + unknown
         doubtful = np.flatnonzero((violations > 1) & (unknown > 0)).tolist()
-        vectors = [sweeper.tested_vector(v) for v in doubtful]
-        for v, vector, product in zip(doubtful, vectors, self.grams.times(doubtful, vectors), strict=True):
+        # Without gamma every group tests the residual itself, and one copy of it stays in cache.
+        is_own = [descent.blocks[v].gamma > 0 for v in doubtful]
+        vectors = np.array([sweeper.residual, *(sweeper.tested_vector(v) for v in compress(doubtful, is_own))])
+        which = np.cumsum(is_own, dtype=np.intp) * np.array(is_own, dtype=np.intp)
+        forms = self.sample.exact_forms([self.structure.groups[v] for v in doubtful], vectors, which)
+        for v, form, size in zip(doubtful, forms, np.sum(vectors**2, axis=1)[which], strict=True):
             block = descent.blocks[v]
             threshold = block.mu**2 / 4
-            violations[v] = vector @ product / threshold
-            self._supplier.set_nugget(v, block, max(0, violations[v] - known[v]) * threshold / (vector @ vector))
+            violations[v] = form / threshold
+            self._supplier.set_nugget(v, block, max(0, violations[v] - known[v]) * threshold / size)
         return float(violations.max(initial=0))

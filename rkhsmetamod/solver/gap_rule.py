@@ -72,7 +72,9 @@ def converge(descent: Descent, tol: float, budget: Budget, refine: Callable[[flo
 
 
 def _set_accuracy(descent: Descent, gap: float) -> None:
-    descent.set_tolerances(Tolerances(step=float(np.clip(_STEP * gap, 1e-13, 1e-4)), kernel=inf))
+    # What a zero test cannot see is typically 1 / n of its bracket.
+    step, doubt = np.clip([_STEP * gap, descent.grams.n * gap], [1e-13, 0.02], [1e-4, 1]).tolist()
+    descent.set_tolerances(Tolerances(step=step, kernel=inf, doubt=doubt))
 
 
 def _accelerate(descent: Descent, groups: Indices, target: float, budget: Budget) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._ext.gram import apply_product
+from .._ext.gram import apply_product, band_forms
 from .._ext.products import Pattern, Products
 from .._resources import threads
 from .arrays import Floats, Group, Indices
@@ -100,6 +100,19 @@ class Sample:
             for group, group_vectors, result in zip(groups, vectors, results, strict=True):
                 result[rows] = apply_product([tiles[a] for a in group], group_vectors, threads())
         return results
+
+    def exact_forms(self, groups: Sequence[Group], vectors: Floats, which: Indices) -> Floats:
+        """w'K w for each group v, with w = vectors[which[v]]. Only the lower triangles are computed."""
+        places = {a: i for i, a in enumerate(sorted({a for group in groups for a in group}))}
+        members = np.full((len(groups), max(map(len, groups), default=0)), -1, dtype=np.intc)
+        for row, group in zip(members, groups, strict=True):
+            row[: len(group)] = [places[a] for a in group]
+        forms, height = np.zeros(len(groups)), max(16, _TILE_ENTRIES // (self.n * max(1, len(places))))
+        for start in range(0, self.n if groups else 0, height):
+            columns, end = (self.columns[a] for a in places), start + height
+            band = [own.kernel.matrix(own.points[start:end], own.points[:end]) for own in columns]
+            forms += band_forms(band, members, vectors, which, threads())
+        return forms
 
     def _tiles(self, at: "Sample", inputs: set[int]) -> Iterator[tuple[slice, dict[int, Floats]]]:
         height = max(16, _TILE_ENTRIES // (self.n * max(1, len(inputs))))

@@ -45,6 +45,10 @@ def test_products_of_gram_matrices(n, order, threads):
     operator = DenseOperator([factor[np.tril_indices(n)] for factor in factors], n)
     assert_allclose(operator.times(vectors[0], threads), wanted[:, 0], atol=1e-9)
     assert_allclose(gram.apply_product(list(factors), vectors, threads), wanted, atol=1e-9)
+    members, which = np.array([range(order), [0] + [-1] * (order - 1)], dtype=np.intc), np.array([4, 1])
+    bands = ([factor[i : i + 90, : i + 90].copy() for factor in factors] for i in range(0, n, 90))
+    forms = sum(gram.band_forms(band, members, vectors, which, threads) for band in bands)
+    assert_allclose(forms, [vectors[4] @ wanted[:, 4], vectors[1] @ factors[0] @ vectors[1]])
 
 
 @pytest.mark.parametrize("name", dense.KERNELS)
