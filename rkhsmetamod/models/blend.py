@@ -89,7 +89,7 @@ class BlendedKriging(GaussianModel):
             folds = evaluation_splits(design.positions)
             kernels: list[Sequence[str]] = [[name] for name in FAMILIES] if len(design.y) <= _FEW_ROWS else [FAMILIES]
             trends = [*["constant"] * len(kernels), "lasso", "product"]
-            predictions, fits, weights = np.zeros(len(design.y)), [], np.zeros(0)
+            predictions, fits, weights = np.zeros(len(design.y)), list[KrigingFit](), np.zeros(0)
             if self._varying and self._scale:
                 results = []
                 for result in run_jobs(partial(_job, design, kernels, self.max_iter), [None, *folds], self.n_jobs):

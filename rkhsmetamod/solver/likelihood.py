@@ -89,17 +89,14 @@ def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
     """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not."""
     lengths, main, shared = logs[:-2].reshape(3, -1)
     d, (common, own) = len(lengths), _LENGTH_SPREADS
-    costs, (by_mean, by_deviations, by_gaps) = zip(
-        _student(lengths.mean(), common),
-        _student(lengths - lengths.mean(), own),
-        _student(shared - main, 1.0),
-        strict=True,
-    )
+    for_mean, by_mean = _student(lengths.mean(), common)
+    for_deviations, by_deviations = _student(lengths - lengths.mean(), own)
+    for_gaps, by_gaps = _student(shared - main, 1.0)
     by_lengths = by_deviations - by_deviations.mean() + by_mean / d
     centres, spreads = np.array([*[_MAIN] * d, _COUPLING, _NOISE]).T
     scores = (np.append(main, logs[-2:]) - centres) / spreads
     sparse = _SPARSITY * np.exp(logs[d:-2] / 4)
-    value = sum(costs) + scores @ scores / 2 + sparse.sum()
+    value = for_mean + for_deviations + for_gaps + scores @ scores / 2 + sparse.sum()
     gradient = np.concatenate([by_lengths, (scores / spreads)[:d] - by_gaps, by_gaps, (scores / spreads)[d:]])
     gradient[d:-2] += sparse / 4
     return float(value), gradient
