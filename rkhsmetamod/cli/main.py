@@ -13,6 +13,7 @@ import typer
 from .analyze import analyze
 from .demo import demo
 from .predict import predict
+from .suggest import suggest
 from .terminal import tell
 
 app = typer.Typer(
@@ -25,6 +26,7 @@ app = typer.Typer(
 for command in (
     analyze,
     predict,
+    suggest,
     demo,
 ):
     app.command(no_args_is_help=command is not demo)(command)

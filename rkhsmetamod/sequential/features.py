@@ -46,7 +46,7 @@ class Design:
 def linear_design(columns: Sequence[np.ndarray], names: list[str], groups: Any, intercept: bool) -> Design:
     blocks, raw_names = [], []
     for column, name in zip(columns, names, strict=True):
-        law = _plain_law(name, column) if column.dtype == object else None
+        law = plain_law(name, column) if column.dtype == object else None
         blocks.append(_indicators(law, column) if law else column[:, None])
         raw_names += [f"{name}={level}" for level in law.levels] if law else [name]
     labels = [label for label, block in zip(_group_labels(groups, names), blocks, strict=True) for _ in block.T]
@@ -72,7 +72,7 @@ def additive_design(
 ) -> Design:
     """A group for each term, of `terms` = (max_order, listed terms). Each has mean 0 and variance about 1."""
     laws = [
-        law if isinstance(law, InputLaw) else _plain_law(name, column)
+        law if isinstance(law, InputLaw) else plain_law(name, column)
         for law, name, column in zip(declared, names, columns, strict=True)
     ]
     bases = [_basis(law, column, n_knots) for law, column in zip(laws, columns, strict=True)]
@@ -111,7 +111,8 @@ def _group_labels(groups: Any, names: list[str]) -> list[str]:
     return [labels.get(a, name) for a, name in enumerate(names)]
 
 
-def _plain_law(name: str, column: np.ndarray) -> InputLaw:
+def plain_law(name: str, column: np.ndarray) -> InputLaw:
+    """The column's levels, or a uniform law over its range."""
     if column.dtype == object:
         return categorical_law(name, pd.Series(column, dtype=object).value_counts())
     low, high = float(column.min()), float(column.max())

@@ -157,7 +157,8 @@ def plot(costs, makers):
         for policy, mean, error in zip(POLICIES, *mean_and_error(cost), strict=True):
             ax.plot(runs, mean, "-" if policy in ("default", "published", "KGLin") else "--", label=policy)
             ax.fill_between(runs, mean - error, mean + error, alpha=0.15, linewidth=0)
-        ax.set(title=name, xlabel="runs", ylabel="opportunity cost, %", yscale="log")
+        ax.set_title(name, fontsize="medium")
+        ax.set(xlabel="runs", ylabel="opportunity cost, %", yscale="log")
     spare.axis("off")
     spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False, title="mean ± standard error")
     figure.savefig(FIGURES / "knowledge_gradient.png", dpi=90)

@@ -1,0 +1,136 @@
+"""`rkhsmetamod suggest`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from typer import Argument, Option
+
+from .._messages import some
+from ..io.table import Table, about
+from ..io.text import require_name
+from .options import Decimal, Encoding, Sheet, open_table
+from .terminal import tell, tell_notes, write_csv
+
+Names = list[str] | None
+Belief = Literal["sparse", "linear", "additive", "kriging"]
+
+
+def suggest(
+    candidates: Annotated[Path, Option(metavar="FILE", help="A table with a row for each run that could be done.")],
+    output: Annotated[str, Option("--output", "-o", metavar="COLUMN", help="The result to maximise or minimise.")],
+    runs: Annotated[Path | None, Argument(metavar="[RUNS]", help="The runs so far, oldest first, if any.")] = None,
+    maximize: Annotated[bool, Option("--maximize/--minimize", help="Which way is better.")] = True,
+    belief: Annotated[Belief, Option(help="sparse and linear assume straight-line effects.")] = "sparse",
+    noise_sd: Annotated[
+        float | None, Option(min=0, metavar="NUMBER", help="The standard deviation of a run's error. Else estimated.")
+    ] = None,
+    columns: Annotated[Names, Option(metavar="COLUMN", help="The inputs. By default, the candidates' columns.")] = None,
+    ignore: Annotated[Names, Option(metavar="COLUMN", help="Columns of the candidates that are not inputs.")] = None,
+    dropna: Annotated[bool, Option("--dropna", help="Leave out runs with a missing value, and avoid them.")] = False,
+    repeat: Annotated[bool, Option(help="Whether a candidate may be run again.")] = True,
+    seed: Annotated[int, Option(min=0, metavar="NUMBER", help="Breaks ties.")] = 0,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Say which experiment to run next, to find the best candidate.
+
+    It prints that candidate as CSV: its row in the file, its columns, the predicted result with its standard
+    deviation, and its knowledge gradient, which is the expected gain in the best prediction. Do the run, add it
+    to RUNS, and ask again.
+
+    \b
+    Examples:
+      rkhsmetamod suggest runs.csv --candidates candidates.csv --output yield
+      rkhsmetamod suggest runs.csv --candidates candidates.csv -o cost --minimize --belief kriging
+    """
+    from ..sequential.campaign import KnowledgeGradient
+
+    table = open_table(candidates, None, encoding, decimal)
+    settings = _settings(table, output, columns or [], ignore or [])
+    y: pd.Series[float] = pd.Series(dtype=float)
+    X = settings[:0]
+    try:
+        if runs is not None:
+            X, y = _runs(open_table(runs, sheet, encoding, decimal), settings, output, dropna)
+    except ValueError as error:
+        if not str(error).endswith("no rows of data"):  # a header alone is a campaign that is about to begin
+            raise
+    done = np.isfinite(y) & ~(X.isna() | X.isin([np.inf, -np.inf])).any(axis=1)
+    excluded = np.flatnonzero(_among(settings, X[~done] if repeat else X))
+    X, y = X[done], y[done]
+    if len(outside := X.index[~_among(X, settings)]):
+        tell("Note", f"The run(s) in row(s) {some(outside)} match no candidate. They are used all the same.")
+
+    options: dict[str, Any] = {"belief": belief, "X": X, "y": y}
+    if belief == "kriging":
+        options = {"belief": _kriging(settings, X, y)}
+    noise = None if noise_sd is None else noise_sd * noise_sd
+    campaign = KnowledgeGradient(settings, maximize=maximize, noise=noise, random_state=seed, **options)
+    index, best, mean, std = campaign.ask(excluded), campaign.best(), campaign.mean_, campaign.std_
+
+    # Until the results differ, nothing gives the predictions a scale.
+    is_informed = y.nunique() > 1
+    figures = {f"{output}_predicted": mean, f"{output}_std": std, "knowledge_gradient": campaign.values_}
+    shown = pd.DataFrame(figures, settings.index) * (1 if is_informed else np.nan)
+    shown = pd.concat([settings.index.to_frame(), _as_written(table, settings, output), shown], axis=1)
+    write_csv(shown.iloc[[index]], None)
+    if is_informed:
+        prediction = f"{output} predicted at {mean[best]:.6g} (sd {std[best]:.2g})"
+        tell("Best so far", f"row {settings.index[best]}, with {prediction}")
+    if is_informed and belief in ("sparse", "additive"):
+        likeliest = campaign.probabilities_.nlargest(6)
+        tell("Probability of mattering", ", ".join(f"{name} {p:.2f}" for name, p in likeliest.items()))
+
+
+def _settings(table: Table, output: str, columns: list[str], ignore: list[str]) -> pd.DataFrame:
+    """The candidates' inputs."""
+    left_out = table.select(ignore) + (table.select([output]) if table.has(output) else [])
+    names = [name for name in table.select(columns) or table.columns if name not in left_out]
+    if not (names := names if columns else table.likely_inputs(names)):
+        raise ValueError(f"{table.path}: no column is left as an input")
+    settings = table.frame(names)
+    table.require_complete(settings, "A candidate needs every input; --ignore leaves out a column.")
+    tell_notes(f"{table.path}: {note}" for note in table.notes)
+    return settings.astype({name: object for name in names if settings[name].dtype.kind != "f"})
+
+
+def _runs(table: Table, settings: pd.DataFrame, output: str, dropna: bool) -> tuple[pd.DataFrame, "pd.Series[float]"]:
+    """The runs' inputs, under the candidates' names and types, and their results."""
+    with about(table.path):
+        *names, response = (require_name(name, list(table.columns), "column") for name in [*settings, output])
+    if len({*names, response}) <= len(names):
+        raise ValueError(f"{table.path} needs a column of its own for the output and for each of {some(settings, 12)}")
+    labelled = [name for name, dtype in zip(names, settings.dtypes, strict=True) if dtype.kind != "f"]
+    frame = table.frame([*names, response], numeric={*names, response} - {*labelled}, labelled=labelled)
+    if not dropna:
+        table.require_complete(frame, "For a run that failed or is under way, use --dropna.")
+    tell_notes(f"{table.path}: {note}" for note in table.notes)
+    return frame[names].set_axis(settings.columns, axis=1).astype(settings.dtypes), frame[response]
+
+
+def _among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    known = set(others.itertuples(index=False, name=None))
+    return np.array([row in known for row in rows.itertuples(index=False, name=None)], dtype=bool)
+
+
+def _kriging(settings: pd.DataFrame, X: pd.DataFrame, y: "pd.Series[float]") -> Any:
+    """Its inputs' laws span the candidates too, so that it knows every level."""
+    from ..models.kriging import KrigingRegressor
+    from ..sequential.features import plain_law
+
+    if y.nunique() < 3:
+        raise ValueError("--belief kriging needs runs with at least 3 different results. Start with --belief additive.")
+    laws = [plain_law(name, np.concatenate([settings[name], X[name]])) for name in settings.columns]
+    return KrigingRegressor(inputs=laws).fit(X, y)
+
+
+def _as_written(table: Table, settings: pd.DataFrame, output: str) -> pd.DataFrame:
+    """All the candidates' columns but the output's, with whole numbers kept whole."""
+    names = [name for name in table.columns if not (table.has(output) and name in table.select([output]))]
+    others = [name for name in names if name not in settings]
+    frame = pd.concat([settings, table.frame(others, labelled=others)], axis=1)[names]
+    numbers = settings.select_dtypes(float)
+    return frame.astype({name: int for name, x in numbers.items() if ((x % 1 == 0) & (x.abs() < 2**53)).all()})
