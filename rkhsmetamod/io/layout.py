@@ -119,7 +119,10 @@ def _trim(body: list[Row], shape: _Shape, skipped: list[Row]) -> list[Row]:
         numeric = [row.cells[a] for a in shape.numeric if a < len(row.cells)]
         has_numbers = any(map(is_number, numeric)) and _is_wide(row, shape)
         is_short = not _is_wide(row, shape) and is_word(next(filter(None, row.cells)))
-        return is_rule or is_short or (not has_numbers and len(numeric) > 1 and sum(map(is_word, numeric)) > 1)
+        is_units = all(_UNIT.fullmatch(cell) for cell in numeric if cell) and any(map(is_word, numeric))
+        return (
+            is_rule or is_short or is_units or (not has_numbers and len(numeric) > 1 and sum(map(is_word, numeric)) > 1)
+        )
 
     def is_summary(row: Row) -> bool:
         a, label = next((a, cell) for a, cell in enumerate(row.cells) if cell)

@@ -13,6 +13,7 @@ import matplotlib
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from .._messages import printable
@@ -77,5 +78,7 @@ def _effect(result: "Analysis", name: str, span: np.ndarray, ax: Axes) -> None:
 def _image(draw: Callable[[Axes], object], width: float, height: float) -> str:
     figure, content = Figure((width, height), layout="constrained"), io.BytesIO()
     draw(figure.add_subplot())
-    figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    for mesh in figure.findobj(QuadMesh):
+        mesh.set_rasterized(True)  # a browser leaves seams between cells that are drawn one by one
+    figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + b64encode(content.getvalue()).decode()

@@ -78,6 +78,7 @@ FORMS = {
     "titles": 'Weld trials,,,\n,,,\nRuns,10,,\nBy,"Plant 2, night shift",,\n' + CSV,
     "groups above names": "inputs,,,outputs\n" + CSV,
     "units": f"{HEAD}\nkN,-,-,mm\n{BODY}",
+    "one unit": f"{HEAD}\n-,,-,$\n{BODY}",
     "comments": f'# a 3" plate, "rolled\n{HEAD}\n# first batch\n#1.0,mild,2,3\n{BODY}# end',
     "totals and remarks": CSV + "Mean,,2.1,4.06\nChecked on Monday\n",
     "joined files": CSV.replace("\n7.0,", f"\n{HEAD}\n7.0,"),
