@@ -7,7 +7,7 @@ follow one another share the product of their common first factors.
 
 cimport cython
 from libc.math cimport exp, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from rkhsmetamod._ext.loops cimport MATERN, TILE, blend, dot, kernel_row, multiply, ones
 
@@ -35,6 +35,13 @@ cdef enum:  # the columns of a layout
 cdef double FARTHEST = 100  # exp(2 u) exp(2 v) is safe within this
 
 FLAT, SPLINE, TABLE, SIDE = _FLAT, _SPLINE, _TABLE, TILE
+
+
+cdef tiles(Py_ssize_t count, double value):
+    """Rows of TILE values that start on a cache line: a vector that straddles two costs two loads."""
+    storage = np.full(count * TILE + 8, value)
+    start = -storage.ctypes.data % 64 // 8
+    return storage[start:start + count * TILE].reshape(count, TILE)
 
 
 @cython.final
@@ -70,10 +77,11 @@ cdef class Pairs:
         shared[1:] = np.minimum(alike, orders[:len(orders) - 1] - 1)
         self.products, self.orders, self.shared = products, orders, shared
 
-    def add_sum(self, Py_ssize_t top, Py_ssize_t start, bint lower, const double[::1] weights, double[:, ::1] out):
-        """Add the weighted sum of the products to the block of `out` whose corner is (top, start)."""
+    def write_sum(self, Py_ssize_t top, Py_ssize_t start, bint lower, const double[::1] weights, double[:, ::1] out):
+        """Write the weighted sum of the products to the block of `out` whose corner is (top, start)."""
         cdef double[:, ::1] scratch = self.scratch(top, start)
         cdef double* values = &scratch[0, 0]
+        cdef double* total = &scratch[scratch.shape[0] - 1, 0]
         cdef Py_ssize_t a, t, width
         if weights.shape[0] != self.size or out.shape[0] != self.left.shape[1] or out.shape[1] != self.right.shape[1]:
             raise ValueError("the weights or the matrix have the wrong shape")
@@ -81,28 +89,32 @@ cdef class Pairs:
             for a in range(top, min(top + TILE, self.left.shape[1])):
                 width = self.width(a, start, lower)
                 self.evaluate_used(a, start, width, values)
+                memset(total, 0, width * sizeof(double))
                 for t in range(self.size):
-                    add_product(width, weights[t], self.stem(t, width, values), self.leaf(t, values), &out[a, start])
+                    add_product(width, weights[t], self.stem(t, width, values), self.leaf(t, values), total)
+                memcpy(&out[a, start], total, width * sizeof(double))
 
     def apply(self, Py_ssize_t top, Py_ssize_t start, const double[::1] x):
         """What a block of the lower triangle adds to each K x: at the block's rows, and at its columns."""
         cdef double[:, ::1] scratch = self.scratch(top, start, x)
         cdef double* values = &scratch[0, 0]
+        cdef double* near = &scratch[scratch.shape[0] - 1, 0]
         cdef Py_ssize_t a, t, width, n = x.shape[0]
         cdef const double* stem
         cdef const double* leaf
-        at_rows, at_columns = np.zeros((self.size, min(TILE, n - top))), np.zeros((self.size, min(TILE, n - start)))
+        at_rows, at_columns = np.zeros((self.size, min(TILE, n - top))), tiles(self.size, 0)
         cdef double[:, ::1] rows = at_rows, columns = at_columns
         with nogil:
+            memcpy(near, &x[start], min(TILE, n - start) * sizeof(double))
             for a in range(top, min(top + TILE, n)):
                 width = self.width(a, start, True)
                 self.evaluate_used(a, start, width, values)
                 for t in range(self.size):
                     stem, leaf = self.stem(t, width, values), self.leaf(t, values)
-                    rows[t, a - top] = apply_both_ways(width, stem, leaf, &x[start], x[a], &columns[t, 0])
+                    rows[t, a - top] = apply_both_ways(width, stem, leaf, near, x[a], &columns[t, 0])
                     if top == start:
                         rows[t, a - top] -= stem[width - 1] * leaf[width - 1] * x[a]
-        return at_rows, at_columns
+        return at_rows, at_columns[:, :n - start]
 
     def energies(self, Py_ssize_t top, Py_ssize_t start, const double[::1] x, const double[:, ::1] discounts):
         """What a block of the lower triangle adds to each x'K x, to each x'S x, and to its part on S's diagonal.
@@ -159,7 +171,7 @@ cdef class Pairs:
             raise ValueError("no block has this corner")
         if x is not None and not (x.shape[0] == self.left.shape[1] == self.right.shape[1] and start <= top):
             raise ValueError("the vector or the block does not fit the lower triangle")
-        return np.ones((self.n_factors + self.products.shape[1] + 3, TILE))
+        return tiles(self.n_factors + self.products.shape[1] + 3, 1)
 
     cdef inline Py_ssize_t width(self, Py_ssize_t a, Py_ssize_t start, bint lower) noexcept nogil:
         return min(TILE, (a + 1 if lower else self.right.shape[1]) - start)

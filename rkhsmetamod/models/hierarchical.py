@@ -49,7 +49,7 @@ class HierarchicalModel(BaseEstimator):
 
     def __init__(
         self,
-        lambdas: Any = 21,
+        lambdas: Any = 31,
         beta: Any = 2.0,
         decomposition: str = "anova",
         kernel: Any = "matern",

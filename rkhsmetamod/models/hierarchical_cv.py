@@ -15,7 +15,7 @@ from .folds import run_jobs
 
 _FOLD_TOL = 3e-3  # a fold only ranks the penalties
 _MANY_KERNELS = 100
-_USUAL_STEPS = 12  # for the progress bar
+_USUAL_SHARE = 0.4  # of the path that is walked, for the progress bar
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def walk_path(
                 "start": Start(starts[0].shares),
             }
         )
-        advance(min(0.95, len(rows) / _USUAL_STEPS) if stop_early else len(rows) / len(lams))
+        advance(min(0.95, len(rows) / len(lams) / _USUAL_SHARE) if stop_early else len(rows) / len(lams))
         if stop_early and (rows[-1]["capped"] or _has_turned(pd.DataFrame(rows))):
             break
     return pd.DataFrame(rows)
@@ -88,11 +88,12 @@ def _has_turned(path: pd.DataFrame) -> bool:
     An interaction without main effects may enter only after some noise has, so a path that has found nothing yet
     is given longer.
     """
-    errors, is_costly = path["error"].to_numpy(), path["n_kernels"].iloc[-1] > _MANY_KERNELS
-    wait = 1 if is_costly else 2 if errors.min() < 0.9 * errors[0] else 5
-    if len(errors) <= wait:
+    errors, lams, n_kernels = path[["error", "lam", "n_kernels"]].to_numpy().T
+    decades = 0.3 if n_kernels[-1] > _MANY_KERNELS else 0.6 if errors.min() < 0.9 * errors[0] else 2.4
+    earlier = lams >= lams[-1] * 10**decades
+    if not earlier.any():
         return False
-    return bool(errors[-wait:].min() > 0.99 * errors[:-wait].min() or errors[-1] <= 1e-7 * errors[0])
+    return bool(errors[~earlier].min() > 0.99 * errors[earlier].min() or errors[-1] <= 1e-7 * errors[0])
 
 
 def choose(table: pd.DataFrame, rule: str) -> int:

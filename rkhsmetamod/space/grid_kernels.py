@@ -75,7 +75,7 @@ class GridKernels:
     def matrix(self, nodes: Sequence[Node], weights: Floats) -> Floats:
         """The weighted sum of the nodes' kernels. On one set of points, only its lower triangle."""
         matrix, (pairs, order) = np.zeros((self.n, self.right.n)), self._pairs(nodes)
-        for _ in self._blocks(lambda top, start: pairs.add_sum(top, start, self._is_square, weights[order], matrix)):
+        for _ in self._blocks(lambda top, start: pairs.write_sum(top, start, self._is_square, weights[order], matrix)):
             pass
         if (self.left.envelope != 1).any() or (self.right.envelope != 1).any():
             matrix *= self.left.envelope[:, None]

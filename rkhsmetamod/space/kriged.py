@@ -42,7 +42,8 @@ class Hyperparameters:
 
 def unit_kernel(family: str, measure: Measure, length: float) -> CentredKernel:
     """Centred, and of variance 1."""
-    kernel = CentredKernel(family, measure if family == "delta" else measure.coarse(_NODES), length)
+    # Other laws have tails or atoms, which a coarser rule would blur.
+    kernel = CentredKernel(family, measure.coarse(_NODES if measure.is_unit_uniform else 4 * _NODES), length)
     variance = kernel.measure.weights @ kernel.diagonal(kernel.locate(kernel.measure.nodes))
     return replace(kernel, variance=1 / max(float(variance), 1e-14))
 

@@ -82,6 +82,15 @@ def test_sparse_and_dense_bookkeeping_agree(monkeypatch):
     assert_allclose(Regressor(1e-3).fit(X, y).predict(X), dense.predict(X), atol=1e-8)
 
 
+def test_threads_and_a_kernel_function_change_nothing(monkeypatch):
+    X, y = runs(270)
+    plain = Regressor(1e-2).fit(X, y).predict(X)
+    given = Regressor(1e-2, kernel=lambda u, v: (1 + 2 * abs(u - v)) * np.exp(-2 * abs(u - v))).fit(X, y)
+    assert_allclose(given.predict(X), plain, atol=1e-5)
+    monkeypatch.setattr("rkhsmetamod._resources.threads", lambda: 3)
+    assert_array_equal(Regressor(1e-2).fit(X, y).predict(X), plain)
+
+
 def test_the_sufficient_condition_finds_an_interaction_with_no_lower_order_trace():
     X = np.array(np.meshgrid(*[[-1.0, 1.0]] * 6)).reshape(6, -1).T  # every other kernel is orthogonal to y
     model = Regressor(1e-3).fit(X, X[:, 1] * X[:, 3] * X[:, 4])
@@ -141,7 +150,7 @@ def test_rules_groups_and_jobs(capsys):
     X, y = runs(60, noise=0.5)
     least, cautious = (Regressor(cv=3, rule=rule).fit(X, y) for rule in ("min", "1se"))
     table = least.cv_results_
-    assert 0 < least.best_index_ < len(table) - 1 < 20
+    assert 0 < least.best_index_ < len(table) - 1 < 30
     assert cautious.lambda_ == table["lambda"][table["mse"] <= table.eval("mse + mse_se")[least.best_index_]].max()
     with parallel_config("threading"):
         assert_array_equal(Regressor(cv=3, n_jobs=2, verbose=True).fit(X, y).predict(X), least.predict(X))
