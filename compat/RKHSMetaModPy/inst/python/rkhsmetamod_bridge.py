@@ -7,9 +7,11 @@ import ctypes
 import io
 import os
 import re
+import signal
+import threading
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +36,7 @@ class Handle:
 
 
 def call(name: str, nodes: list[Node]) -> Node:
-    """The value or the error of one call, its warnings and its output. Only an interrupt is left to reticulate."""
+    """The value or the error of one call, its warnings and its output."""
     _notice_fork()
     function = _OWN.get(name) or getattr(rkhsmetamod, name)
     reply: Node = {}
@@ -42,16 +44,37 @@ def call(name: str, nodes: list[Node]) -> Node:
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()) as output:
         warnings.simplefilter("always", UserWarning)
         try:
-            reply["value"] = encode(function(*map(decode, nodes)))
+            with _own_interrupts():
+                reply["value"] = encode(function(*map(decode, nodes)))
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
         except (ValueError, TypeError, MemoryError) as error:
             reply["error"] = _in_r_syntax(str(error) or "out of memory")
         except Exception as error:
-            # reticulate 1.28's signal handler calls R. If R takes the interrupt there, this error is all that is left.
+            # reticulate 1.28 also polls R for events. If R takes an interrupt there, this error is all that is left.
             reply["interrupted"] = str(error) == "(Unknown exception occurred)"
             reply["error"] = f"{name} failed unexpectedly: {error!r}"
     reply["warnings"] = [_in_r_syntax(str(warning.message)) for warning in caught]
     reply["output"] = output.getvalue()
     return reply
+
+
+@contextmanager
+def _own_interrupts() -> Iterator[None]:
+    """Ctrl-C raises KeyboardInterrupt meanwhile. reticulate's handler calls R, which may jump over Python's frames."""
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+    set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
+    in_c = get_handler(signal.SIGINT)  # Python's signal module cannot put back a handler that C installed
+    in_python = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if in_python is not None:
+            signal.signal(signal.SIGINT, in_python)
+        set_handler(signal.SIGINT, in_c)
 
 
 def _notice_fork() -> None:
