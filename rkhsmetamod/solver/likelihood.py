@@ -25,6 +25,7 @@ _JITTER = 1e-12
 # The rounding of a term's variance grows as the interactions' prior variance squared, over the noise. With a floor
 # on that ratio inside the likelihood, the search finds the best process whose variances can be computed.
 _FLOOR = 1e-9
+_HOPELESS = 1e30  # a prior variance that only a wild trial step reaches; with many inputs it can overflow
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Optimum:
         values = np.exp(self.logs)
         lengths, main, shared = values[:-2].reshape(3, -1)
         own = Hyperparameters(lengths, main, shared, float(values[-2]), float(values[-1]))
-        return replace(own, noise=own.noise + _FLOOR * own.interaction_variance**2)
+        return replace(own, noise=own.noise + _FLOOR * min(own.interaction_variance, _HOPELESS) ** 2)
 
 
 class Likelihood:
@@ -64,6 +65,8 @@ class Likelihood:
     def __call__(self, logs: Floats) -> tuple[float, Floats]:
         """Minus the log likelihood, and its gradient."""
         own = Optimum(logs, 0, 0, True).hyperparameters
+        if not own.interaction_variance < _HOPELESS:
+            return 1e10, np.zeros(len(logs))
         matrix = self.kernel.matrix(own.lengths, own.main, own.shared, own.coupling)
         diagonal = matrix.ravel()[:: len(matrix) + 1]
         diagonal += own.noise + _JITTER * diagonal.max()

@@ -69,6 +69,15 @@ def test_the_likelihood_and_its_gradient(family):
         assert_allclose(function(logs)[1], optimize.approx_fprime(logs, lambda z, f=function: f(z)[0], 1e-6), atol=1e-4)
 
 
+@pytest.mark.parametrize("d", [5, 13, 60])
+def test_the_likelihood_rejects_the_far_corner_of_its_bounds(d):
+    X, y = g_problem(20, d)
+    likelihood = Likelihood(["matern"] * d, [unit_uniform()] * d, X, y, np.ones((20, 1)))
+    value, gradient = likelihood(np.r_[np.zeros(d), np.full(2 * d, 7.0), 22, 0])
+    assert value > likelihood(np.full(3 * d + 2, -2.0))[0]
+    assert np.isfinite([value, *gradient]).all()
+
+
 @pytest.mark.parametrize("trend", ["constant", 1])
 def test_mean_variance_and_leave_one_out_are_the_textbooks(trend):
     (X, y), new = g_problem(40, 3), g_problem(7, 3, seed=1)[0]
