@@ -77,6 +77,7 @@ test_that("Ctrl-C stops a fit, and the session goes on", {
     session$interrupt()
   }
   session$wait(20000)
+  expect_identical(session$get_exit_status(), 0L, info = session$read_error())
   expect_identical(session$get_result(), list(list("interrupted", "interrupted"), TRUE, "rkhsmetamod_error"))
 })
 
