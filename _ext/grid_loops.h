@@ -15,25 +15,11 @@ LOOP void scale_and_subtract(ptrdiff_t n, double s, const double *a, double t, c
     for (ptrdiff_t i = 0; i < n; i++) out[i] = s * a[i] * out[i] - t * b[i];
 }
 
-/* A row a * b of a symmetric matrix: returns its product with x, and adds `own` times it to out. */
+/* `symmetric_row` for the row a * b. */
 LOOP double apply_both_ways(ptrdiff_t n, const double *a, const double *b, const double *x, double own,
                             double *out) {
-    lanes even = {0}, odd = {0};
-    ptrdiff_t i = 0;
-    for (; i + 2 * LANES <= n; i += 2 * LANES) {
-        lanes left = AT(a + i) * AT(b + i), right = AT(a + i + LANES) * AT(b + i + LANES);
-        even += left * AT(x + i);
-        odd += right * AT(x + i + LANES);
-        AT(out + i) += left * own;
-        AT(out + i + LANES) += right * own;
-    }
-    even += odd;
-    double sum = TOTAL(even);
-    for (; i < n; i++) {
-        sum += a[i] * b[i] * x[i];
-        out[i] += a[i] * b[i] * own;
-    }
-    return sum;
+    const double *factors[2] = {a, b};
+    return symmetric_row(2, factors, 0, n, x, own, out);
 }
 
 /* With f = 1 + s * a: product *= f and inverse = 1 / f. The two cancel later, so f = 0 may be any tiny number. */

@@ -159,33 +159,41 @@ LOOP void add_columns(ptrdiff_t n, const double *a, const double *b, const doubl
     }
 }
 
+/* n entries of a symmetric matrix's row, which is the product of `factors` from `start` on. Returns their product
+ * with x, and adds `own` times them to out. */
+INLINE double symmetric_row(const int order, const double *const *factors, ptrdiff_t start, ptrdiff_t n,
+                            const double *x, double own, double *out) {
+    lanes even = {0}, odd = {0};
+    ptrdiff_t j = 0;
+    for (; j + 2 * LANES <= n; j += 2 * LANES) {
+        lanes left = AT(factors[0] + start + j), right = AT(factors[0] + start + j + LANES);
+        for (int a = 1; a < order; a++) {
+            left *= AT(factors[a] + start + j);
+            right *= AT(factors[a] + start + j + LANES);
+        }
+        even += left * AT(x + j);
+        odd += right * AT(x + j + LANES);
+        AT(out + j) += left * own;
+        AT(out + j + LANES) += right * own;
+    }
+    even += odd;
+    double sum = TOTAL(even);
+    for (; j < n; j++) {
+        double entry = factors[0][start + j];
+        for (int a = 1; a < order; a++) entry *= factors[a][start + j];
+        sum += entry * x[j];
+        out[j] += entry * own;
+    }
+    return sum;
+}
+
 INLINE void add_triangle_rows_of_order(const int order, const double *const *factors, ptrdiff_t first,
                                        ptrdiff_t last, const double *x, double *out) {
     for (ptrdiff_t i = first; i < last; i++) {
         const ptrdiff_t row = i * (i + 1) / 2;
-        const double own = x[i];
-        lanes even = {0}, odd = {0};
-        ptrdiff_t j = 0;
-        for (; j + 2 * LANES <= i; j += 2 * LANES) {
-            lanes left = AT(factors[0] + row + j), right = AT(factors[0] + row + j + LANES);
-            for (int a = 1; a < order; a++) {
-                left *= AT(factors[a] + row + j);
-                right *= AT(factors[a] + row + j + LANES);
-            }
-            even += left * AT(x + j);
-            odd += right * AT(x + j + LANES);
-            AT(out + j) += left * own;
-            AT(out + j + LANES) += right * own;
-        }
-        even += odd;
-        double sum = TOTAL(even);
-        for (; j <= i; j++) {
-            double entry = factors[0][row + j];
-            for (int a = 1; a < order; a++) entry *= factors[a][row + j];
-            sum += entry * x[j];
-            if (j < i) out[j] += entry * own;
-        }
-        out[i] += sum;
+        double diagonal = factors[0][row + i];
+        for (int a = 1; a < order; a++) diagonal *= factors[a][row + i];
+        out[i] += symmetric_row(order, factors, row, i, x, x[i], out) + diagonal * x[i];
     }
 }
 

@@ -6,7 +6,6 @@ The exit status is 1 if a difference has no known cause, and 2 if the comparison
 import argparse
 import sys
 from collections.abc import Mapping
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import pandas as pd
 from cran_harness import Job, compare
 from rkhsmetamod import read_r
 from rkhsmetamod.cran.arguments import KERNELS, numbers
+from rkhsmetamod.io.tables.table import read_table
 
 
 def read_runs(path: Path, response: str | None) -> dict[str, Any]:
@@ -26,32 +26,15 @@ def read_runs(path: Path, response: str | None) -> dict[str, Any]:
         if not isinstance(table, pd.DataFrame):
             raise ValueError(f"{path} must hold X and Y, or be one data frame")
     else:
-        table = read_csv(path)
+        text = read_table(path)
+        names = text.likely_inputs(list(text.columns))
+        table = text.frame(names, numeric=names)
+        for note in text.notes:
+            print(f"note: {note}", file=sys.stderr)
     response = table.columns[-1] if response is None else response
     if response not in table.columns:
         raise ValueError(f"{path} has no column {response!r}; its columns are {', '.join(map(str, table.columns))}")
     return {"X": table.drop(columns=response), "Y": table[response]}
-
-
-def read_csv(path: Path) -> pd.DataFrame:
-    """A table as R's write.csv, write.csv2 or a spreadsheet writes it."""
-    content = path.read_bytes()
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").strip(
-        "\r\n"
-    )
-    header, _, rows = text.partition("\n")
-    separator = max(",;\t", key=header.count)
-    decimal = "," if separator == ";" and "." not in rows else "."
-    advice = f"{path} must have the columns' names in its first row, and commas, semicolons or tabs between them"
-    try:
-        table = pd.read_csv(StringIO(text), sep=separator, decimal=decimal, skipinitialspace=True)
-    except ValueError as error:
-        raise ValueError(f"{advice} ({str(error).strip()})") from None
-    table = table.loc[:, ~table.columns.str.startswith("Unnamed: ")]  # the row names of R's write.csv
-    has_header = pd.to_numeric(table.columns.to_series().str.replace(",", "."), errors="coerce").isna().any()
-    if table.shape[1] < 2 or not has_header or not isinstance(table.index, pd.RangeIndex):
-        raise ValueError(advice)
-    return table.rename(columns=str.strip).dropna(how="all")
 
 
 def rescaled(runs: dict[str, Any]) -> dict[str, Any]:
@@ -64,7 +47,7 @@ def rescaled(runs: dict[str, Any]) -> dict[str, Any]:
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", type=Path, help="a CSV table; or an .RData file with X, Y and, if you like, XT, YT")
+    parser.add_argument("runs", type=Path, help="a table; or an .RData file with X, Y and, if you like, XT, YT")
     parser.add_argument("--response", help="the table's column for Y (default: the last)")
     parser.add_argument("--rescale", action="store_true", help="map each input's range onto [0, 1]")
     parser.add_argument("--kernel", choices=KERNELS, default=Job.kernel)

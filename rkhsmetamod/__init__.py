@@ -17,18 +17,20 @@ from .cran.kv import calc_Kv
 from .io.r_files import read_r
 
 if TYPE_CHECKING:
-    from .io.saved import load, save
-    from .models.hierarchical import HierarchicalKernelClassifier, HierarchicalKernelRegressor
-    from .models.kriging import KrigingRegressor
-    from .models.rkhs import RKHSRegressor
-    from .models.rkhs_cv import RKHSRegressorCV
-    from .models.sail import SailClassifier, SailRegressor
+    from .io.saved.archive import load, save
+    from .models.hierarchical.estimators import HierarchicalKernelClassifier, HierarchicalKernelRegressor
+    from .models.kriging.regressor import KrigingRegressor
+    from .models.rkhs.cv import RKHSRegressorCV
+    from .models.rkhs.regressor import RKHSRegressor
+    from .models.sail.estimators import SailClassifier, SailRegressor
     from .sensitivity.analyze import analyze
+    from .sensitivity.result import Analysis
     from .sequential.campaign import KnowledgeGradient
 
 __version__ = version("rkhsmetamod")
 
 __all__ = [
+    "Analysis",
     "HierarchicalKernelClassifier",
     "HierarchicalKernelRegressor",
     "KnowledgeGradient",
@@ -55,17 +57,18 @@ __all__ = [
 
 # These need scikit-learn, which takes a second to import, so they load on first use.
 _LAZY = {
+    "Analysis": ".sensitivity.result",
     "analyze": ".sensitivity.analyze",
-    "KrigingRegressor": ".models.kriging",
-    "load": ".io.saved",
-    "save": ".io.saved",
-    "HierarchicalKernelClassifier": ".models.hierarchical",
-    "HierarchicalKernelRegressor": ".models.hierarchical",
+    "KrigingRegressor": ".models.kriging.regressor",
+    "load": ".io.saved.archive",
+    "save": ".io.saved.archive",
+    "HierarchicalKernelClassifier": ".models.hierarchical.estimators",
+    "HierarchicalKernelRegressor": ".models.hierarchical.estimators",
     "KnowledgeGradient": ".sequential.campaign",
-    "RKHSRegressor": ".models.rkhs",
-    "RKHSRegressorCV": ".models.rkhs_cv",
-    "SailClassifier": ".models.sail",
-    "SailRegressor": ".models.sail",
+    "RKHSRegressor": ".models.rkhs.regressor",
+    "RKHSRegressorCV": ".models.rkhs.cv",
+    "SailClassifier": ".models.sail.estimators",
+    "SailRegressor": ".models.sail.estimators",
 }
 
 

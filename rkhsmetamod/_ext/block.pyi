@@ -1,6 +1,7 @@
 from enum import IntEnum
 
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
+
 from .operators import Operator
 from .spectra import Spectrum
 

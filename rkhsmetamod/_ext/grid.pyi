@@ -1,4 +1,4 @@
-from ..space.arrays import Floats, Indices
+from rkhsmetamod.space.arrays import Floats, Indices
 
 FLAT: int
 SPLINE: int

@@ -29,6 +29,7 @@ endforeach
 checked = get_option('b_ndebug') == 'false' ? 'True' : 'False'
 cython_args = [
   '-I', meson.project_build_root(),
+  '--shared=rkhsmetamod._ext._views',
   '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
   '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
 ]
@@ -50,6 +51,17 @@ if cc.links(
 )
   c_args += '-DHAVE_TARGET_CLONES'
 endif
+
+# Cython's support for memory views is compiled once instead of into every module, which halves the build.
+py.extension_module(
+  '_views',
+  custom_target(
+    output: '_views.c',
+    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+  ),
+  install: true,
+  subdir: 'rkhsmetamod/_ext',
+)
 
 foreach name : modules
   py.extension_module(

@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 
-from ..space.arrays import Floats, Indices
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from .products import Products
 from .spectra import Spectrum
 

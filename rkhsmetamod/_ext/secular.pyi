@@ -1,3 +1,3 @@
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
 
 def shrinkage(values: Floats, z: Floats, bound: float, guess: float = ...) -> float: ...

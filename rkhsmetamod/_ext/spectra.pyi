@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
 
 NOISE: float
 

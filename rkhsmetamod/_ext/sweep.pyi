@@ -1,4 +1,5 @@
-from ..space.arrays import Floats, Indices
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from .block import Block, Need
 
 class Sweeper:

@@ -10,24 +10,21 @@ import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from ..io.atomic import replacing
-from .options import Decimal, Encoding, Sheet, open_table
+from rkhsmetamod.io.atomic import replacing
+
+from .options import Decimal, Encoding, Ignore, Inputs, Names, Sheet, open_table
 from .terminal import check_targets, tell, tell_notes
 
 if TYPE_CHECKING:
-    from ..sensitivity.result import Analysis
-
-Names = list[str] | None
+    from rkhsmetamod.sensitivity.result import Analysis
 
 
 def analyze(
     runs: Annotated[Path, Argument(metavar="RUNS", help="CSV, TSV, columns of text or xlsx; - reads standard input.")],
     output: Annotated[Names, Option("--output", "-o", metavar="COLUMN", help="The output. May repeat.")] = None,
     columns: Annotated[Names, Option(metavar="COLUMN", help="The inputs. By default, all other columns.")] = None,
-    ignore: Annotated[Names, Option(metavar="COLUMN", help="Columns that are not inputs.")] = None,
-    inputs: Annotated[
-        Path | None, Option(metavar="FILE", help="The inputs' laws: a SALib parameter file or TOML. Else inferred.")
-    ] = None,
+    ignore: Ignore = None,
+    inputs: Inputs = None,
     dropna: Annotated[bool, Option("--dropna", help="Leave out the runs with a missing value.")] = False,
     method: Annotated[str, Option(metavar="NAME", help="auto, kriging, lasso-kriging, rkhs or hierarchical.")] = "auto",
     save: Annotated[Path | None, Option(metavar="MODEL", help="Save the model, for 'rkhsmetamod predict'.")] = None,
@@ -50,9 +47,10 @@ def analyze(
       rkhsmetamod analyze runs.csv --output keff
       rkhsmetamod analyze runs.xlsx -o stress -o mass --ignore date --report report.html
     """
-    from ..io import saved
-    from ..sensitivity.analyze import analyze as analyze_runs
-    from ..sensitivity.methods import check_method
+    from rkhsmetamod.io.saved.archive import save as save_model
+    from rkhsmetamod.sensitivity.analyze import analyze as analyze_runs
+    from rkhsmetamod.sensitivity.methods import check_method
+
     from .study import read_study
 
     check_method(method)
@@ -65,9 +63,18 @@ def analyze(
     tell_notes(table.notes)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
         found = analyze_runs(
-            study.X, study.y, study.inputs, method, dropna, groups=study.groups, verbose=sys.stderr.isatty()
+            study.X, study.y, study.inputs, method, dropna, input_groups=study.groups, verbose=sys.stderr.isatty()
         )
     results = list(found.values()) if isinstance(found, dict) else [found]
+    # The files come first: a reader that closes the pipe, as `head` does, ends the command.
+    if save:
+        save_model(found, save)
+    if report:
+        from rkhsmetamod.report.page import html_report
+
+        page = html_report(results, "standard input" if str(runs) == "-" else runs.name, table.notes)
+        with replacing(report) as file:
+            file.write(page.encode(errors="replace"))
     if as_json:
         print(json.dumps({result.output: _as_json(result) for result in results}, indent=2, allow_nan=False))
         for result in results:
@@ -75,16 +82,10 @@ def analyze(
                 tell("Warning", f"{result.output}: {warning}")
     else:
         print("\n\n\n".join(map(str, results)))
-    if save:
-        saved.save(found, save)
-        tell("Model", str(save))
-    if report:
-        from ..report.page import html_report
-
-        page = html_report(results, "standard input" if str(runs) == "-" else runs.name, table.notes)
-        with replacing(report) as file:
-            file.write(page.encode(errors="replace"))
-        tell("Report", str(report))
+    sys.stdout.flush()
+    for kind, path in (("Model", save), ("Report", report)):
+        if path:
+            tell(kind, str(path))
 
 
 def _as_json(result: "Analysis") -> dict[str, Any]:

@@ -1,12 +1,18 @@
-"""The options of every subcommand that reads a table."""
+"""The options that several subcommands share."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from ..io.table import Table, read_table
+from rkhsmetamod.io.tables.table import Table, read_table
 
+Names = list[str] | None
+
+Ignore = Annotated[Names, typer.Option(metavar="COLUMN", help="Columns that are not inputs.")]
+Inputs = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The inputs' laws: a SALib parameter file or TOML. Else inferred.")
+]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet, if several hold tables.")]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1252. Else detected.")

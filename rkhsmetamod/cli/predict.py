@@ -23,31 +23,37 @@ def predict(
     """Predict the outputs at new points, as CSV.
 
     Columns are matched by name, and others are ignored. Each output gets a column, and a column NAME_std of
-    standard deviations if the model has them.
+    standard deviations if the model has them. A classifier gives the likelier class, and NAME_probability.
 
     \b
     Example:
       rkhsmetamod predict model.rkhs new.csv > predictions.csv
     """
     check_targets([to], [model, points])
-    models, table = load_models(model), open_table(points, sheet, encoding, decimal)
+    models, table = _load_models(model), open_table(points, sheet, encoding, decimal)
     inputs: dict[Any, pd.Series[Any]] = {}
     predictions = []
     for name, estimator in models.items():
-        frame = table.frame_for(estimator.inputs_)
+        frame = table.frame_for(estimator._levels())
         inputs |= dict(frame.items())
-        X = frame if hasattr(estimator, "feature_names_in_") else frame.to_numpy()
-        has_std = "return_std" in inspect.signature(estimator.predict).parameters
-        values = estimator.predict(X, return_std=True) if has_std else [estimator.predict(X)]
-        labels = zip(values, (name, f"{name}_std"), strict=False)
-        predictions += [pd.Series(column, frame.index, name=label) for column, label in labels]
+        columns = _columns(estimator, frame if hasattr(estimator, "feature_names_in_") else frame.to_numpy())
+        predictions += [pd.Series(values, frame.index, name=name + suffix) for suffix, values in columns.items()]
     tell_notes(table.notes)
     write_csv(pd.concat([*inputs.values(), *predictions] if with_inputs else predictions, axis=1), to)
 
 
-def load_models(path: Path) -> dict[str, Any]:
+def _columns(estimator: Any, X: Any) -> dict[str, Any]:
+    """The predictions, and what else the model knows of them, by the end of each column's name."""
+    if "return_std" in inspect.signature(estimator.predict).parameters:
+        return dict(zip(("", "_std"), estimator.predict(X, return_std=True), strict=True))
+    if hasattr(estimator, "predict_proba"):
+        return {"": estimator.predict(X), "_probability": estimator.predict_proba(X).max(axis=1)}
+    return {"": estimator.predict(X)}
+
+
+def _load_models(path: Path) -> dict[str, Any]:
     """The fitted estimators in a saved file, by the name of their output."""
-    from ..io.saved import load
+    from rkhsmetamod.io.saved.archive import load
 
     saved = load(path)
     if isinstance(saved, list):
@@ -55,6 +61,6 @@ def load_models(path: Path) -> dict[str, Any]:
     elif not isinstance(saved, dict):
         saved = {getattr(saved, "output", "prediction"): saved}
     models = {str(name): getattr(item, "model", item) for name, item in saved.items()}
-    if not (models and all(hasattr(model, "predict") and hasattr(model, "inputs_") for model in models.values())):
-        raise ValueError(f"{path} holds no fitted metamodel")
+    if not (models and all(hasattr(model, "n_features_in_") for model in models.values())):
+        raise ValueError(f"{path} holds no fitted model")
     return models

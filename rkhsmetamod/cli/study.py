@@ -1,4 +1,4 @@
-"""From the command line's choices and a table to the arguments of `analyze`."""
+"""From the command line's choices and a table to its inputs, their laws and its outputs."""
 
 import re
 from collections.abc import Sequence
@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import some
-from ..io.inputs_file import Declared, read_declared
-from ..io.table import Table, about
-from ..io.text import find_name, loose, tidy
+from rkhsmetamod._messages import some
+from rkhsmetamod.io.tables.inputs_file import Declared, read_declared
+from rkhsmetamod.io.tables.table import Table, about
+from rkhsmetamod.io.tables.text import find_name, loose, tidy
 
 
 @dataclass(frozen=True)
@@ -26,34 +26,23 @@ def read_study(
     table: Table, outputs: Sequence[str], columns: Sequence[str], ignore: Sequence[str], inputs: Path | None
 ) -> Study:
     """Missing values are left in. The choices that were made for the user add to the table's notes."""
-    declared = _declared(table, inputs)
+    declared = declared_for(table, inputs)
     if not outputs:
         raise ValueError(f"say which column is the output, with --output. {table.path} has {some(table.columns, 30)}.")
     responses, ignored = table.select(outputs), table.select(ignore)
-    free = [name for name in table.select(columns) or table.columns if name not in responses + ignored]
-    if not columns:
-        likely = table.likely_inputs([name for name in free if name not in declared.laws], len(free))
-        free = [name for name in free if name in likely or name in declared.laws]
-        if alike := [name for name in likely if any(_are_alike(name, response) for response in responses)]:
-            table.notes.append(
-                f"Taken as inputs, though named like the output: {some(alike)}. --ignore leaves them out."
-            )
-    if not free:
-        raise ValueError(f"{table.path}: no column is left as an input")
-    laws = {name: law for name, law in declared.laws.items() if name in free}
-    labelled = [name for name, law in laws.items() if law == "categorical"]
-    numeric = [name for name, law in laws.items() if not isinstance(law, str | None)]
-    X, y = table.frame(free, numeric=numeric, labelled=labelled), table.frame(responses, numeric=responses)
+    free = input_columns(table, columns, responses + ignored, declared)
+    guessed = [] if columns else [name for name in free if name not in declared.laws]
+    if alike := [name for name in guessed if any(_are_alike(name, response) for response in responses)]:
+        table.notes.append(f"Taken as inputs, though named like the output: {some(alike)}. --ignore leaves them out.")
+    laws = declared.laws_of(free)
+    X, y = inputs_frame(table, free, laws), table.frame(responses, numeric=responses)
     # Scripts look a result up by the name that they gave, whatever its letter case in the file.
     y = y.rename(columns={find_name(name, responses): tidy(name) for name in outputs if table.has(name)})
-    groups: dict[str, list[str]] = {}
-    if declared.groups.keys() & laws.keys():
-        for name in free:
-            groups.setdefault(declared.groups.get(name, name), []).append(name)
-    return Study(X, y, laws, groups or None)
+    return Study(X, y, laws, declared.groups_of(free))
 
 
-def _declared(table: Table, path: Path | None) -> Declared:
+def declared_for(table: Table, path: Path | None) -> Declared:
+    """What the file of `--inputs` declares, under the table's names."""
     if path is None:
         return Declared()
     notes: list[str] = []
@@ -64,6 +53,21 @@ def _declared(table: Table, path: Path | None) -> Declared:
         table.rename(names)
     with about(path):
         return declared.for_columns(list(table.columns))
+
+
+def input_columns(table: Table, chosen: Sequence[str], left_out: Sequence[str], declared: Declared) -> list[str]:
+    """Those of `--columns`; or else those that are declared, or look like inputs."""
+    names = [name for name in table.select(chosen) or table.columns if name not in left_out]
+    names = names if chosen else table.likely_inputs(names, declared.laws)
+    if not names:
+        raise ValueError(f"{table.path}: no column is left as an input")
+    return names
+
+
+def inputs_frame(table: Table, names: Sequence[str], laws: dict[str, Any]) -> pd.DataFrame:
+    labelled = [name for name, law in laws.items() if law == "categorical"]
+    numeric = [name for name, law in laws.items() if not isinstance(law, str | None)]
+    return table.frame(names, numeric=numeric, labelled=labelled)
 
 
 def _are_alike(first: str, second: str) -> bool:

@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 from typer import Argument, Option
 
-from .._messages import some
-from ..io.table import Table, about
-from ..io.text import require_name
-from .options import Decimal, Encoding, Sheet, open_table
+from rkhsmetamod._messages import some
+from rkhsmetamod.io.tables.inputs_file import Declared
+from rkhsmetamod.io.tables.layout import NoRunsError
+from rkhsmetamod.io.tables.table import Table, about
+from rkhsmetamod.io.tables.text import require_name
+from rkhsmetamod.space.inputs.columns import missing_rows
+from rkhsmetamod.space.inputs.laws import InputLaw
+
+from .options import Decimal, Encoding, Ignore, Inputs, Names, Sheet, open_table
+from .study import declared_for, input_columns, inputs_frame
 from .terminal import tell, tell_notes, write_csv
 
-Names = list[str] | None
 Belief = Literal["sparse", "linear", "additive", "kriging"]
 
 
@@ -23,14 +28,15 @@ def suggest(
     runs: Annotated[Path | None, Argument(metavar="[RUNS]", help="The runs so far, oldest first, if any.")] = None,
     maximize: Annotated[bool, Option("--maximize/--minimize", help="Which way is better.")] = True,
     belief: Annotated[Belief, Option(help="sparse and linear assume straight-line effects.")] = "sparse",
-    noise_sd: Annotated[
-        float | None, Option(min=0, metavar="NUMBER", help="The standard deviation of a run's error. Else estimated.")
+    noise_variance: Annotated[
+        float | None, Option(min=0, metavar="NUMBER", help="The variance of a run's error. Else estimated.")
     ] = None,
     columns: Annotated[Names, Option(metavar="COLUMN", help="The inputs. By default, the candidates' columns.")] = None,
-    ignore: Annotated[Names, Option(metavar="COLUMN", help="Columns of the candidates that are not inputs.")] = None,
+    ignore: Ignore = None,
+    inputs: Inputs = None,
     dropna: Annotated[bool, Option("--dropna", help="Leave out runs with a missing value, and avoid them.")] = False,
     repeat: Annotated[bool, Option(help="Whether a candidate may be run again.")] = True,
-    seed: Annotated[int, Option(min=0, metavar="NUMBER", help="Breaks ties.")] = 0,
+    random_state: Annotated[int, Option(min=0, metavar="NUMBER", help="Breaks ties.")] = 0,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -46,29 +52,33 @@ def suggest(
       rkhsmetamod suggest runs.csv --candidates candidates.csv --output yield
       rkhsmetamod suggest runs.csv --candidates candidates.csv -o cost --minimize --belief kriging
     """
-    from ..sequential.campaign import KnowledgeGradient
+    from rkhsmetamod.sequential.campaign import KnowledgeGradient
 
     table = open_table(candidates, None, encoding, decimal)
-    settings = _settings(table, output, columns or [], ignore or [])
+    declared = declared_for(table, inputs)
+    settings = _settings(table, output, columns or [], ignore or [], declared)
+    laws, groups = declared.laws_of(list(settings.columns)), declared.groups_of(list(settings.columns))
     y: pd.Series[float] = pd.Series(dtype=float)
     X = settings[:0]
     try:
         if runs is not None:
             X, y = _runs(open_table(runs, sheet, encoding, decimal), settings, output, dropna)
-    except ValueError as error:
-        if not str(error).endswith("no rows of data"):  # a header alone is a campaign that is about to begin
-            raise
-    done = np.isfinite(y) & ~(X.isna() | X.isin([np.inf, -np.inf])).any(axis=1)
+    except NoRunsError:
+        pass  # a campaign that is about to begin
+    done = np.isfinite(y) & ~missing_rows(X)
     excluded = np.flatnonzero(_among(settings, X[~done] if repeat else X))
     X, y = X[done], y[done]
     if len(outside := X.index[~_among(X, settings)]):
         tell("Note", f"The run(s) in row(s) {some(outside)} match no candidate. They are used all the same.")
 
-    options: dict[str, Any] = {"belief": belief, "X": X, "y": y}
+    options: dict[str, Any] = {"belief": belief, "X": X, "y": y, "inputs": laws}
     if belief == "kriging":
-        options = {"belief": _kriging(settings, X, y)}
-    noise = None if noise_sd is None else noise_sd * noise_sd
-    campaign = KnowledgeGradient(settings, maximize=maximize, noise=noise, random_state=seed, **options)
+        options = {"belief": _kriging(settings, laws, X, y)}
+    elif belief != "additive":
+        options["input_groups"] = groups
+    campaign = KnowledgeGradient(
+        settings, maximize=maximize, noise_variance=noise_variance, random_state=random_state, **options
+    )
     index, best, mean, std = campaign.ask(excluded), campaign.best(), campaign.mean_, campaign.std_
 
     # Until the results differ, nothing gives the predictions a scale.
@@ -85,13 +95,11 @@ def suggest(
         tell("Probability of mattering", ", ".join(f"{name} {p:.2f}" for name, p in likeliest.items()))
 
 
-def _settings(table: Table, output: str, columns: list[str], ignore: list[str]) -> pd.DataFrame:
+def _settings(table: Table, output: str, columns: list[str], ignore: list[str], declared: Declared) -> pd.DataFrame:
     """The candidates' inputs."""
     left_out = table.select(ignore) + (table.select([output]) if table.has(output) else [])
-    names = [name for name in table.select(columns) or table.columns if name not in left_out]
-    if not (names := names if columns else table.likely_inputs(names)):
-        raise ValueError(f"{table.path}: no column is left as an input")
-    settings = table.frame(names)
+    names = input_columns(table, columns, left_out, declared)
+    settings = inputs_frame(table, names, declared.laws)
     table.require_complete(settings, "A candidate needs every input; --ignore leaves out a column.")
     tell_notes(f"{table.path}: {note}" for note in table.notes)
     return settings.astype({name: object for name in names if settings[name].dtype.kind != "f"})
@@ -116,14 +124,15 @@ def _among(rows: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
     return np.array([row in known for row in rows.itertuples(index=False, name=None)], dtype=bool)
 
 
-def _kriging(settings: pd.DataFrame, X: pd.DataFrame, y: "pd.Series[float]") -> Any:
+def _kriging(settings: pd.DataFrame, declared: dict[str, Any], X: pd.DataFrame, y: "pd.Series[float]") -> Any:
     """Its inputs' laws span the candidates too, so that it knows every level."""
-    from ..models.kriging import KrigingRegressor
-    from ..sequential.features import plain_law
+    from rkhsmetamod.models.kriging.regressor import KrigingRegressor
+    from rkhsmetamod.sequential.features import plain_law
 
     if y.nunique() < 3:
         raise ValueError("--belief kriging needs runs with at least 3 different results. Start with --belief additive.")
-    laws = [plain_law(name, np.concatenate([settings[name], X[name]])) for name in settings.columns]
+    laws = {name: plain_law(name, np.concatenate([settings[name], X[name]])) for name in settings.columns}
+    laws |= {name: law for name, law in declared.items() if isinstance(law, InputLaw)}
     return KrigingRegressor(inputs=laws).fit(X, y)
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._messages import printable
-from ..io.atomic import replacing
+from rkhsmetamod._messages import printable
+from rkhsmetamod.io.atomic import replacing
 
 
 def tell(kind: str, message: str) -> None:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._ext.gram import apply_product
-from .._messages import warn
-from .._resources import engine, threads
-from ..solver.expansion import expansion_values
-from ..space.arrays import Floats, Group
-from ..space.groups import count_groups, list_groups
-from ..space.sample import Sample, probe_rows
+from rkhsmetamod._ext.gram import apply_product
+from rkhsmetamod._messages import warn
+from rkhsmetamod._threads import engine, threads
+from rkhsmetamod.solver.rkhs.prediction import expansion_values
+from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod.space.groups import count_groups, list_groups
+from rkhsmetamod.space.kernels.sample import Sample, probe_rows
+
 from . import arguments
 from .models import Fit, read_fits
 from .space import named_group, sample_of

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import warn
-from .._resources import engine
-from ..solver.cran_rule import Progress
+from rkhsmetamod._messages import warn
+from rkhsmetamod._threads import engine
+from rkhsmetamod.solver.rkhs.cran_rule import Progress
+
 from . import arguments
 from .kv import kernel_grams, read_kv, read_spectra
 from .lists import Record

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._ext.spectra import Spectrum
-from .._messages import some, warn
-from .._resources import engine
-from ..solver.grams import Grams, SpectralGrams
-from ..solver.kernel_grams import KernelGrams
-from ..space.arrays import Floats
+from rkhsmetamod._ext.spectra import Spectrum
+from rkhsmetamod._messages import some, warn
+from rkhsmetamod._threads import engine
+from rkhsmetamod.solver.rkhs.grams import Grams, SpectralGrams
+from rkhsmetamod.solver.rkhs.kernel_grams import KernelGrams
+from rkhsmetamod.space.arrays import Floats
+
 from . import arguments
 from .lists import Record, fields_of, items_of
 from .space import group_name, groups_of, sample_of

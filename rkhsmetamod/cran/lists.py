@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import some
+from rkhsmetamod._messages import some
 
 
 class Record(dict[str, Any]):

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
+
 from . import arguments
 from .lists import fields_of, items_of
 

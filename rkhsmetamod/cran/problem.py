@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import some, warn
-from ..solver.cran_rule import Progress, iterate
-from ..solver.descent import Descent, State, largest_score
-from ..solver.grams import Grams
-from ..space.arrays import Floats, Indices
+from rkhsmetamod._messages import some, warn
+from rkhsmetamod.solver.rkhs.cran_rule import Progress, iterate
+from rkhsmetamod.solver.rkhs.descent import Descent, State, largest_score
+from rkhsmetamod.solver.rkhs.grams import Grams
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from . import arguments
 from .lists import Record
 from .models import Fit

@@ -3,13 +3,13 @@
 import re
 from functools import cache
 
-from .._resources import require_memory
-from ..space.arrays import Floats, Group
-from ..space.groups import MAX_ORDER, count_groups, list_groups
-from ..space.kernels import CentredKernel
-from ..space.measure import unit_uniform
-from ..space.mercer import MercerBasis
-from ..space.sample import Sample
+from rkhsmetamod._memory import require_memory
+from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod.space.groups import MAX_ORDER, count_groups, list_groups
+from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.space.kernels.centred import CentredKernel
+from rkhsmetamod.space.kernels.mercer import MercerBasis
+from rkhsmetamod.space.kernels.sample import Sample
 
 # The integral is 29/18, so CRAN's quad is not quite centred. Users compare their numbers with R's.
 _QUAD_MASS = 5 / 3
@@ -34,9 +34,9 @@ def require_room(n_groups: int, n: int, n_models: int) -> None:
     )
 
 
-def groups_of(design: Floats, max_order: int, n_models: int = 1) -> list[Group]:
+def groups_of(design: Floats, max_order: int) -> list[Group]:
     n, n_inputs = design.shape
-    require_room(count_groups(n_inputs, max_order), n, n_models)
+    require_room(count_groups(n_inputs, max_order), n, 1)
     if min(max_order, n_inputs) > MAX_ORDER:
         raise ValueError(f"Dmax must be at most {MAX_ORDER}")
     return list_groups(n_inputs, max_order)

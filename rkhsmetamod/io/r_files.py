@@ -1,6 +1,5 @@
 """Reads what R saved, without R."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._messages import some, warn
-from ..cran.kv import calc_Kv
-from ..cran.lists import Record
-from ..cran.r_values import r_array, r_list
+from rkhsmetamod._messages import some, warn
+from rkhsmetamod.cran.kv import calc_Kv
+from rkhsmetamod.cran.lists import Record
+from rkhsmetamod.cran.r_values import r_array, r_list
+
+from .atomic import FilePath
 
 if TYPE_CHECKING:
     from rdata.parser import RData, RObject
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 _ATOMIC = ("LGL", "INT", "REAL", "CPLX", "STR")
 
 
-def read_r(path: str | os.PathLike[str]) -> Any:
-    """Read an .rds or .RData file. R need not be installed.
+def read_r(path: FilePath) -> Any:
+    """Read the .rds or .RData file at `path`. R need not be installed.
 
     A `Kv`, a fit, a list of models or a table of errors, from the CRAN package or from RKHSMetaModPy, can be
     passed to the CRAN functions as it is.
@@ -34,7 +35,7 @@ def read_r(path: str | os.PathLike[str]) -> Any:
     """
     from rdata import parser
 
-    content = Path(path).read_bytes()
+    content = Path(path).expanduser().read_bytes()
     constructors = {**parser.DEFAULT_ALTREP_MAP, b"rkhsmetamod_spectrum": _defer}
     try:
         with warnings.catch_warnings():

@@ -1,1 +1,1 @@
-"""scikit-learn estimators, one method each."""
+"""scikit-learn estimators: a folder for each method, and what they share."""

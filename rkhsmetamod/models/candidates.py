@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._resources import require_memory
-from ..space.arrays import Floats, Group
-from ..space.declared import column_position
-from ..space.groups import MAX_ORDER, count_groups, list_groups
-from ..space.inputs import Laws, varying
+from rkhsmetamod._memory import require_memory
+from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod.space.groups import MAX_ORDER, count_groups, list_groups
+from rkhsmetamod.space.inputs.declared import column_position
+from rkhsmetamod.space.inputs.resolve import Laws, varying
+
 from . import parameters
 
 _BYTES_A_GROUP = 6000  # its block, its operator, and its gradient on many rows

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from math import ceil
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib.parallel import get_active_backend
-from sklearn.model_selection import check_cv
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._resources import engine, parallel_map
-from ..space.arrays import Floats, Indices
+from rkhsmetamod._messages import warn
+from rkhsmetamod._threads import engine, parallel_map
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from . import parameters
 
 S = TypeVar("S")
 T = TypeVar("T")
+Split = tuple[Indices, Indices]
+
+FOLD_TOL = 3e-3  # a fold only ranks the penalties
+_DEFAULT_FOLDS = 5
+_MANY_REPEATS = 20
 
 
 def distinct_rows(positions: Floats) -> Indices:
@@ -23,25 +32,62 @@ def distinct_rows(positions: Floats) -> Indices:
     return np.unique(positions.round(9), axis=0, return_inverse=True)[1].ravel()
 
 
-def splits(cv: Any, X: Any, y: Any, positions: Floats, groups: Any = None) -> list[tuple[Indices, Indices]]:
-    """Training and test rows. A number of folds shuffles with a fixed seed, and keeps repeated rows together."""
-    if not isinstance(cv, Integral):
-        return list(check_cv(cv).split(X, y, groups))
-    count = parameters.count(cv, "cv", least=2)
-    if groups is not None and len(groups) != len(positions):
-        raise ValueError(f"groups has {len(groups)} values, but X has {len(positions)} rows")
+def fold_count(cv: Any) -> int | None:
+    """How many folds `cv` asks for, unless it is a splitter. As in scikit-learn, None means the default."""
+    if cv is None:
+        return _DEFAULT_FOLDS
+    return parameters.count(cv, "cv", least=2) if isinstance(cv, Integral) else None
+
+
+def splits(cv: Any, X: Any, y: Any, positions: Floats, groups: Any = None, *, stratify: bool = False) -> list[Split]:
+    """Training and test rows. A number of folds shuffles with a fixed seed, and keeps repeated rows together.
+
+    With `stratify` and no `groups`, each of y's classes 0 and 1 is dealt to the folds in turn.
+    """
+    count, rows = fold_count(cv), np.arange(len(positions))
+    if count is None:
+        folds = [(rows[train], rows[test]) for train, test in check_cv(cv).split(X, y, groups)]
+        if not folds or not all(len(train) and len(test) for train, test in folds):
+            raise ValueError("cv must give at least one split, and each needs training rows and test rows")
+        return folds
+    if groups is not None and len(groups) != len(rows):
+        raise ValueError(f"groups has {len(groups)} values, but X has {len(rows)} rows")
     ranks = distinct_rows(positions) if groups is None else np.unique(groups, return_inverse=True)[1]
     if ranks.max() + 1 < count:
         raise ValueError(f"cv = {count} needs that many distinct rows; got {ranks.max() + 1} of n_samples={len(ranks)}")
-    folds = np.random.RandomState(0).permutation(ranks.max() + 1)[ranks] % count  # its stream is frozen for good
-    return [(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in range(count)]
+    turns = np.random.RandomState(0).permutation(ranks.max() + 1)  # its stream is frozen for good
+    if stratify and groups is None:
+        classes = np.bincount(ranks, y) > np.bincount(ranks) / 2  # repeats go with the class that most of them have
+        turns = np.argsort(np.lexsort((turns, classes)))
+    return [(rows[turns[ranks] % count != fold], rows[turns[ranks] % count == fold]) for fold in range(count)]
 
 
-def evaluation_splits(positions: Floats, count: int = 5) -> list[tuple[Indices, Indices]]:
+def evaluation_splits(positions: Floats) -> list[Split]:
     """Folds for judging a fit. Too few distinct rows to hold any out, and it is their repeats that are predicted."""
-    if distinct_rows(positions).max() + 1 >= count:
-        return splits(count, None, None, positions)
-    return splits(count, None, None, positions, np.arange(len(positions)))
+    has_enough = distinct_rows(positions).max() + 1 >= _DEFAULT_FOLDS
+    return splits(None, None, None, positions, None if has_enough else np.arange(len(positions)))
+
+
+def nested_cv(positions: Floats) -> Any:
+    """A `cv` that can be used within each of `evaluation_splits`.
+
+    Where a few settings were run many times each, their means are what a penalty must not shrink, so repeats part.
+    """
+    distinct = distinct_rows(positions).max() + 1
+    if distinct < _DEFAULT_FOLDS or len(positions) >= _MANY_REPEATS * distinct:
+        return KFold(_DEFAULT_FOLDS - 1, shuffle=True, random_state=0)
+    return int(min(_DEFAULT_FOLDS, distinct - ceil(distinct / _DEFAULT_FOLDS)))
+
+
+def available_splits(positions: Floats) -> list[Split]:
+    """The default folds. With too few distinct rows there are fewer, or none."""
+    count = min(_DEFAULT_FOLDS, int(distinct_rows(positions).max()) + 1)
+    return splits(count, None, None, positions) if count > 1 else []
+
+
+def warn_unconverged(count: int, penalties: str) -> None:
+    if count:
+        warn(f"{count} fit(s) of the folds did not converge; raise max_iter or {penalties}", ConvergenceWarning)
 
 
 def run_jobs(job: Callable[[S], T], items: Sequence[S], n_jobs: int | None) -> Iterator[T]:

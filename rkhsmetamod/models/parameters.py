@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
 
 
 def number(value: Any, name: str, *, zero: bool = False, below: float = np.inf) -> float:
@@ -29,6 +29,21 @@ def numbers(values: Any, name: str, *, zero: bool = False) -> Floats:
     if not items:
         raise ValueError(f"{name} is empty")
     return np.array([number(item, name, zero=zero) for item in items])
+
+
+def penalty_grid(value: Any, name: str, default: int) -> int | Floats:
+    """How many penalties to try, or their values from the largest down."""
+    if value is None:
+        return default
+    if isinstance(value, Integral):
+        return count(value, f"{name}, as a count,", least=2)
+    return np.unique(numbers(value, name))[::-1]
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
 
 
 def choice(value: Any, name: str, options: Sequence[str]) -> str:

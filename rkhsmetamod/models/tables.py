@@ -8,30 +8,36 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from ..space.arrays import Floats
-from ..space.columns import require_finite
-from ..space.runs import DaskRuns, LocalRuns, Runs, is_dask
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.inputs.columns import as_table, require_finite
+from rkhsmetamod.space.inputs.runs import DaskRuns, LocalRuns, Runs, is_dask
+from rkhsmetamod.space.rounding import is_constant
+
+
+def check_shape(X: Any) -> Any:
+    """X as a data frame or a two-dimensional array, with at least one cell."""
+    X = as_table(X)
+    if not isinstance(X, pd.DataFrame):
+        X = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+    if 0 in X.shape:
+        raise ValueError(f"X needs at least one row and one column; its shape is {X.shape}")
+    return X
 
 
 def check_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
-    """X as a data frame or a two-dimensional array, once its shape and names are known to be right."""
-    if isinstance(X, list | tuple):
-        X = np.array(X, dtype=object)  # NumPy would turn the numbers beside a word into words
-    elif np.ma.isMaskedArray(X):
-        X = np.ma.filled(X.astype(float), np.nan)
-    elif hasattr(X, "columns") and not isinstance(X, pd.DataFrame):
-        X = pd.DataFrame({name: np.asarray(X[name]) for name in getattr(X, "column_names", X.columns)})
-    if not isinstance(X, pd.DataFrame):
-        X = check_array(X, dtype=None, ensure_all_finite=False, input_name="X", estimator=estimator)
-    if 0 in X.shape:
-        raise ValueError(f"X needs at least one row and one column; its shape is {X.shape}")
+    """As `check_shape`, with the columns recorded on the estimator or checked against it."""
+    X = check_shape(X)
     validate_data(estimator, X, reset=reset, skip_check_array=True)
     return X
 
 
-def check_response(estimator: BaseEstimator, y: Any, n: int) -> Floats:
+def require_response(estimator: object, y: Any) -> None:
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None")
+
+
+def check_response(estimator: BaseEstimator, y: Any, n: int) -> Floats:
+    require_response(estimator, y)
     index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
     y = np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y
     y = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y", estimator=estimator)
@@ -49,9 +55,19 @@ def check_runs(estimator: BaseEstimator, X: Any, y: Any) -> Runs:
         columns = pd.DataFrame(columns=runs.labels or range(runs.n_inputs))
         validate_data(estimator, columns, reset=True, skip_check_array=True)
         return runs
+    return check_local_runs(estimator, X, y)
+
+
+def check_local_runs(estimator: BaseEstimator, X: Any, y: Any) -> LocalRuns:
+    """As `check_runs`, for a method that needs all the rows at once."""
+    require_in_memory(type(estimator).__name__, X)
     X = check_table(estimator, X, reset=True)
-    labels = getattr(estimator, "feature_names_in_", None)
-    return LocalRuns(X, check_response(estimator, y, len(X)), None if labels is None else list(labels))
+    return LocalRuns(X, check_response(estimator, y, len(X)))
+
+
+def require_in_memory(who: str, X: Any) -> None:
+    if is_dask(X):
+        raise TypeError(f"{who} needs its table in memory. Call compute() on the Dask table, or fit RKHSRegressorCV.")
 
 
 @dataclass(frozen=True)
@@ -68,7 +84,7 @@ class Response:
         moments = runs.total(_Moments)
         if not np.isfinite(moments.high - moments.low):
             raise ValueError("y is too large to work with; rescale it")
-        if moments.high - moments.low <= 4 * np.spacing(abs(moments.high)):
+        if is_constant(moments.low, moments.high):
             return cls(moments.n, moments.high, np.inf, True)
         return cls(moments.n, moments.mean, moments.sd, False)
 

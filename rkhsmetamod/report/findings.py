@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ..sensitivity.result import Analysis
+    from rkhsmetamod.sensitivity.result import Analysis
 
 NEGLIGIBLE = 0.01
 _VERDICTS = ((0.99, "very well"), (0.9, "well"), (0.8, "fairly well"), (-np.inf, "poorly"))

@@ -16,11 +16,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from .._messages import printable
+from rkhsmetamod._messages import printable
+
 from .findings import NEGLIGIBLE, findings, is_ranked
 
 if TYPE_CHECKING:
-    from ..sensitivity.result import Analysis
+    from rkhsmetamod.sensitivity.result import Analysis
 
 _MOST_EFFECTS, _MOST_PAIRS, _MOST_TERMS = 6, 2, 10
 # The browser draws the text, since it has fonts for every script.

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import collecting, some, warn
-from .._progress import progress_bar
-from .._resources import engine
-from ..models import parameters
-from ..models.folds import run_jobs
-from ..models.kriging import KrigingRegressor
-from ..models.tables import check_runs, check_table
-from ..space.arrays import Floats, Group
-from ..space.columns import missing_rows, split_columns
-from ..space.declared import column_position, input_names, is_salib_problem
-from ..space.inputs import encode, resolve_laws
-from ..space.laws import InputLaw, discrete_law
-from ..space.runs import is_dask
+from rkhsmetamod._messages import collecting, some, warn
+from rkhsmetamod._progress import progress_bar
+from rkhsmetamod._threads import engine
+from rkhsmetamod.models import parameters
+from rkhsmetamod.models.folds import run_jobs
+from rkhsmetamod.models.tables import check_shape, require_in_memory
+from rkhsmetamod.space import rounding
+from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod.space.inputs.columns import column_labels, missing_rows, split_columns
+from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem
+from rkhsmetamod.space.inputs.grouping import read_groups
+from rkhsmetamod.space.inputs.laws import InputLaw, discrete_law
+from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
+from rkhsmetamod.space.inputs.runs import LocalRuns
+
 from .dependence import dependent_inputs
 from .methods import check_method, fit_method
 from .result import Analysis
@@ -56,7 +58,7 @@ def analyze(
     method: Any = "auto",
     dropna: bool = False,
     *,
-    groups: Mapping[str, Any] | None = None,
+    input_groups: Any = None,
     level: float = 0.95,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -67,7 +69,8 @@ def analyze(
     ----------
     X : data frame, array or list of rows
         The inputs, in their own units. Any design will do, and columns may hold text.
-    y : vector, or table with a column for each output
+    y : vector or table
+        The output, or a column for each of several.
     inputs : list, dict or SALib problem, optional
         Each column's law: a (low, high) pair, a SciPy distribution, "categorical" or "empirical".
         What is left out is inferred, and the summary says what was assumed.
@@ -76,8 +79,9 @@ def analyze(
         Or "kriging", "lasso-kriging", "rkhs", "hierarchical", or any scikit-learn regressor, which is cloned.
     dropna : bool
         Leave out the runs with a missing or infinite value, instead of raising an error.
-    groups : dict, optional
-        Named sets of inputs whose joint indices are wanted. By default, those of a SALib problem.
+    input_groups : dict or list, optional
+        Sets of inputs whose joint indices are wanted: ``{name: columns}``, or a label for each column. By default,
+        those of a SALib problem.
     level : float
         The probability of the intervals.
     n_jobs : int, optional
@@ -87,22 +91,21 @@ def analyze(
 
     Returns
     -------
-    An `Analysis`; for several outputs, a dict from each one's name to its `Analysis`.
+    Analysis or dict
+        For several outputs, each one's `Analysis` by its name.
     """
     check_method(method)
-    if is_dask(X) or is_dask(y):
-        raise TypeError("analyze needs its table in memory. Call compute() on it, or fit RKHSRegressorCV.")
-    probe = KrigingRegressor()
-    X = check_table(probe, X, reset=True)
+    require_in_memory("analyze", X)
+    X = check_shape(X)
     inputs = method.inputs if inputs is None and hasattr(method, "inputs") else inputs
-    names = input_names(inputs, getattr(probe, "feature_names_in_", None), X.shape[1])
+    names = input_names(inputs, column_labels(X), X.shape[1])
     outputs = _outputs(X, y, names, dropna)
     level, several = parameters.number(level, "level", below=1), len(outputs) > 1
     request = _Request(
         X,
         inputs,
         method,
-        _named_groups(groups, inputs, names),
+        _named_groups(input_groups, inputs, names),
         level,
         None if several else n_jobs,
         verbose and not several,
@@ -167,20 +170,12 @@ def _outputs(X: Any, y: Any, names: list[str], dropna: bool) -> list[_Output]:
     return outputs
 
 
-def _named_groups(groups: Any, inputs: Any, names: list[str]) -> dict[str, Group]:
-    if groups is None and is_salib_problem(inputs) and inputs.get("groups") is not None:
+def _named_groups(given: Any, inputs: Any, names: list[str]) -> dict[str, Group]:
+    if given is None and is_salib_problem(inputs) and inputs.get("groups") is not None:
         labels, members = list(inputs["groups"]), list(inputs["names"])
         if labels != members:
-            groups = {label: [m for m, own in zip(members, labels, strict=True) if own == label] for label in labels}
-    if groups is not None and not isinstance(groups, Mapping):
-        raise ValueError(f"groups must map each group's name to its inputs; got {groups!r}")
-    named = {}
-    for name, keys in (groups or {}).items():
-        keys = [keys] if isinstance(keys, str | int) else list(keys)
-        if not keys:
-            raise ValueError(f"the group {name!r} has no input")
-        named[str(name)] = tuple(sorted({column_position(key, names, "groups") for key in keys}))
-    return named
+            given = {label: [m for m, own in zip(members, labels, strict=True) if own == label] for label in labels}
+    return {name: tuple(members) for name, members in read_groups(given, names).items()}
 
 
 def _as_observed(law: InputLaw, positions: Floats) -> InputLaw:
@@ -195,7 +190,7 @@ def _analyse(request: _Request, output: _Output) -> tuple[Analysis, list[tuple[s
     with collecting() as notes:
         if dropped:
             warn(f"{dropped} run(s) with missing or infinite values were left out; {len(y)} are used.")
-        laws = resolve_laws(request.inputs, check_runs(KrigingRegressor(), X, y))
+        laws = resolve_laws(request.inputs, LocalRuns(X, y))
         laws = [_as_observed(law, column) for law, column in zip(laws, encode(X, laws).T, strict=True)]
         positions = encode(X, laws)
         for names in dependent_inputs(positions, laws):
@@ -208,7 +203,7 @@ def _analyse(request: _Request, output: _Output) -> tuple[Analysis, list[tuple[s
             warn(f"The input(s) {some(fixed)} are constant in these runs, so their indices are 0.")
         fitted = fit_method(request.method, X, y, laws, positions, request.n_jobs, request.verbose)
         spread = np.ptp(y)
-        is_constant = spread <= 4 * np.spacing(np.abs(y).max())
+        is_constant = bool(rounding.is_constant(y.min(), y.max()))
         q2 = np.nan if is_constant else float(1 - np.mean(((y - fitted.predicted) / spread) ** 2) / np.var(y / spread))
         if is_constant:
             warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked.")

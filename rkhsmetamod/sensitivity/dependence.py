@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from ..space.arrays import Floats
-from ..space.inputs import Laws
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.inputs.resolve import Laws
 
 _FALSE_ALARMS = 1e-3
 _CORRELATION = 0.25  # weaker dependence hardly moves the indices, however sure it is

@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import spatial, stats
 
-from ..models.base import Metamodel
-from ..models.folds import distinct_rows
-from ..models.gaussian import GaussianModel
-from ..solver.draws import draw_functions
-from ..space.arrays import Floats
+from rkhsmetamod.models.folds import distinct_rows
+from rkhsmetamod.models.kriging.model import GaussianModel
+from rkhsmetamod.models.metamodel import Metamodel
+from rkhsmetamod.solver.kriging.draws import draw_functions
+from rkhsmetamod.space.arrays import Floats
+
+from .effects import main_effect
 from .shares import Shares
 
 Statistic = Callable[[Shares], Floats]
@@ -87,12 +89,6 @@ class Jackknife(Intervals):
     def band(self, a: int, effect: Floats) -> Floats:
         margin = self.factor * np.std([main_effect(model, a, self.grids[a]) for model in self.refits], axis=0)
         return np.array([effect - margin, effect + margin])
-
-
-def main_effect(model: Metamodel, a: int, grid: Floats) -> Floats:
-    positions = np.zeros((len(grid), len(model.inputs_)))
-    positions[:, a] = grid
-    return model._sum_of_terms(positions, [(a,)])
 
 
 def missed_share(positions: Floats, y: Floats, fitted: Floats, predicted: Floats, importances: Floats) -> float:

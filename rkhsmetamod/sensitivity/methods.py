@@ -10,18 +10,18 @@ import pandas as pd
 from scipy.stats import qmc
 from sklearn.base import clone
 
-from .._messages import warn
-from .._progress import progress_bar
-from ..models.base import Metamodel
-from ..models.blend import BlendedKriging
-from ..models.folds import evaluation_splits, run_jobs
-from ..models.hierarchical import HierarchicalKernelRegressor
-from ..models.kriging import KrigingRegressor
-from ..models.rkhs import RKHSRegressor
-from ..models.rkhs_cv import RKHSRegressorCV
-from ..space.arrays import Floats, Indices
-from ..space.groups import count_groups
-from ..space.inputs import Laws, decode, varying
+from rkhsmetamod._messages import warn
+from rkhsmetamod._progress import progress_bar
+from rkhsmetamod.models.folds import Split, evaluation_splits, nested_cv, run_jobs
+from rkhsmetamod.models.hierarchical.estimators import HierarchicalKernelRegressor
+from rkhsmetamod.models.kriging.blend import BlendedKriging
+from rkhsmetamod.models.kriging.regressor import KrigingRegressor
+from rkhsmetamod.models.metamodel import Metamodel
+from rkhsmetamod.models.rkhs.cv import RKHSRegressorCV
+from rkhsmetamod.models.rkhs.regressor import RKHSRegressor
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.groups import count_groups
+from rkhsmetamod.space.inputs.resolve import Laws, decode, varying
 
 _KRIGING_ROWS, _KRIGING_INPUTS = 4000, 60
 _NESTED_ROWS = 2000  # beyond this, choosing two penalties on all rows cannot flatter the folds
@@ -70,6 +70,11 @@ def fit_method(
             return Fitted(blend, blend, [], blend.cv_predictions_, f"kriging ({members or 'a constant'})")
         method = "rkhs"
     template = METHODS[method](laws) if isinstance(method, str) else clone(method)
+    order = np.arange(len(y))
+    if isinstance(method, str) and hasattr(template, "cv"):
+        template.set_params(cv=nested_cv(positions))
+        order = np.lexsort([y, *positions.round(9).T])  # a splitter sees the order of the rows
+        X, y, positions = getattr(X, "iloc", X)[order], y[order], positions[order]
     if isinstance(template, Metamodel):
         template.set_params(inputs=list(laws))
     with progress_bar(verbose, "Cross-validating") as advance:
@@ -81,7 +86,7 @@ def fit_method(
         for (_, test), (refit, values) in zip(
             folds, run_jobs(partial(_refit, template, X, y), folds, n_jobs), strict=True
         ):
-            predicted[test] = values
+            predicted[order[test]] = values
             refits.append(refit)
             advance((1 + len(refits)) / (1 + len(folds)))
     description = method if isinstance(method, str) else type(method).__name__
@@ -91,7 +96,7 @@ def fit_method(
     return Fitted(model, proxy, proxies, predicted, description)
 
 
-def _refit(template: Any, X: Any, y: Floats, fold: tuple[Indices, Indices]) -> tuple[Any, Floats]:
+def _refit(template: Any, X: Any, y: Floats, fold: Split) -> tuple[Any, Floats]:
     rows = getattr(X, "iloc", X)
     model = clone(template).fit(rows[fold[0]], y[fold[0]])
     return model, np.ravel(model.predict(rows[fold[1]]))

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from .._resources import engine
-from ..models.base import Metamodel
-from ..solver.exact import ExactProblem
-from ..solver.gap_rule import Budget
-from ..solver.problem import Structure
-from ..space.arrays import Floats
-from ..space.choice import bases_for
+from rkhsmetamod._threads import engine
+from rkhsmetamod.models.metamodel import Metamodel
+from rkhsmetamod.solver.rkhs.exact import ExactProblem
+from rkhsmetamod.solver.rkhs.gap_rule import Budget
+from rkhsmetamod.solver.rkhs.problem import Structure
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.kernels.choice import bases_for
 
 _CANDIDATES = 40
 
@@ -22,7 +22,7 @@ def regularisation_path(model: Metamodel, positions: Floats, y: Floats) -> pd.Da
     groups, path = [model._groups[i] for i in largest], np.zeros((len(shares), len(largest)))
     if groups and np.ptp(y):
         ones = np.ones(len(groups))
-        structure = Structure(groups, bases_for(model.inputs_, "matern", 1.0), ones, ones)
+        structure = Structure(groups, bases_for(model.inputs_, None, 1.0), ones, ones)
         problem = ExactProblem(structure, positions, (y - y.mean()) / y.std())
         for row, share in zip(path, shares, strict=True):
             expansion = problem.approximate(share * problem.mu_max(), 0.0, 3e-3, Budget(10000)).expansion

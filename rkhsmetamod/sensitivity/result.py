@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._messages import printable
-from ..models.base import Metamodel
-from ..space.arrays import Floats
+from rkhsmetamod._messages import printable
+from rkhsmetamod.models.metamodel import Metamodel
+from rkhsmetamod.plots.sensitivity import draw_effect, draw_indices, draw_path, draw_predictions, draw_surface
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.inputs.declared import column_position
+
+from .effects import pair_surface
+from .path import regularisation_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_INTERACTIONS, _LEAST_SHOWN = 6, 0.002
-
-
-def _plots() -> Any:
-    from ..report import plots  # matplotlib loads on first use
-
-    return plots
+_PAIR_GRID = 41
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """The sensitivity of one output. Print it for a summary.
+    """The sensitivity of one output, as `analyze` returns it. Print it for a summary.
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class Analysis:
         Main effects and interactions, largest first: ``order``, ``S``, ``S_low`` and ``S_high``. Terms too many to
         list share the row ``(other)``, of order 0.
     groups : pandas.DataFrame or None
-        ``S1`` and ``ST`` of the named groups of inputs.
+        ``S1`` and ``ST`` of each of `input_groups`.
     effects : dict of pandas.DataFrame
         Each input's main effect over its range: ``value``, ``effect``, ``low`` and ``high``.
     q2 : float
@@ -102,23 +102,30 @@ class Analysis:
 
     def plot_indices(self, ax: "Axes | None" = None) -> "Axes":
         """S1 and ST of each input, with their intervals."""
-        return _plots().plot_indices(self, ax)
+        return draw_indices(ax, self.output, self.indices, self.level)
 
     def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
         """The mean output as one input varies, with its band."""
-        return _plots().plot_effect(self, name, ax)
+        law = self._metamodel.inputs_[column_position(name, list(self.effects), "name")]
+        return draw_effect(ax, self.output, law, self.effects[law.name], self._metamodel.intercept_)
 
     def plot_pair(self, first: str | int, second: str | int, ax: "Axes | None" = None) -> "Axes":
         """The mean output as two inputs vary: their main effects and their interaction."""
-        return _plots().plot_pair(self, first, second, ax)
+        a, b = (column_position(name, list(self.effects), "plot_pair") for name in (first, second))
+        if a == b:
+            raise ValueError("plot_pair needs two different inputs")
+        laws = [self._metamodel.inputs_[a], self._metamodel.inputs_[b]]
+        grids = [law.grid(_PAIR_GRID) for law in laws]
+        return draw_surface(ax, self.output, laws, grids, pair_surface(self._metamodel, a, b, grids))
 
     def plot_predictions(self, ax: "Axes | None" = None) -> "Axes":
         """Cross-validated predictions against the observed outputs."""
-        return _plots().plot_predictions(self, ax)
+        return draw_predictions(ax, self.output, self.observed, self.predicted, self.q2)
 
     def plot_path(self, ax: "Axes | None" = None) -> "Axes":
         """How terms enter the sparse RKHS fit as its penalty falls. It is computed now, on at most 1,000 runs."""
-        return _plots().plot_path(self, ax)
+        path = regularisation_path(self._metamodel, self._sample[:, :-1], self._sample[:, -1])
+        return draw_path(ax, self.output, path)
 
     def __repr__(self) -> str:
         parts = [fill(printable(self._headline()), 110)]

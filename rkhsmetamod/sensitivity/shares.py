@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.base import Metamodel
-from ..space.arrays import Floats, Group
-from ..space.terms import Rest
+from rkhsmetamod.models.metamodel import Metamodel
+from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod.space.terms import Rest
 
 
 class Shares:

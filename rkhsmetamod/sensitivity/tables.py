@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.gaussian import GaussianModel
-from ..space.arrays import Floats, Group
-from .intervals import Intervals, Jackknife, Posterior, Statistic, main_effect, missed_share
+from rkhsmetamod.models.kriging.model import GaussianModel
+from rkhsmetamod.space.arrays import Floats, Group
+
+from .effects import main_effect
+from .intervals import Intervals, Jackknife, Posterior, Statistic, missed_share
 from .methods import Fitted
 from .shares import Shares
 

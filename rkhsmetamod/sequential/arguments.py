@@ -8,20 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import some
-from ..models import parameters
-from ..space.arrays import Floats, Indices
-from ..space.columns import require_finite, split_columns
-from ..space.declared import Declaration
+from rkhsmetamod._messages import some
+from rkhsmetamod.models import parameters
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.inputs.columns import as_table, require_finite, split_columns
+
 from .features import Design
 
 _LARGEST = 1e100  # squares of results must not overflow
-
-
-def flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}")
-    return bool(value)
 
 
 def refuse(belief: str, **unused: Any) -> None:
@@ -36,15 +30,11 @@ def check_model(model: Any, has_past_runs: bool) -> None:
         raise ValueError("a fitted model already holds the past runs: leave out X and y, or they would count twice")
 
 
-def as_table(table: Any, argument: str) -> Any:
+def read_table(table: Any, argument: str) -> Any:
     """A data frame or a two-dimensional array."""
-    if isinstance(table, dict) or (hasattr(table, "columns") and not isinstance(table, pd.DataFrame)):
-        names = table if isinstance(table, dict) else getattr(table, "column_names", table.columns)
-        table = pd.DataFrame({name: np.asarray(table[name]) for name in names})
-    elif np.ma.isMaskedArray(table):
-        table = np.ma.filled(table.astype(float), np.nan)
-    elif not isinstance(table, pd.DataFrame | np.ndarray):
-        table = np.array(table, dtype=object)  # NumPy would turn the numbers beside a word into words
+    table = as_table(table)
+    if not isinstance(table, pd.DataFrame | np.ndarray):
+        table = np.array(table, dtype=object)
     if table.ndim != 2 or not table.shape[1]:
         raise ValueError(f"{argument} must be a table, with a column for each input; its shape is {table.shape}")
     return table if isinstance(table, pd.DataFrame) else np.asarray(table)
@@ -57,16 +47,11 @@ def read_columns(table: Any, names: list[str], labelled: Sequence[bool | None], 
         raise ValueError(f"In {argument}, {error}") from None
 
 
-def declared_as_labels(declared: Sequence[Declaration]) -> list[bool | None]:
-    kinds = [getattr(law, "kind", law) for law in declared]
-    return [None if kind in (None, "empirical") else kind == "categorical" for kind in kinds]
-
-
 def with_past_runs(
     columns: list[np.ndarray], names: list[str], is_named: bool, X: Any
 ) -> tuple[list[np.ndarray], Indices]:
     """The columns with a row more for each past setting that is no candidate, and each past run's row in them."""
-    X = as_table(X, "X")
+    X = read_table(X, "X")
     if is_named and isinstance(X, pd.DataFrame):
         X = X.rename(columns=str)
         if absent := [name for name in names if name not in X.columns]:

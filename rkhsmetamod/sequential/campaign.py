@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._resources import engine
-from ..models import parameters
-from ..space.arrays import Floats, Indices
-from ..space.declared import input_names, read_inputs
+from rkhsmetamod._threads import engine
+from rkhsmetamod.models import parameters
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.inputs.declared import holds_labels, input_names, read_inputs
+
 from . import arguments
-from .features import additive_design, linear_design
+from .features import DEGREE, additive_design, linear_design
 from .linear import LinearBelief, Settings
 from .posterior import PosteriorBelief
 from .published import PublishedBelief
@@ -33,14 +34,16 @@ class KnowledgeGradient:
         Past runs, oldest first, and their results. They need not be candidates.
     maximize : bool
         False seeks the least result.
-    noise : float, optional
+    noise_variance : float, optional
         The variance of a run's error. By default it is estimated anew after each run.
     inputs : list or dict, optional
         As for the estimators. It marks "categorical" columns, and a log-uniform law puts splines on a log axis.
-    groups : list or dict, optional
-        Columns that matter together, in a linear belief: a label for each column, or lists of columns by name.
-    max_order, terms, n_knots : optional
-        The additive belief's terms, as for the estimators, and the interior knots of each cubic spline.
+    input_groups : dict or list, optional
+        Columns that matter together, in a linear belief: ``{name: columns}``, or a label for each column.
+    max_order, terms
+        The additive belief's terms, as for `RKHSRegressor`.
+    df : int
+        How many cubic B-splines an input has in the additive belief.
     fit_intercept : bool
         Give the result an unknown constant part.
     prior_mean, prior_covariance : optional
@@ -50,7 +53,7 @@ class KnowledgeGradient:
         That each group matters. 1 keeps a group in for good, and 0 keeps it out.
     prior_runs : float
         How many runs that probability weighs: the sum of its Beta law's two parameters.
-    penalty : float or list
+    lambda_factor : float or list
         A factor on the lasso's penalty, or one for each run, of which the last is kept. More selects fewer groups.
     update : str
         "moments" averages over all sparsity patterns, by one normal law. "published" is KGSpLin or KGSpAM as Li,
@@ -70,7 +73,7 @@ class KnowledgeGradient:
         Each group's probability of mattering.
     coef_ : pandas.Series
         A linear belief's coefficients.
-    noise_ : float
+    noise_variance_ : float
         The variance of a run's error, as now believed.
     history_ : pandas.DataFrame
         The runs so far: each one's `candidate`, which is -1 for a past run that is none, and its `y`.
@@ -84,35 +87,35 @@ class KnowledgeGradient:
         X: Any = None,
         y: Any = None,
         maximize: bool = True,
-        noise: float | None = None,
+        noise_variance: float | None = None,
         inputs: Any = None,
-        groups: Any = None,
+        input_groups: Any = None,
         max_order: int = 2,
         terms: Any = None,
-        n_knots: int = 4,
+        df: int = 5,
         fit_intercept: bool = True,
         prior_mean: Any = None,
         prior_covariance: Any = None,
         prior_probability: Any = 0.5,
         prior_runs: float = 2.0,
-        penalty: Any = 1.0,
+        lambda_factor: Any = 1.0,
         update: str = "moments",
         n_patterns: int = 8,
         random_state: int | None = 0,
     ) -> None:
-        table = arguments.as_table(candidates, "candidates")
+        table = arguments.read_table(candidates, "candidates")
         if not len(table):
             raise ValueError("candidates has no rows")
         if (X is None) != (y is None):
             raise ValueError("past runs need both X and y")
-        self._n_candidates, self._sign = len(table), 1.0 if arguments.flag(maximize, "maximize") else -1.0
+        self._n_candidates, self._sign = len(table), 1.0 if parameters.flag(maximize, "maximize") else -1.0
         seed = np.random.default_rng().integers(2**31) if random_state is None else random_state
         self._seed = parameters.count(seed, "random_state", least=0)
         self._rows: Indices = np.zeros(0, np.intp)
         self._y: Floats = np.zeros(0)
         self._belief: LinearBelief | PosteriorBelief
-        noise = None if noise is None else parameters.number(noise, "noise", zero=True)
-        linear_only = {"groups": groups, "prior_mean": prior_mean, "prior_covariance": prior_covariance}
+        noise = None if noise_variance is None else parameters.number(noise_variance, "noise_variance", zero=True)
+        linear_only = {"input_groups": input_groups, "prior_mean": prior_mean, "prior_covariance": prior_covariance}
 
         if not isinstance(belief, str):
             arguments.check_model(belief, has_past_runs=X is not None)
@@ -124,18 +127,18 @@ class KnowledgeGradient:
         is_named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
         names = input_names(inputs, list(table.columns) if is_named else None, table.shape[1])
         declared = read_inputs(inputs, names)
-        columns = arguments.read_columns(table, names, arguments.declared_as_labels(declared), "the candidates")
+        columns = arguments.read_columns(table, names, holds_labels(declared), "the candidates")
         columns, rows = (columns, self._rows) if X is None else arguments.with_past_runs(columns, names, is_named, X)
         results = self._y if y is None else arguments.results(y, len(rows))
-        intercept = arguments.flag(fit_intercept, "fit_intercept")
+        intercept = parameters.flag(fit_intercept, "fit_intercept")
         with engine():
             if belief == "additive":
                 arguments.refuse("the additive belief", **linear_only)
-                n_knots = parameters.count(n_knots, "n_knots", least=0)
-                design = additive_design(columns, names, declared, (max_order, terms), n_knots, intercept)
+                df = parameters.count(df, "df", least=DEGREE)
+                design = additive_design(columns, names, declared, (max_order, terms), df, intercept)
             else:
                 arguments.refuse(f"the {belief} belief", terms=terms)
-                design = linear_design(columns, names, groups, intercept)
+                design = linear_design(columns, names, input_groups, intercept)
         mean, covariance = arguments.prior_moments(prior_mean, prior_covariance, design)
         settings = Settings(
             design=design,
@@ -145,7 +148,7 @@ class KnowledgeGradient:
             prior_mean=self._sign * mean,
             prior_covariance=covariance,
             noise=noise,
-            penalties=parameters.numbers(penalty, "penalty"),
+            penalties=parameters.numbers(lambda_factor, "lambda_factor"),
         )
         n_patterns = parameters.count(n_patterns, "n_patterns")
         if parameters.choice(update, "update", UPDATES) == "published" and settings.uncertain.any():
@@ -198,7 +201,7 @@ class KnowledgeGradient:
             return np.sqrt(self._belief.variances())
 
     @property
-    def noise_(self) -> float:
+    def noise_variance_(self) -> float:
         with engine():
             return self._belief.noise
 

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from .._resources import require_memory
-from ..models.candidates import candidate_groups
-from ..space.arrays import Floats, Indices
-from ..space.declared import Declaration, column_position
-from ..space.laws import InputLaw, categorical_law, discrete_law, uniform_law
+from rkhsmetamod._memory import require_memory
+from rkhsmetamod.models.candidates import candidate_groups
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.inputs.declared import Declaration
+from rkhsmetamod.space.inputs.grouping import partition, read_groups
+from rkhsmetamod.space.inputs.laws import InputLaw, discrete_law, law_of_labels, uniform_law
 
-_DEGREE = 3
+DEGREE = 3
 _LENGTH_SCALE = 0.4  # of the prior correlation between spline coefficients, as a share of the input's range
 
 
@@ -67,7 +68,7 @@ def additive_design(
     names: list[str],
     declared: Sequence[Declaration],
     terms: tuple[Any, Any],
-    n_knots: int,
+    df: int,
     intercept: bool,
 ) -> Design:
     """A group for each term, of `terms` = (max_order, listed terms). Each has mean 0 and variance about 1."""
@@ -75,7 +76,7 @@ def additive_design(
         law if isinstance(law, InputLaw) else plain_law(name, column)
         for law, name, column in zip(declared, names, columns, strict=True)
     ]
-    bases = [_basis(law, column, n_knots) for law, column in zip(laws, columns, strict=True)]
+    bases = [_basis(law, column, df) for law, column in zip(laws, columns, strict=True)]
     groups = candidate_groups(laws, *terms)
     sizes = [prod(bases[a].shape[1] for a in group) for group in groups]
     require_memory(24 * len(columns[0]) * sum(sizes), f"{sum(sizes):,} features", "Lower max_order, or list the terms.")
@@ -91,30 +92,16 @@ def _assembled(blocks: list[Floats], sizes: list[int], intercept: bool) -> tuple
 
 
 def _group_labels(groups: Any, names: list[str]) -> list[str]:
-    """Each column's group. One that is in none stands alone, under its own name."""
-    if groups is None:
-        return names
-    if not hasattr(groups, "items") or isinstance(groups, pd.Series):
-        if np.ndim(np.array(groups, dtype=object)) != 1 or len(groups) != len(names) or any(map(np.ndim, groups)):
-            raise ValueError(
-                f"groups must hold a label for each of the {len(names)} columns, or map names to lists of columns"
-            )
-        return [str(label) for label in groups]
-    labels: dict[int, str] = {}
-    for label, members in groups.items():
-        for member in members if np.ndim(members) else [members]:
-            if labels.setdefault(a := column_position(member, names, "groups"), str(label)) != str(label):
-                raise ValueError(f"groups must not overlap, but {names[a]} is in {labels[a]} and in {label}")
-    for a, name in enumerate(names):
-        if a not in labels and name in labels.values():
-            raise ValueError(f"the group {name} has the name of a column that is not in it")
-    return [labels.get(a, name) for a, name in enumerate(names)]
+    """Each column's group."""
+    sets = partition(read_groups(groups, names), names, range(len(names)))
+    labels = {a: label for label, members in sets.items() for a in members}
+    return [labels[a] for a in range(len(names))]
 
 
 def plain_law(name: str, column: np.ndarray) -> InputLaw:
     """The column's levels, or a uniform law over its range."""
     if column.dtype == object:
-        return categorical_law(name, pd.Series(column, dtype=object).value_counts())
+        return law_of_labels(name, column)
     low, high = float(column.min()), float(column.max())
     return uniform_law(name, low, high) if low < high else discrete_law(name, "", column[:1], np.ones(1))
 
@@ -123,7 +110,7 @@ def _indicators(law: InputLaw, column: np.ndarray) -> Floats:
     return np.eye(len(law.levels))[law.positions(column).astype(int)]
 
 
-def _basis(law: InputLaw, column: np.ndarray, n_knots: int) -> Floats:
+def _basis(law: InputLaw, column: np.ndarray, df: int) -> Floats:
     """The centred B-splines or indicators, as the principal components of a smooth prior over their span.
 
     Equal and independent coefficients on these then favour smooth effects, and so does the lasso's penalty.
@@ -132,9 +119,9 @@ def _basis(law: InputLaw, column: np.ndarray, n_knots: int) -> Floats:
         functions = _indicators(law, column)
     else:
         positions = law.positions(column)
-        knots, root = _smooth_splines(n_knots)
+        knots, root = _smooth_splines(df)
         unit = (positions - positions.min()) / (np.ptp(positions) or 1.0)
-        functions = BSpline(knots, root, _DEGREE)(unit)
+        functions = BSpline(knots, root, DEGREE)(unit)
     functions = functions - functions.mean(axis=0)
     variances, vectors = np.linalg.eigh(functions.T @ functions / len(column))
     if variances[-1] < 1e-20:
@@ -144,10 +131,10 @@ def _basis(law: InputLaw, column: np.ndarray, n_knots: int) -> Floats:
 
 
 @cache
-def _smooth_splines(n_knots: int) -> tuple[Floats, Floats]:
+def _smooth_splines(df: int) -> tuple[Floats, Floats]:
     """Equally spaced knots on [0, 1], and a root of the coefficients' Matern correlation."""
-    knots = np.r_[np.zeros(_DEGREE), np.linspace(0, 1, n_knots + 2), np.ones(_DEGREE)]
-    centres = np.convolve(knots[1:-1], np.ones(_DEGREE) / _DEGREE, "valid")
+    knots = np.r_[np.zeros(DEGREE), np.linspace(0, 1, df - DEGREE + 2), np.ones(DEGREE)]
+    centres = np.convolve(knots[1:-1], np.ones(DEGREE) / DEGREE, "valid")
     distances = np.sqrt(3) * np.abs(centres[:, None] - centres) / _LENGTH_SCALE
     return knots, np.linalg.cholesky((1 + distances) * np.exp(-distances))
 

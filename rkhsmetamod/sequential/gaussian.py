@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 
-from ..space.arrays import Floats, Indices
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from .gains import Normal
 
 

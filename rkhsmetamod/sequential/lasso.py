@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._ext.homotopy import Homotopy
-from .._messages import warn
-from ..space.arrays import Floats, Indices
+from rkhsmetamod._ext.homotopy import Homotopy
+from rkhsmetamod._messages import warn
+from rkhsmetamod.space.arrays import Floats, Indices
 
 # Features have a size of about 1. This ridge makes the optimum unique where they repeat, or outnumber the runs.
 RIDGE = 1e-8
@@ -49,7 +49,7 @@ class GroupLasso:
             solved = path.restart(self._inner_gradient(penalty, restarts)) and path.settle() <= tolerance
             restarts += 1
         if not solved:
-            warn(f"The lasso did not converge at run {len(y)}, so its last selection stands. Raise penalty or noise.")
+            warn(f"The lasso did not converge at run {len(y)}, so its last selection stands. Raise lambda_factor.")
             return self
         return GroupLasso(
             self.starts, self.weights, coefficients, signs, penalty, path.unknowns, self.restarts + restarts

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._resources import require_memory
-from ..space.arrays import Floats
+from rkhsmetamod._memory import require_memory
+from rkhsmetamod.space.arrays import Floats
+
 from .gains import Normal
 
 _LEAST_NOISE = 1e-10  # of the largest variance: an exact run must leave more than rounding error
@@ -26,11 +27,11 @@ class PosteriorBelief:
         mean, covariance = (np.asarray(part, dtype=float) for part in model.predict(candidates, return_cov=True))
         if mean.shape != (n,) or covariance.shape != (n, n) or not np.isfinite(mean + covariance).all():
             raise ValueError("the model must give one finite mean for each candidate, and their covariance matrix")
-        if noise is None and not hasattr(model, "noise_"):
-            raise ValueError(f"{type(model).__name__} has no noise_: give the noise's variance as noise")
+        if noise is None and not hasattr(model, "noise_variance_"):
+            raise ValueError(f"{type(model).__name__} has no noise_variance_: give noise_variance")
         normal = Normal(sign * mean, np.ascontiguousarray(covariance + covariance.T) / 2)
         least = _LEAST_NOISE * (normal.variances().max() or 1.0)
-        return cls(normal, float(max(model.noise_ if noise is None else noise, least)))
+        return cls(normal, float(max(model.noise_variance_ if noise is None else noise, least)))
 
     def told(self, row: int, y: float) -> "PosteriorBelief":
         mean, covariance = self.normal.mean, self.normal.left

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..space.arrays import Floats
+from rkhsmetamod.space.arrays import Floats
+
 from .gaussian import Coefficients, Evidence
 from .linear import LinearBelief
 from .patterns import likeliest_patterns

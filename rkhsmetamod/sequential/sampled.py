@@ -1,9 +1,10 @@
 """A lasso estimate as evidence, with a covariance sampled from its optimality condition."""
 
 import numpy as np
-from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
-from ..space.arrays import Floats, Indices
+from rkhsmetamod.space.arrays import Floats, Indices
+
 from .gaussian import Coefficients, Evidence
 from .lasso import GroupLasso
 
@@ -20,14 +21,14 @@ def subgradient_covariance(mean: Floats, covariance: Floats, starts: Indices, rn
     try:
         root = cholesky(covariance + jitter, check_finite=False)
     except np.linalg.LinAlgError:
-        values, vectors = eigh(covariance, check_finite=False)
+        values, vectors = np.linalg.eigh(covariance)
         root = (vectors * np.sqrt(np.maximum(values, 0))).T
     draws = mean + rng.standard_normal((SAMPLES, len(mean))) @ root
     sizes = np.abs(draws)
     largest = np.repeat(np.maximum.reduceat(sizes, starts[:-1], axis=1), np.diff(starts), axis=1)
     subgradients = np.sign(draws) * (sizes == largest)
     subgradients -= subgradients.mean(axis=0)
-    values, vectors = eigh(subgradients.T @ subgradients / (SAMPLES - 1), driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(subgradients.T @ subgradients / (SAMPLES - 1))
     return (vectors * values.clip(*EIGENVALUES)) @ vectors.T
 
 
@@ -46,7 +47,7 @@ def lasso_evidence(
     starts = np.concatenate([[0], np.cumsum(sizes[selected])])
     spread = subgradient_covariance(belief.mean[features], belief.covariance(features), starts, rng)
     is_wide = len(X) < len(features)
-    values, vectors = eigh(X @ X.T if is_wide else X.T @ X, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(X @ X.T if is_wide else X.T @ X)
     seen = values > 1e-10 * values[-1]
     values, vectors = values[seen], vectors[:, seen]
     # With X = U D V', the rows are D V'. Their errors have the covariance noise I + D^-1 V' Cov(penalty z) V D^-1.

@@ -1,1 +1,1 @@
-"""Steers the compiled descent: supplies spectra on demand, and decides when to stop."""
+"""Steers the compiled loops: a folder for each method, and what they share."""

@@ -1,1 +1,1 @@
-"""The function space: input laws, centred kernels, their feature bases, and groups of inputs."""
+"""The functions that metamodels are made of: input laws, centred kernels, and sums of terms."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._ext.gram import apply_product
-from .._ext.products import Pattern
-from .._resources import threads
+from rkhsmetamod._ext.gram import apply_product
+from rkhsmetamod._ext.products import Pattern
+from rkhsmetamod._threads import threads
+from rkhsmetamod.space.inputs.measure import gauss_rule
+from rkhsmetamod.space.kernels.mercer import MercerBasis
+from rkhsmetamod.space.kernels.sample import Sample
+
 from .arrays import Floats, Group
-from .measure import gauss_rule
-from .mercer import MercerBasis
-from .sample import Sample
 
 _ROWS_AT_ONCE = 4096
 

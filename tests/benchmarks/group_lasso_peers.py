@@ -13,13 +13,13 @@ from timing import seconds, yardstick
 # isort: split
 from support.problems import g_problem
 
-from rkhsmetamod.solver.descent import Descent
-from rkhsmetamod.solver.gap_rule import Budget, converge
-from rkhsmetamod.solver.kernel_grams import KernelGrams, KernelSupplier
-from rkhsmetamod.space.choice import bases_for
+from rkhsmetamod.solver.rkhs.descent import Descent
+from rkhsmetamod.solver.rkhs.gap_rule import Budget, converge
+from rkhsmetamod.solver.rkhs.kernel_grams import KernelGrams, KernelSupplier
 from rkhsmetamod.space.groups import list_groups
-from rkhsmetamod.space.laws import uniform_law
-from rkhsmetamod.space.sample import Sample
+from rkhsmetamod.space.inputs.laws import uniform_law
+from rkhsmetamod.space.kernels.choice import bases_for
+from rkhsmetamod.space.kernels.sample import Sample
 
 GAP, LEFT_OUT = 1e-6, 1e-2
 

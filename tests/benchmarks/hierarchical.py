@@ -16,13 +16,13 @@ from sklearn.ensemble import GradientBoostingRegressor
 from timing import peak_megabytes, seconds, yardstick
 
 from rkhsmetamod import HierarchicalKernelRegressor, RKHSRegressorCV
-from rkhsmetamod._resources import engine
-from rkhsmetamod.models.hierarchical_cv import Fold, walk_path
-from rkhsmetamod.solver.kernel_search import Limits
-from rkhsmetamod.solver.single_kernel import SquaredLoss
-from rkhsmetamod.space.choice import bases_for
-from rkhsmetamod.space.inputs import encode, resolve_laws
-from rkhsmetamod.space.runs import LocalRuns
+from rkhsmetamod._threads import engine
+from rkhsmetamod.models.hierarchical.tuning import Fold, walk_path
+from rkhsmetamod.solver.hierarchical.search import Limits
+from rkhsmetamod.solver.losses import SquaredLoss
+from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
+from rkhsmetamod.space.inputs.runs import LocalRuns
+from rkhsmetamod.space.kernels.choice import bases_for
 
 N = 1000
 TRAIN, TUNE, TEST = np.split(np.arange(4 * N), [N, 2 * N])

@@ -12,7 +12,7 @@ import pandas as pd
 from timing import FIGURES, seconds, yardstick
 
 from rkhsmetamod import KnowledgeGradient
-from rkhsmetamod._resources import engine
+from rkhsmetamod._threads import engine
 
 POLICIES = {
     "default": {},
@@ -41,7 +41,7 @@ def linear(noise_share, rng):
     truth = X[:, :20] @ rng.normal(centres, 0.3 * centres)
     usual = np.r_[centres, np.full(80, centres.mean())]
     mean = np.r_[rng.normal(centres, 0.3 * centres), usual[20:]]
-    options = {"groups": np.arange(100) // 10, "prior_mean": mean, "prior_covariance": (0.3 * usual) ** 2}
+    options = {"input_groups": np.arange(100) // 10, "prior_mean": mean, "prior_covariance": (0.3 * usual) ** 2}
     return Problem(X, truth, noise_share * np.ptp(truth), 200, truth.max(), options)
 
 
@@ -58,13 +58,13 @@ def hidden(limits, features, centres, prior, noise_share, rng):
 
 
 def additive(rng):
-    """The three-hump camel and three curves, among 100 inputs. The priors are the defaults."""
+    """The three-hump camel and three curves, among 100 inputs. The splines have the paper's four knots."""
     X = rng.random((400, 100))
     X[:, :2] = 10 * X[:, :2] - 5
     a, b, c, d, e = X[:, :5].T
     camel = 2 * a**2 - 1.05 * a**4 + a**6 / 6 + a * b + b**2
     truth = -(camel + 2 * np.sin(2 * np.pi * c) + 8 * (d - 0.5) ** 2 + 2 * np.exp(-3 * e))
-    options = {"belief": "additive", "terms": [*range(100), (0, 1)]}
+    options = {"belief": "additive", "terms": [*range(100), (0, 1)], "df": 7}
     return Problem(X, truth, 0.2 * np.ptp(truth), 30, np.ptp(truth), options)
 
 
@@ -102,7 +102,7 @@ def problems(function_noise):
 def opportunity_costs(problem, policy, seed):
     """After each tenth of the budget. All policies meet the same errors."""
     options = problem.options | POLICIES[policy]
-    campaign = KnowledgeGradient(problem.candidates, noise=problem.noise_sd**2, random_state=seed, **options)
+    campaign = KnowledgeGradient(problem.candidates, noise_variance=problem.noise_sd**2, random_state=seed, **options)
     rng = np.random.default_rng([seed, 1])
     errors, costs = rng.normal(0, problem.noise_sd, problem.budget), []
     choose = {"exploration": lambda: rng.integers(len(problem.truth)), "exploitation": campaign.best}
@@ -172,7 +172,7 @@ def speed():
     print(f"A yardstick is {yardstick():.3f} s. One ask and tell, in yardsticks:")
     for groups in (None, np.arange(200) // 10):
         for policy in ("default", "published", "KGLin"):
-            campaign = KnowledgeGradient(X, groups=groups, **POLICIES[policy])
+            campaign = KnowledgeGradient(X, input_groups=groups, **POLICIES[policy])
 
             def step(campaign=campaign):
                 index = campaign.ask()

@@ -30,7 +30,7 @@ FIRST_65 = {"lambdas": 65, "lambda_min_ratio": 0.01 ** (64 / 99)}  # of the defa
 
 def sail(X, y, **options):
     """The predictions for every row and lambda, and a table of the terms that each lambda keeps."""
-    model = SailRegressor(-1, degree=5, cv=None, **options).fit(X[TRAINING], y[TRAINING])
+    model = SailRegressor(-1, degree=5, cv=False, **options).fit(X[TRAINING], y[TRAINING])
     return model.predict_path(X), model.active_path_
 
 
@@ -77,9 +77,9 @@ def speed():
     X, y, _ = simulate("1a", 200, P, seed=0)
     print(f"a yardstick is {yardstick():.3f} s")
     for name, model, response in [
-        ("the first 65 lambdas", SailRegressor(-1, degree=5, cv=None, **FIRST_65), y),
-        ("all 100", SailRegressor(-1, degree=5, cv=None), y),
-        ("all 100, logistic", SailClassifier(-1, degree=5, cv=None), y > np.median(y)),
+        ("the first 65 lambdas", SailRegressor(-1, degree=5, cv=False, **FIRST_65), y),
+        ("all 100", SailRegressor(-1, degree=5, cv=False), y),
+        ("all 100, logistic", SailClassifier(-1, degree=5, cv=False), y > np.median(y)),
         ("all 100, with 5 folds", SailRegressor(-1, degree=5), y),
     ]:
         taken = min(seconds(partial(model.fit, X, response)) for _ in range(2))

@@ -39,7 +39,7 @@ def suggest(capsys, tmp_path, monkeypatch):
     ("flags", "options"),
     [
         ([], {}),
-        (["--minimize", "--noise-sd", "0.5"], {"maximize": False, "noise": 0.25}),
+        (["--minimize", "--noise-variance", "0.25"], {"maximize": False, "noise_variance": 0.25}),
         (["--belief", "additive"], {"belief": "additive"}),
     ],
 )
@@ -51,6 +51,17 @@ def test_it_agrees_with_a_campaign_in_python(suggest, flags, options):
     figures = [campaign.mean_[index], campaign.std_[index], campaign.values_[index]]
     assert chosen[["y_predicted", "y_std", "knowledge_gradient"]].tolist() == pytest.approx(figures)
     assert f"Best so far: row {campaign.best() + 2}," in notes
+
+
+def test_declared_laws_and_groups(suggest):
+    Path("laws.toml").write_text('heat = "categorical"\nacid = { low = 0, high = 2, group = "bath" }')
+    labelled = SETTINGS.astype({"heat": str})
+    campaign = KnowledgeGradient(labelled, X=labelled.iloc[ROWS], y=RESULTS)
+    chosen, notes = suggest("--inputs", "laws.toml")
+    assert chosen["y_predicted"] == pytest.approx(campaign.mean_[chosen["row"] - 2])
+    assert "bath" in notes
+    for belief in "additive", "kriging":
+        assert suggest("--inputs", "laws.toml", "--belief", belief)[0]["y_std"] > 0
 
 
 def test_kriging_knows_levels_that_have_not_been_run(suggest):

@@ -147,10 +147,8 @@ def test_a_table_is_read_and_rescaled(tmp_path, marks, encoding):
         ("a,y\n0.1,1\n2,3\n", "X must lie in [0, 1], but column a spans"),
         ("a,y\n0.1,1\n0.2,\n", "Y has 1 missing"),
         ("a,y\n0.1,1\n0.2,1\n", "Y is constant"),
-        ("a y\n0.1 1\n0.2 3\n", "commas, semicolons or tabs"),
-        ("a,y\n0.1,1\n0.2,(3)\n", "Y must hold real numbers; got values such as '(3)'"),
-        ("0.1,1\n0.2,3\n0.3,2\n", "names in its first row"),
-        ("", "names in its first row"),
+        ("a,y\n0.1,1\n0.2,(3)\n", "column y should hold numbers, but has '(3)' in row 3. Correct the file.\n"),
+        ("", "it is empty"),
     ],
 )
 def test_a_bad_table_is_refused_before_r_starts(tmp_path, capsys, text, message):

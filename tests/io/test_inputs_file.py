@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rkhsmetamod.io.inputs_file import read_declared
+from rkhsmetamod.io.tables.inputs_file import read_declared
 
 
 @pytest.fixture

@@ -19,8 +19,7 @@ from sklearn.base import clone
 from support.saved_files import FOLDER, RECIPES, predictions, runs
 
 from rkhsmetamod import RKHSRegressor, load, save
-from rkhsmetamod.io import saved
-from rkhsmetamod.io.kinds import KINDS
+from rkhsmetamod.io.saved.kinds import KINDS
 
 KEPT = FOLDER / "rkhs.rkhs"
 
@@ -249,9 +248,9 @@ def test_arrays_that_are_refused(path):
 
 
 def test_oversized_files(monkeypatch):
-    monkeypatch.setattr(saved, "MAX_DOCUMENT_BYTES", 100)
+    monkeypatch.setattr("rkhsmetamod.io.saved.archive.MAX_DOCUMENT_BYTES", 100)
     with pytest.raises(ValueError, match="too large"):
         load(KEPT)
-    monkeypatch.setattr("rkhsmetamod._resources.memory_limit", lambda: 1000)
+    monkeypatch.setattr("rkhsmetamod._memory.memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match=r"Loading .* would need"):
         load(KEPT)

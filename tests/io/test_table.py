@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rkhsmetamod.io import grid, text
-from rkhsmetamod.io.table import read_table
+from rkhsmetamod.io.tables import text
+from rkhsmetamod.io.tables.rows import MAX_COLUMNS
+from rkhsmetamod.io.tables.table import read_table
 
 CLEAN = pd.DataFrame(
     {
@@ -198,7 +199,7 @@ def test_limits_refuse_before_the_work(read, tmp_path):
     start = time.process_time()
     with pytest.raises(ValueError, match="larger than the limit"):
         read_table(tmp_path / "big")
-    for content in far.getvalue(), "1," * grid.MAX_COLUMNS + "1", ("1," * 999 + "1\n") * 10001:
+    for content in far.getvalue(), "1," * MAX_COLUMNS + "1", ("1," * 999 + "1\n") * 10001:
         with pytest.raises(ValueError, match="the limits are"):
             read(content)
     assert time.process_time() - start < 10

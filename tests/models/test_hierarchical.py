@@ -8,18 +8,17 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import log_loss, mean_squared_error
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support.grids import as_node, grid, levels, optimum
 
 from rkhsmetamod import HierarchicalKernelClassifier, HierarchicalKernelRegressor, analyze
-from rkhsmetamod.solver import kernel_weights
-from rkhsmetamod.space.decompositions import DECOMPOSITIONS
-from rkhsmetamod.space.grid import hull
-from rkhsmetamod.space.kernels import CentredKernel
-from rkhsmetamod.space.measure import unit_uniform
+from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS
+from rkhsmetamod.space.hierarchical.nodes import hull
+from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.space.kernels.centred import CentredKernel
 
 Regressor, Classifier = HierarchicalKernelRegressor, HierarchicalKernelClassifier
 pytestmark = pytest.mark.filterwarnings("ignore:.*extrapolates")
@@ -78,7 +77,7 @@ def test_any_fit_is_certified_holds_its_ancestors_and_is_ridge_on_its_kernel(see
 def test_sparse_and_dense_bookkeeping_agree(monkeypatch):
     X, y = runs(50, 4)
     dense = Regressor(1e-3).fit(X, y)
-    monkeypatch.setattr(kernel_weights, "_MANY_NODES", 0)
+    monkeypatch.setattr("rkhsmetamod.solver.hierarchical.weights._MANY_NODES", 0)
     assert_allclose(Regressor(1e-3).fit(X, y).predict(X), dense.predict(X), atol=1e-8)
 
 
@@ -87,7 +86,7 @@ def test_threads_and_a_kernel_function_change_nothing(monkeypatch):
     plain = Regressor(1e-2).fit(X, y).predict(X)
     given = Regressor(1e-2, kernel=lambda u, v: (1 + 2 * abs(u - v)) * np.exp(-2 * abs(u - v))).fit(X, y)
     assert_allclose(given.predict(X), plain, atol=1e-5)
-    monkeypatch.setattr("rkhsmetamod._resources.threads", lambda: 3)
+    monkeypatch.setattr("rkhsmetamod._threads.threads", lambda: 3)
     assert_array_equal(Regressor(1e-2).fit(X, y).predict(X), plain)
 
 
@@ -256,16 +255,16 @@ def test_an_unconverged_fit_warns():
         ({"kernel_variance": 0}, "kernel_variance must be"),
         ({"max_kernels": 1}, "max_kernels must be"),
         ({"rule": "best"}, "rule must be"),
-        ({"cv": []}, "cv gives no fold"),
+        ({"cv": []}, "cv must give at least one split"),
     ],
 )
-def test_bad_parameters_are_named_and_leave_no_model(settings, message):
+def test_bad_parameters_are_named_and_leave_the_last_fit(settings, message):
     X, y = runs(20)
     model = Regressor(0.1).fit(X, y).set_params(**{"lambdas": 21, **settings})
+    before = model.predict(X)
     with pytest.raises(ValueError, match=message):
-        model.fit(X, y)
-    with pytest.raises(NotFittedError):
-        model.predict(X)
+        model.fit(2 * X, -y)
+    assert (model.predict(X) == before).all()
 
 
 def test_bad_data_are_named(monkeypatch):
@@ -279,6 +278,6 @@ def test_bad_data_are_named(monkeypatch):
             Classifier().fit(X, labels)
     with pytest.raises(ValueError, match=r"overflow at row\(s\) 1"):
         Regressor(1e-5, decomposition="hermite", degree=1).fit(X, y).predict([[0.5] * 3, [1e4] * 3])
-    monkeypatch.setattr("rkhsmetamod._resources.memory_limit", lambda: 1000)
+    monkeypatch.setattr("rkhsmetamod._memory.memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match="kernel matrices of 20 rows"):
         Regressor().fit(X, y)

@@ -15,12 +15,12 @@ from support.problems import g_function, g_problem, ishigami_problem
 from support.quadrature import assert_terms_are_exact
 
 from rkhsmetamod import KrigingRegressor
-from rkhsmetamod.models.blend import BlendedKriging
-from rkhsmetamod.solver.kriging import FAMILIES
-from rkhsmetamod.solver.likelihood import Likelihood, minus_log_prior
-from rkhsmetamod.space.declared import distribution_law
-from rkhsmetamod.space.measure import unit_uniform
-from rkhsmetamod.space.polynomials import Polynomials
+from rkhsmetamod.models.kriging.blend import BlendedKriging
+from rkhsmetamod.solver.kriging.fit import FAMILIES
+from rkhsmetamod.solver.kriging.likelihood import Likelihood, minus_log_prior
+from rkhsmetamod.space.inputs.declared import distribution_law
+from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.space.kriging.polynomials import Polynomials
 
 PROFILES = {
     "matern": lambda h: (1 + 2 * h) * np.exp(-2 * h),
@@ -49,7 +49,7 @@ def legendre(degree, x):
 
 
 @pytest.mark.filterwarnings("ignore:.*extrapolates")
-@parametrize_with_checks([KrigingRegressor("matern52"), KrigingRegressor("gaussian", "lasso", cv=2)])
+@parametrize_with_checks([KrigingRegressor("matern52"), KrigingRegressor("gaussian", "lasso")])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -90,7 +90,7 @@ def test_mean_variance_and_leave_one_out_are_the_textbooks(trend):
             return y.var() * covariance("matern52", own.lengths, own.main, own.shared, own.coupling, A, B)
 
         F, G = (np.c_[np.ones(len(Z)), Z][:, : 4 if trend == 1 else 1] for Z in (A, B))
-        system = np.block([[k(A, A) + model.noise_ * np.eye(len(A)), F], [F.T, np.zeros((F.shape[1],) * 2)]])
+        system = np.block([[k(A, A) + model.noise_variance_ * np.eye(len(A)), F], [F.T, np.zeros((F.shape[1],) * 2)]])
         sides = np.r_[k(A, B), G.T]
         weights = np.linalg.solve(system, sides)
         return values @ weights[: len(A)], k(B, B) - sides.T @ weights
@@ -108,7 +108,7 @@ def test_it_finds_the_noise_and_its_errors_are_calibrated():
     (X, y), new = g_problem(300, 4), g_problem(1000, 4, seed=1)[0]
     model = KrigingRegressor(inputs=(0, 1)).fit(X, y)
     mean, sd = model.predict(new, return_std=True)
-    assert np.sqrt(model.noise_) == pytest.approx(0.2, rel=0.2)
+    assert np.sqrt(model.noise_variance_) == pytest.approx(0.2, rel=0.2)
     assert 0.88 < np.mean(np.abs(mean - g_function(new)) < 1.96 * sd) < 0.995
 
 
@@ -177,7 +177,7 @@ def test_tiny_and_constant_data(trend, n, d):
         model = KrigingRegressor(trend=trend).fit(table, response)
         mean, sd = model.predict(table, return_std=True)
         assert mean.mean() == pytest.approx(response.mean(), abs=0.05)
-        assert np.isfinite([*sd, *model.term_variances_, model.noise_]).all()
+        assert np.isfinite([*sd, *model.term_variances_, model.noise_variance_]).all()
 
 
 def test_errors_and_warnings():

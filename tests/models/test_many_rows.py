@@ -16,8 +16,7 @@ from support.problems import awkward_problem, g_function, g_problem
 from support.quadrature import assert_terms_are_exact
 
 from rkhsmetamod import RKHSRegressor, RKHSRegressorCV
-from rkhsmetamod.models import rkhs
-from rkhsmetamod.solver import streamed
+from rkhsmetamod.solver.rkhs import streamed
 
 
 @pytest.mark.parametrize(("kind", "gamma"), [("plain", 0), ("plain", 0.03), ("correlated", 0), ("factorial", 0.01)])
@@ -25,7 +24,7 @@ def test_streaming_reaches_the_exact_optimum(monkeypatch, kind, gamma):
     X, y = awkward_problem(kind, 2000, 4)
     model = RKHSRegressor(1e-3, gamma, max_order=3, inputs=(0, 1), mu_weights=[2, 1, 0.5])
     exact = model.fit(X, y).objective_, model.predict(X)
-    monkeypatch.setattr(rkhs, "EXACT_ROWS", 0)
+    monkeypatch.setattr("rkhsmetamod.models.rkhs.model.EXACT_ROWS", 0)
     model.fit(X, y)
     assert model.dual_gap_ <= 1e-4
     assert 0 < model.share_left_out_ < 0.05

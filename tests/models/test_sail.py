@@ -18,9 +18,9 @@ from support.sail_reference import Reference, spline_reference, splines
 from support.sail_scenarios import simulate
 
 from rkhsmetamod import SailClassifier, SailRegressor, load, save
-from rkhsmetamod.models import sail_tuning
+from rkhsmetamod.models.sail import tuning
 
-QUICK = {"lambdas": 12, "lambda_min_ratio": 0.02, "cv": None}
+QUICK = {"lambdas": 12, "lambda_min_ratio": 0.02, "cv": False}
 
 
 def quick(exposure=-1, estimator=SailRegressor, **options):
@@ -118,7 +118,7 @@ def test_a_callable_a_transformer_and_a_design_matrix_agree(data):
         wanted = quick(basis=basis, tol=1e-8).fit(X, y).predict(new)
         by_dict = {j: range(j * width, (j + 1) * width) for j in range(6)}
         for groups in by_dict, np.arange(6 * width) // width, [*np.arange(6 * width) // width, "e"]:
-            model = quick(feature_groups=groups, tol=1e-8).fit(expanded(expand, X), y)
+            model = quick(input_groups=groups, tol=1e-8).fit(expanded(expand, X), y)
             assert_allclose(model.predict(expanded(expand, new)), wanted, atol=1e-6)
 
 
@@ -126,7 +126,7 @@ def test_columns_with_few_values_get_few_splines():
     rng = np.random.default_rng(0)
     X = np.c_[rng.integers(0, 3, 90), np.full(90, 7.1), rng.random(90) * (rng.random(90) < 0.2), rng.random(90)]
     y = 1.0 * (X[:, 0] == 1)
-    model = quick(penalty_factors={"x2": 0}, lambda_min_ratio=1e-4).fit(X, y)
+    model = quick(lambda_weights={"x2": 0}, lambda_min_ratio=1e-4).fit(X, y)
     assert list(model.coef_.index[:7]) == ["x4", "x1[1]", "x1[2]", "x2", "x3[1]", "x3[2]", "x3[3]"]
     assert ("x2",) not in model.terms_
     assert_allclose(model.predict(X), y, atol=1e-3)
@@ -178,7 +178,7 @@ def test_an_interrupted_search_stops_its_other_folds(data, monkeypatch):
         left.append(lambda: job(folds[0]))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sail_tuning, "run_jobs", interrupted)
+    monkeypatch.setattr(tuning, "run_jobs", interrupted)
     model = quick(cv=3)
     with pytest.raises(KeyboardInterrupt):
         model.fit(*data)
@@ -208,14 +208,14 @@ def test_max_terms_ends_the_path(data):
 
 def test_adaptive_sail(data):
     X, y = data
-    options = {"cv": 3, "rule": "1se", "penalty_factors": {"x7": 0, ("x7", "x3"): 2}, "tol": 1e-7}
+    options = {"cv": 3, "rule": "1se", "lambda_weights": {"x7": 0, ("x7", "x3"): 2}, "tol": 1e-7}
     first, second = quick(**options).fit(X, y), quick(adaptive=True, **options).fit(X, y)
-    assert first.penalty_factors_[["x7", "x3:x7", "x4:x7"]].tolist() == [0, 2, 1]
+    assert first.lambda_weights_[["x7", "x3:x7", "x4:x7"]].tolist() == [0, 2, 1]
     norms = (first.coef_**2).groupby(first.coef_.index.str.replace(r"\[\d\]", "", regex=True), sort=False).sum() ** 0.5
     assert (norms == 0).any()
-    assert_allclose(second.penalty_factors_, first.penalty_factors_ / norms)
+    assert_allclose(second.lambda_weights_, first.lambda_weights_ / norms)
     assert set(second.terms_) <= set(first.terms_)
-    assert spline_reference(X, y, factors=second.penalty_factors_.to_numpy()).worst_kkt(second) < 1e-5
+    assert spline_reference(X, y, factors=second.lambda_weights_.to_numpy()).worst_kkt(second) < 1e-5
 
 
 def test_the_classifier(trial):
@@ -232,7 +232,7 @@ def test_the_classifier(trial):
 
 def test_saving_and_pickling(trial, tmp_path):
     X, y = trial
-    model = quick("arm", cv=2, adaptive=True, feature_groups={"habits": ["smokes", "noise"]}, basis={"age": "bspline"})
+    model = quick("arm", cv=2, adaptive=True, input_groups={"habits": ["smokes", "noise"]}, basis={"age": "bspline"})
     save(model.fit(X, y), tmp_path / "model.rkhs")
     for again in load(tmp_path / "model.rkhs"), pickle.loads(pickle.dumps(model)):
         assert_array_equal(again.predict_path(X), model.predict_path(X))
@@ -257,16 +257,16 @@ def test_degenerate_data(data):
     with pytest.warns(UserWarning, match="exposure x7 is constant"):
         assert {len(term) for term in quick().fit(np.c_[X[:, :-1], np.full(150, 0.1)], y).terms_} == {1}
     with pytest.warns(UserWarning, match="fit y exactly"):
-        assert quick(penalty_factors={"x7": 0}).fit(X, 3 * X[:, -1]).coef_["x7"] == pytest.approx(3)
+        assert quick(lambda_weights={"x7": 0}).fit(X, 3 * X[:, -1]).coef_["x7"] == pytest.approx(3)
     with pytest.warns(UserWarning, match="separate the classes"):
-        quick(-1, SailClassifier, penalty_factors={"x7": 0}).fit(X, X[:, -1] > 0)
+        quick(-1, SailClassifier, lambda_weights={"x7": 0}).fit(X, X[:, -1] > 0)
 
 
 def test_with_no_penalty_it_is_least_squares(data):
     X, y = data[0][:, [2, 3, 6]], data[1]
     centred = X - X.mean(axis=0)
     full = np.c_[np.ones(150), centred[:, [2, 0, 1]], centred[:, :2] * centred[:, 2:]]
-    model = SailRegressor(-1, basis="linear", penalty_factors=np.zeros(5)).fit(X, y)
+    model = SailRegressor(-1, basis="linear", lambda_weights=np.zeros(5)).fit(X, y)
     assert_allclose([model.intercept_, *model.coef_], np.linalg.lstsq(full, y, rcond=None)[0], rtol=1e-6)
 
 
@@ -293,14 +293,14 @@ def test_with_no_penalty_it_is_least_squares(data):
         ({"basis": lambda x: x * np.nan}, "basis of age gave missing"),
         ({"basis": lambda x: x / x.std()}, "basis of age depends on which rows"),
         ({"basis": lambda x: x * 1e200}, "age is too large"),
-        ({"penalty_factors": {"dose": 1}}, "names 'dose', which is not a term"),
-        ({"penalty_factors": {"age": -1}}, "non-negative"),
-        ({"penalty_factors": {"age": np.nan}}, "non-negative"),
-        ({"penalty_factors": [1, 1]}, "or 9 numbers"),
-        ({"feature_groups": [1, 2]}, "a label for each"),
-        ({"feature_groups": {"g": ["age", "arm"]}}, "arm, the exposure"),
-        ({"feature_groups": {"g": ["age"], "h": ["age"]}}, "age twice"),
-        ({"feature_groups": {"site": ["age"]}}, "like a column outside it"),
+        ({"lambda_weights": {"dose": 1}}, "names 'dose', which is not a term"),
+        ({"lambda_weights": {"age": -1}}, "non-negative"),
+        ({"lambda_weights": {"age": np.nan}}, "non-negative"),
+        ({"lambda_weights": [1, 1]}, "or 9 numbers"),
+        ({"input_groups": [1, 2]}, "a label for each"),
+        ({"input_groups": {"g": ["age", "arm"]}}, "arm, the exposure"),
+        ({"input_groups": {"g": ["age"], "h": ["age"]}}, "age is in g and in h"),
+        ({"input_groups": {"site": ["age"]}}, "like a column outside it"),
     ],
 )
 def test_bad_parameters(trial, options, message):
@@ -309,7 +309,7 @@ def test_bad_parameters(trial, options, message):
 
 
 def test_a_design_beyond_the_memory_limit_is_refused(data, monkeypatch):
-    monkeypatch.setattr("rkhsmetamod._resources.memory_limit", lambda: 10_000)
+    monkeypatch.setattr("rkhsmetamod._memory.memory_limit", lambda: 10_000)
     with pytest.raises(MemoryError, match="31 basis functions on 150 rows"):
         quick().fit(*data)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from support.sail_reference import Reference, obeys_heredity, splines
 
 from rkhsmetamod import SailRegressor
-from rkhsmetamod.solver.sail_path import SailDescent
+from rkhsmetamod.solver.sail.path import SailDescent
 
 FILES = {file.stem: json.loads(file.read_text()) for file in sorted(Path(__file__).with_name("sail_cases").iterdir())}
 NAMES = [f"{stem}/{name}" for stem, data in FILES.items() for name in data["cases"]]
@@ -31,10 +31,10 @@ class Case:
         psi = [splines(x, x, **shape) if shape else (x - x.mean())[:, None] for x in self.X.T[1:]]
         e = self.X[:, 0] - self.X[:, 0].mean()
         self.reference = Reference(psi, e, self.y, self.strong, args["alpha"], self.factors)
-        self.model = self.fit(self.lambdas, penalty_factors=self.factors, tol=1e-7)
+        self.model = self.fit(self.lambdas, lambda_weights=self.factors, tol=1e-7)
 
     def fit(self, lambdas, **options):
-        return SailRegressor(0, lambdas, cv=None, **self.options, **options).fit(self.X, self.y)
+        return SailRegressor(0, lambdas, cv=False, **self.options, **options).fit(self.X, self.y)
 
     def descent_at_each(self, fit):
         """Our solver on our design, put at each of R's answers in turn."""
@@ -61,7 +61,7 @@ def test_the_reference_finds_the_recorded_violations(name):
 def test_the_lambdas_are_the_same(name):
     """R leaves an unpenalised exposure out of lambda_max, as if it were not in the model."""
     case = Case(name)
-    model = case.fit(len(case.lambdas), penalty_factors=np.where(case.factors > 0, case.factors, np.inf))
+    model = case.fit(len(case.lambdas), lambda_weights=np.where(case.factors > 0, case.factors, np.inf))
     assert_allclose(model.lambdas_, case.lambdas, rtol=1e-8)
 
 

@@ -22,7 +22,10 @@ G_FIRST, G_TOTAL = np.array([0.4327, 0.2434, 0.1923]), np.array([0.5396, 0.3299,
 def result():
     X, y = g_problem(120, 3, noise=0.1)
     return analyze(
-        pd.DataFrame(X, columns=["<b>", "$x_$", "c\x1b"]), pd.Series(y, name="yield"), (0, 1), groups={"two": [0, 2]}
+        pd.DataFrame(X, columns=["<b>", "$x_$", "c\x1b"]),
+        pd.Series(y, name="yield"),
+        (0, 1),
+        input_groups={"two": [0, 2]},
     )
 
 
@@ -46,7 +49,7 @@ def test_pooled_terms_count_as_if_they_were_listed(monkeypatch):
     halves = {"names": list("abcdefghij"), "bounds": [[0, 1]] * 10, "groups": list("LLLLLLRRRR")}
     results = []
     for listed in (12, 1023):
-        monkeypatch.setattr("rkhsmetamod.space.decomposition._LISTED", listed)
+        monkeypatch.setattr("rkhsmetamod.space.kriging.decomposition._LISTED", listed)
         results.append(analyze(X, np.exp(0.7 * X.sum(axis=1)), halves, KrigingRegressor("gaussian")))
     pooled, whole = results
     assert pooled.terms.loc["(other)", "S"] > 0.03
@@ -130,7 +133,7 @@ def test_plots_draw_the_results_on_the_given_axes(result):
     [
         ({"method": "forest"}, "method must be one of"),
         ({"level": 95}, "level must be"),
-        ({"groups": {"g": ["x7"]}}, "'x7', which is not an input"),
+        ({"input_groups": {"g": ["x7"]}}, "'x7', which is not an input"),
         ({"y": np.ones(9)}, "y must have 20 rows"),
         ({"y": ["high"] * 20}, "y should hold numbers"),
         ({"X": np.eye(4), "y": np.arange(4)}, "at least 5"),

@@ -186,6 +186,16 @@ def test_out_of_range(small):
         analyze(X, y, {"x1": (0, 0.5)})
 
 
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_a_small_factorial_run_thousands_of_times(d):
+    rng = np.random.default_rng(0)
+    X, effects = rng.permutation(np.arange(6400)[:, None] >> np.arange(d) & 1), np.arange(1, d + 1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fit is poor")  # a setting that is left out cannot be predicted
+        result = analyze(X, X @ effects + rng.normal(0, 0.1, len(X)))
+    assert_allclose(result.indices["S1"], effects**2 / np.sum(effects**2), atol=0.02)
+
+
 @pytest.mark.parametrize("method", ["auto", "rkhs"])
 def test_constants(small, method):
     X, y, _ = small

@@ -41,7 +41,11 @@ def given_prior(d=6):
     rng = np.random.default_rng(1)
     root = rng.standard_normal((d, d))
     mean, covariance = rng.standard_normal(d), root @ root.T
-    return mean, covariance, {"prior_mean": mean, "prior_covariance": covariance, "noise": 0.2, "fit_intercept": False}
+    return (
+        mean,
+        covariance,
+        {"prior_mean": mean, "prior_covariance": covariance, "noise_variance": 0.2, "fit_intercept": False},
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,7 +56,7 @@ def test_with_every_group_surely_in_the_values_are_those_of_kglin(options, diago
     (X, truth), (mean, covariance, prior) = small(n=20), given_prior()
     if diagonal:
         prior["prior_covariance"], covariance = covariance.diagonal(), np.diag(covariance.diagonal())
-    campaign = KnowledgeGradient(X, groups=list("abacbc"), **prior, **options)
+    campaign = KnowledgeGradient(X, input_groups=list("abacbc"), **prior, **options)
     for _ in range(12):
         expected = values(X @ mean, X @ covariance @ X.T, 0.2)
         assert campaign.values_ == pytest.approx(expected, rel=1e-7, abs=1e-14)
@@ -72,7 +76,7 @@ def patterns_of(p, owners):
 @pytest.mark.parametrize("p", [np.array([0.3, 0.6, 0.9]), np.full(3, 1 - 1e-12)])
 def test_published_values_sum_over_the_patterns(p):
     (X, _), (mean, covariance, prior), owners = small(), given_prior(), [0, 1, 0, 2, 1, 2]
-    campaign = KnowledgeGradient(X, groups=owners, prior_probability=p, update="published", **prior)
+    campaign = KnowledgeGradient(X, input_groups=owners, prior_probability=p, update="published", **prior)
     parts = [
         w * values(X * kept @ mean, X * kept @ covariance @ (X * kept).T, 0.2) for w, kept in patterns_of(p, owners)
     ]
@@ -85,7 +89,7 @@ def test_default_values_match_the_moments_of_the_mixture(owners, diagonal):
     (X, truth), (mean, covariance, prior) = small(), given_prior()
     if diagonal:
         prior["prior_covariance"], covariance = covariance.diagonal(), np.diag(covariance.diagonal())
-    campaign = KnowledgeGradient(X, groups=owners, X=X[:9], y=truth[:9], **prior)
+    campaign = KnowledgeGradient(X, input_groups=owners, X=X[:9], y=truth[:9], **prior)
     patterns = list(patterns_of(campaign.probabilities_.to_numpy(), owners))
     second = sum(w * np.outer(kept, kept) * (covariance + np.outer(mean, mean)) for w, kept in patterns)
     mean = sum(w * kept * mean for w, kept in patterns)
@@ -98,7 +102,7 @@ def test_default_values_match_the_moments_of_the_mixture(owners, diagonal):
 def test_beta_bernoulli_counts():
     """With so little noise and no intercept, the lasso selects x1 after each run, and never x2."""
     X = np.array([[1.0, 0, 0, 1], [2, 0, 0, 0], [0, 1, 1, 0]])
-    options = {"prior_probability": [0.25, 0.5, 1, 0], "prior_runs": 4, "noise": 1e-4, "fit_intercept": False}
+    options = {"prior_probability": [0.25, 0.5, 1, 0], "prior_runs": 4, "noise_variance": 1e-4, "fit_intercept": False}
     campaign = KnowledgeGradient(X, **options)
     campaign.tell([0, 1, 1], [5, 10, 10])
     assert campaign.probabilities_.to_dict() == pytest.approx({"x1": 4 / 7, "x2": 2 / 7, "x3": 1, "x4": 0})
@@ -111,7 +115,7 @@ def test_defaults_find_a_sparse_optimum_with_fewer_runs_than_features():
         campaign = KnowledgeGradient(X)
         play(campaign, 1000 + truth, 0.3, 45, seed)
         costs.append((truth.max() - truth[campaign.best()]) / np.ptp(truth))
-        noises.append(np.sqrt(campaign.noise_))
+        noises.append(np.sqrt(campaign.noise_variance_))
         assert set(campaign.probabilities_.nlargest(3).index) >= {"x1", "x3"}
         assert np.mean(np.abs(campaign.mean_ - 1000 - truth) < 2 * campaign.std_) > 0.8
     assert np.mean(costs) < 0.03
@@ -121,7 +125,7 @@ def test_defaults_find_a_sparse_optimum_with_fewer_runs_than_features():
 @pytest.mark.parametrize("belief", ["sparse", "linear", "additive"])
 def test_the_noise_is_estimated(belief):
     (X, truth), errors = small(n=300, d=4), np.random.default_rng(3).normal(0, 0.5, 300)
-    assert KnowledgeGradient(X, belief, X=X, y=truth + errors).noise_ == pytest.approx(errors.var(), rel=0.15)
+    assert KnowledgeGradient(X, belief, X=X, y=truth + errors).noise_variance_ == pytest.approx(errors.var(), rel=0.15)
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -140,7 +144,7 @@ def test_the_additive_belief_spans_the_tensor_product_splines():
     knots = [0, 0, 0, 0, 0.5, 1, 1, 1, 1]
     a, b = (BSpline.design_matrix(x, knots, 3).toarray() for x in X.T)
     truth = np.sum(a @ rng.standard_normal((5, 5)) * b, axis=1)
-    campaign = KnowledgeGradient(X, "additive", X=X[:150], y=truth[:150], n_knots=1, noise=0, prior_probability=1)
+    campaign = KnowledgeGradient(X, "additive", X=X[:150], y=truth[:150], df=4, noise_variance=0, prior_probability=1)
     assert campaign.mean_ == pytest.approx(truth, abs=1e-3)
 
 
@@ -181,7 +185,7 @@ def test_labels_and_past_runs_that_are_no_candidates():
     past = pd.DataFrame({"note": "old", "metal": ["Ni", "Pd", "Pt"] * 4, "heat": np.repeat([20, 30, 50, 60], 3)})
     past["hours"] = [1, 2] * 6
     y = 0.1 * past["heat"] + 3 * (past["metal"] == "Ni")
-    campaign = KnowledgeGradient(candidates.set_axis(range(100, 112)), X=past, y=y, noise=1e-6)
+    campaign = KnowledgeGradient(candidates.set_axis(range(100, 112)), X=past, y=y, noise_variance=1e-6)
     assert campaign.history_["candidate"].tolist() == [0, 3, *[-1] * 7, 9, 10, -1]
     assert candidates.iloc[campaign.best(), :2].tolist() == [60, "Ni"]
     assert campaign.coef_["heat"] == pytest.approx(0.1, rel=1e-3)
@@ -191,7 +195,7 @@ def test_labels_and_past_runs_that_are_no_candidates():
 
 def test_groups_and_priors_by_name():
     X = pd.DataFrame(small(d=3)[0], columns=list("abc"))
-    options = {"groups": {"ends": ["c", "a"]}, "prior_mean": {"c": 3, "b": 2, "a": 1}, "maximize": False}
+    options = {"input_groups": {"ends": ["c", "a"]}, "prior_mean": {"c": 3, "b": 2, "a": 1}, "maximize": False}
     campaign = KnowledgeGradient(X, prior_probability={"ends": 1}, **options)
     assert campaign.probabilities_.to_dict() == {"ends": 1, "b": 0.5}
     assert campaign.coef_.to_dict() == pytest.approx({"a": 1, "b": 1, "c": 3})
@@ -199,14 +203,16 @@ def test_groups_and_priors_by_name():
 
 def test_ask_ranks_values_that_underflow():
     X = np.array([[1.0], [2], [5], [3]])
-    campaign = KnowledgeGradient(X, "linear", prior_mean=1, prior_covariance=1e-4, noise=1, fit_intercept=False)
+    campaign = KnowledgeGradient(
+        X, "linear", prior_mean=1, prior_covariance=1e-4, noise_variance=1, fit_intercept=False
+    )
     assert not campaign.values_.any()
     assert [campaign.ask(), campaign.ask(exclude=[2]), campaign.ask(exclude={2, 3})] == [2, 3, 1]
 
 
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("belief", ["sparse", "linear", "additive"])
-@pytest.mark.parametrize("options", [{}, {"noise": 0}, {"fit_intercept": False}])
+@pytest.mark.parametrize("options", [{}, {"noise_variance": 0}, {"fit_intercept": False}])
 @pytest.mark.parametrize(
     "X", [[[1.0]], [[0], [1]], np.ones((3, 2)), np.zeros((2, 2)), [[0, 0, "a"], [1, 1, "b"], [1, 1, "b"]]]
 )
@@ -231,10 +237,10 @@ def test_tiny_and_constant_tables(X, options, belief, update):
         ({"X": np.ones((1, 5)), "y": [1]}, "have 5 columns"),
         ({"X": np.ones((2, 6)), "y": [1]}, "each of the 2 run"),
         ({"maximize": "no"}, "True or False"),
-        ({"noise": -1}, "noise must be"),
-        ({"groups": [0, 1]}, "each of the 6 columns"),
-        ({"groups": {"a": [0, 1], "b": [1]}}, "overlap"),
-        ({"groups": {"x6": [0, 1]}}, "name of a column"),
+        ({"noise_variance": -1}, "noise_variance must be"),
+        ({"input_groups": [0, 1]}, "each of the 6 columns"),
+        ({"input_groups": {"a": [0, 1], "b": [1]}}, "overlap"),
+        ({"input_groups": {"x6": [0, 1]}}, "like a column outside it"),
         ({"terms": [0]}, "no use of terms"),
         ({"belief": "additive", "prior_mean": 1}, "no use of prior_mean"),
         ({"prior_mean": [1, 2]}, "6 features"),
@@ -242,7 +248,7 @@ def test_tiny_and_constant_tables(X, options, belief, update):
         ({"prior_covariance": -1}, "negative"),
         ({"prior_probability": 2}, "between 0 and 1"),
         ({"prior_probability": {"z": 1}}, "names z"),
-        ({"penalty": 0}, "penalty must be"),
+        ({"lambda_factor": 0}, "lambda_factor must be"),
         ({"update": "lasso"}, "update must be"),
     ],
 )

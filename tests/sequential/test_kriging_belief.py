@@ -26,11 +26,11 @@ def test_runs_condition_the_posterior(model):
     campaign, rows, y = KnowledgeGradient(CANDIDATES, model), [30, 4, 30], np.array([1.0, 0.5, 1.2])
     campaign.tell(rows, y)
     mean, covariance = model.predict(CANDIDATES, return_cov=True)
-    gain = np.linalg.solve(covariance[np.ix_(rows, rows)] + model.noise_ * np.eye(3), covariance[rows]).T
+    gain = np.linalg.solve(covariance[np.ix_(rows, rows)] + model.noise_variance_ * np.eye(3), covariance[rows]).T
     mean, covariance = mean + gain @ (y - mean[rows]), covariance - gain @ covariance[rows]
     assert campaign.mean_ == pytest.approx(mean)
     assert campaign.std_**2 == pytest.approx(covariance.diagonal())
-    assert campaign.values_ == pytest.approx(np.exp(Normal(mean, covariance).log_values(model.noise_)))
+    assert campaign.values_ == pytest.approx(np.exp(Normal(mean, covariance).log_values(model.noise_variance_)))
 
 
 def test_a_value_is_the_expected_rise_of_the_best_mean(model):
@@ -38,7 +38,7 @@ def test_a_value_is_the_expected_rise_of_the_best_mean(model):
     index, means = campaign.ask(), []
     for z in (0, 1):  # the new means are linear in the result
         twin = KnowledgeGradient(CANDIDATES, model, maximize=False)
-        twin.tell(index, campaign.mean_[index] + z * np.sqrt(campaign.std_[index] ** 2 + campaign.noise_))
+        twin.tell(index, campaign.mean_[index] + z * np.sqrt(campaign.std_[index] ** 2 + campaign.noise_variance_))
         means.append(twin.mean_)
     z = np.linspace(-9, 9, 9001)
     least = (means[0] + np.outer(z, means[1] - means[0])).min(axis=1)
@@ -47,7 +47,7 @@ def test_a_value_is_the_expected_rise_of_the_best_mean(model):
 
 
 def test_exact_runs_find_the_minimum_and_survive_saving(tmp_path):
-    campaign = KnowledgeGradient(CANDIDATES, fitted(0), maximize=False, noise=0)
+    campaign = KnowledgeGradient(CANDIDATES, fitted(0), maximize=False, noise_variance=0)
     for _ in range(25):
         save(campaign, tmp_path / "campaign.rkhs")
         loaded = load(tmp_path / "campaign.rkhs")
@@ -62,6 +62,6 @@ def test_misuse(model):
         KnowledgeGradient(CANDIDATES, KrigingRegressor())
     with pytest.raises(ValueError, match="count twice"):
         KnowledgeGradient(CANDIDATES, model, X=CANDIDATES, y=TRUTH)
-    with pytest.raises(ValueError, match="no use of groups"):
-        KnowledgeGradient(CANDIDATES, model, groups=[0, 0])
+    with pytest.raises(ValueError, match="no use of input_groups"):
+        KnowledgeGradient(CANDIDATES, model, input_groups=[0, 0])
     assert not hasattr(KnowledgeGradient(CANDIDATES, model), "probabilities_")

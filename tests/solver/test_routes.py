@@ -11,7 +11,7 @@ from support.problems import AWKWARD, awkward_problem, g_problem
 
 import rkhsmetamod as rk
 from rkhsmetamod.cran.kv import kernel_grams
-from rkhsmetamod.solver.descent import Descent
+from rkhsmetamod.solver.rkhs.descent import Descent
 
 
 def assert_follows_dense_port(X, y, kernel, divisor):

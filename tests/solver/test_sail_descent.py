@@ -10,8 +10,9 @@ from support.sail_scenarios import simulate
 
 from rkhsmetamod import SailClassifier, SailRegressor
 from rkhsmetamod._ext.heredity import SailSweeper
-from rkhsmetamod.solver import sail_newton
-from rkhsmetamod.solver.sail_problem import Design, Layout, LogisticLoss
+from rkhsmetamod.solver.losses import LogisticLoss
+from rkhsmetamod.solver.sail import newton
+from rkhsmetamod.solver.sail.problem import Design, Layout
 
 both_heredities = pytest.mark.parametrize("strong", [True, False])
 both_losses = pytest.mark.parametrize("logistic", [False, True])
@@ -23,7 +24,7 @@ def problem(logistic, n=150, p=6):
 
 
 def fit(X, y, strong=True, logistic=False, lambdas=15, **options):
-    options = {"cv": None, "tol": 1e-7, "lambda_min_ratio": 0.005} | options
+    options = {"cv": False, "tol": 1e-7, "lambda_min_ratio": 0.005} | options
     estimator = SailClassifier if logistic else SailRegressor
     return estimator(-1, lambdas, heredity="strong" if strong else "weak", **options).fit(X, y)
 
@@ -47,11 +48,11 @@ def test_screened_paths_are_stationary_in_every_group(strong, logistic, alpha):
 def test_unpenalised_terms(strong, logistic, free):
     (X, y), factors = problem(logistic), np.ones(13)
     factors[free] = 0
-    model = fit(X, y, strong, logistic, penalty_factors=factors, tol=1e-6, lambda_min_ratio=0.02)
+    model = fit(X, y, strong, logistic, lambda_weights=factors, tol=1e-6, lambda_min_ratio=0.02)
     assert spline_reference(X, y, strong=strong, logistic=logistic, factors=factors).worst_kkt(model) < 1.01e-6
     assert obeys_heredity(model, strong)
     assert model.active_path_.iloc[:, [k for k in free if k < 7]].all(axis=None)
-    edge = fit(X, y, strong, logistic, [model.lambda_max_, 0.999 * model.lambda_max_], penalty_factors=factors)
+    edge = fit(X, y, strong, logistic, [model.lambda_max_, 0.999 * model.lambda_max_], lambda_weights=factors)
     assert edge.active_path_.loc[:, factors > 0].any(axis=1).tolist() == [False, True]
 
 
@@ -59,7 +60,7 @@ def test_unpenalised_terms(strong, logistic, free):
 def test_without_interactions_it_is_the_group_lasso(logistic):
     X, y = problem(logistic, 80, 4)
     factors = np.r_[0.5, 1, 2, 0, 1, np.full(4, np.inf)]
-    model = fit(X, y, True, logistic, penalty_factors=factors, lambda_min_ratio=0.1)
+    model = fit(X, y, True, logistic, lambda_weights=factors, lambda_min_ratio=0.1)
     reference = spline_reference(X, y)
     intercept, beta, theta = cp.Variable(), cp.Variable(), cp.Variable((4, 5))
     eta = intercept + beta * reference.e + sum(matrix @ theta[j] for j, matrix in enumerate(reference.psi))
@@ -78,7 +79,7 @@ def test_random_designs_with_uneven_and_singular_groups(seed):
     e = rng.normal(size=n) if seed % 5 else (np.arange(n) % 3 == 0) * 1.0
     y = e + psi[2][:, 0] * (1 + e) + rng.normal(size=n)
     y, factors, alpha = (y > np.median(y)) * 1.0 if logistic else y, rng.uniform(0.3, 1, 11), rng.uniform(0.05, 0.95)
-    options = {"feature_groups": np.repeat(list("abcde"), widths), "penalty_factors": factors, "alpha": alpha}
+    options = {"input_groups": np.repeat(list("abcde"), widths), "lambda_weights": factors, "alpha": alpha}
     model = fit(np.column_stack([*psi, e]), y, strong, logistic, **options)
     centred = [matrix - matrix.mean(axis=0) for matrix in psi]
     assert Reference(centred, e - e.mean(), y, strong, alpha, factors, logistic).worst_kkt(model) < 1.01e-7
@@ -108,24 +109,22 @@ def test_a_main_effect_under_an_interaction_can_change_its_sign():
     b, noise, e = rng.normal(size=(3, 400))
     a = 0.8 * b + 0.6 * noise
     y = 3 * b - a + e + 4 * a * e
-    model = fit(np.c_[a, b, e], y, basis="linear", penalty_factors={"x2": 10}, lambdas=30, lambda_min_ratio=1e-4)
+    model = fit(np.c_[a, b, e], y, basis="linear", lambda_weights={"x2": 10}, lambdas=30, lambda_min_ratio=1e-4)
     assert model.coef_path_["x1"].max() > 0.5
     assert_allclose(model.coef_[["x3", "x1", "x2", "x1:x3"]], [1, -1, 3, 4], atol=0.3)
 
 
 @both_heredities
 def test_newton_derivatives_match_finite_differences(strong, monkeypatch):
-    monkeypatch.setattr(sail_newton, "_CHUNK", 7)
+    monkeypatch.setattr(newton, "_CHUNK", 7)
     rng, layout = np.random.default_rng(0), Layout(np.array([2, 1, 3, 2]), strong)
     design, loss = Design(rng.normal(size=(8, 30)), rng.normal(size=30), layout), LogisticLoss(np.arange(30.0) % 2)
     point = 0.5 * rng.normal(size=layout.size) * ~np.isin(layout.blocks, [4, 7])
     free, eta = np.flatnonzero(point), design.predictors(point[None])[:, 0]
-    pull, hessian = sail_newton._loss_derivatives(
-        design, point, free, loss.residual(eta) / 30, loss.curvature(eta) / 30
-    )
+    pull, hessian = newton._loss_derivatives(design, point, free, loss.residual(eta) / 30, loss.curvature(eta) / 30)
 
     def f(step):
-        return loss.mean(design.predictors((point + step)[None])[:, 0])
+        return loss.value(design.predictors((point + step)[None])[:, 0])
 
     steps = 1e-4 * np.eye(layout.size)[free]
     assert_allclose(pull, [(f(-a) - f(a)) / 2e-4 for a in steps], atol=1e-7)

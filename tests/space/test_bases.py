@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from support import dense
 
-from rkhsmetamod.space.kernels import CentredKernel
-from rkhsmetamod.space.ladder import Ladder
-from rkhsmetamod.space.measure import unit_uniform
-from rkhsmetamod.space.mercer import MercerBasis
+from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.space.kernels.centred import CentredKernel
+from rkhsmetamod.space.kernels.ladder import Ladder
+from rkhsmetamod.space.kernels.mercer import MercerBasis
 
 MIDPOINTS = (np.arange(20000) + 0.5) / 20000
 

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.grids import as_node, grid, is_below, levels
 
-from rkhsmetamod.space.choice import KERNELS
-from rkhsmetamod.space.decompositions import DECOMPOSITIONS, Split
-from rkhsmetamod.space.grid import ROOT, Frontier, ancestry, by_depth, discounts, hull, parents
-from rkhsmetamod.space.grid_kernels import GridKernels, GridPoints
-from rkhsmetamod.space.kernels import CentredKernel
-from rkhsmetamod.space.measure import unit_uniform
+from rkhsmetamod.space.hierarchical.kernels import GridKernels, GridPoints
+from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS, Split
+from rkhsmetamod.space.hierarchical.nodes import ROOT, Frontier, ancestry, by_depth, discounts, hull, parents
+from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.space.kernels.centred import CentredKernel
+from rkhsmetamod.space.kernels.choice import KERNELS
 
 
 def compare_with_listing(splits, X, Z, per_input, beta=1.7):

@@ -41,7 +41,7 @@ def campaign(belief="sparse", **options):
 
 
 def beliefs(campaign):
-    return np.r_[campaign.mean_, campaign.std_, campaign.noise_]
+    return np.r_[campaign.mean_, campaign.std_, campaign.noise_variance_]
 
 
 def with_errors(model):
@@ -72,9 +72,12 @@ RECIPES = {
         lambda model: model.decision_function(runs(8, seed=1)[0]),
     ),
     "campaign": (campaign, beliefs),
-    "campaign-kriging": (lambda: campaign(rkhsmetamod.KrigingRegressor("matern52").fit(*runs(12)), noise=0.1), beliefs),
+    "campaign-kriging": (
+        lambda: campaign(rkhsmetamod.KrigingRegressor("matern52").fit(*runs(12)), noise_variance=0.1),
+        beliefs,
+    ),
     "campaign-published": (lambda: campaign("additive", max_order=1, update="published", maximize=False), beliefs),
-    "analysis": (lambda: rkhsmetamod.analyze(*runs(30), groups={"ab": ["a", "b"]}), findings),
+    "analysis": (lambda: rkhsmetamod.analyze(*runs(30), input_groups={"ab": ["a", "b"]}), findings),
     "kriging": (lambda: rkhsmetamod.KrigingRegressor("matern", "lasso").fit(*runs(30)), with_errors),
     "kriging-wide": (kriging_with_unlisted_terms, lambda model: model.term_variances_.tail(3)),
     "rkhs": (lambda: rkhsmetamod.RKHSRegressor(kernel="matern52", inputs=LAWS).fit(*runs(6000)), terms),

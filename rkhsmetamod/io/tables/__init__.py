@@ -1,0 +1,1 @@
+"""Users' files of runs and of input laws."""

@@ -1,0 +1,200 @@
+"""A table of runs, from a file as people save it. docs/tables.md lists what is understood."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rkhsmetamod._messages import some
+from rkhsmetamod.io.atomic import FilePath
+from rkhsmetamod.space.inputs.columns import missing_cells
+
+from .cells import Column, Decimals, decimal_marks, number
+from .layout import NoRunsError, find_layout
+from .rows import split_text
+from .text import decode, find_name, loose, read_bytes, require_name
+from .workbook import is_workbook, read_sheet
+
+_IDENTIFIER = re.compile(
+    r"(run|case|sample|sim(ulation)?|trial|row|obs(ervation)?|exp(eriment)?|job|test)?[ _.-]?"
+    r"(id|index|idx|no\.?|nr\.?|num(ber)?|n°|#|names?)?|unnamed: 0"
+)
+_LEAST_RUNS = 8  # among fewer, values may all differ, or count upwards, by design
+
+
+@contextmanager
+def about(path: FilePath) -> Iterator[None]:
+    """Errors about a file's content begin with its name."""
+    try:
+        yield
+    except ValueError as error:
+        kind = NoRunsError if isinstance(error, NoRunsError) else ValueError
+        raise kind(f"{'standard input' if str(path) == '-' else path}: {error}") from None
+
+
+@dataclass
+class Table:
+    """Columns are read only when asked for, so one that is not used cannot be at fault.
+
+    Frames are indexed by the file's row numbers. `notes` gathers every choice that the user should see.
+    """
+
+    path: FilePath
+    columns: dict[str, Column]
+    has_header: bool
+    notes: list[str] = field(default_factory=list)
+
+    def has(self, name: str) -> bool:
+        return find_name(name, list(self.columns)) is not None
+
+    def select(self, requests: Sequence[str]) -> list[str]:
+        """The columns meant by names, by lists of names with commas, or by patterns with * and ?."""
+        with about(self.path):
+            return list(dict.fromkeys(name for request in requests for name in self._matches(request)))
+
+    def likely_inputs(self, names: Sequence[str], declared: Collection[str] = ()) -> list[str]:
+        """`names`, without the columns that are empty or only identify the run, unless they are `declared`."""
+        kept = []
+        for name in names:
+            if name in declared:
+                kept.append(name)
+            elif self.columns[name].is_empty():
+                self.notes.append(f"Column {name} is empty, and was left out.")
+            elif len(names) > 1 and self._identifies_runs(name):
+                self.notes.append(f"Column {name} only identifies the run, and was left out. --columns keeps it.")
+            else:
+                kept.append(name)
+        return kept
+
+    def frame(
+        self, names: Sequence[str], *, numeric: Collection[str] = (), labelled: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """A data frame of floats and categories. The content decides, unless a column is `numeric` or `labelled`."""
+        columns: dict[str, Any] = {}
+        with about(self.path):
+            for name in names:
+                column = self.columns[name]
+                values = column.labels() if name in labelled else column.values(self.notes, numeric=name in numeric)
+                columns[name] = pd.Categorical(values) if values.dtype == object else values
+                if values.dtype == object:
+                    self._note_similar(name, list(columns[name].categories))
+        return pd.DataFrame(columns, self._index())
+
+    def frame_for(self, inputs: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+        """A fitted model's inputs, under its names. Those that hold labels have levels, and take its spelling."""
+        columns = {}
+        with about(self.path):
+            if not self.has_header and len(self.columns) == len(inputs):
+                self.rename(list(inputs))
+            names = [require_name(wanted, list(self.columns), "column") for wanted in inputs]
+            for (wanted, levels), name in zip(inputs.items(), names, strict=True):
+                if names.count(name) > 1 and wanted != name:
+                    raise ValueError(f"there is no column {wanted!r}, which is another input than {name!r}")
+                column = self.columns[name]
+                columns[name] = _as_levels(column, levels) if levels else column.values(self.notes, numeric=True)
+        frame = pd.DataFrame(columns, self._index())
+        self.require_complete(frame, "A prediction needs every input.")
+        return frame.set_axis(list(inputs), axis=1)
+
+    def require_complete(self, frame: pd.DataFrame, remedy: str) -> None:
+        gaps = missing_cells(frame)
+        places = [
+            f"column {name} in row{'s' * int(gap.sum() > 1)} {some(frame.index[gap], 12)}"
+            for name, gap in gaps.items()
+            if gap.any()
+        ]
+        if places:
+            count = f"{gaps.any(axis=1).sum():,} of {len(frame):,} rows"
+            with about(self.path):
+                raise ValueError(f"a value is missing or infinite in {count}: {'; '.join(places[:5])}. {remedy}")
+
+    def rename(self, names: Sequence[str]) -> None:
+        """Give names to the first columns of a table without a header."""
+        names = [*names, *list(self.columns)[len(names) :]]
+        columns = zip(names, self.columns.values(), strict=True)
+        self.columns = {name: Column(name, old.cells, old.rows, old.decimals) for name, old in columns}
+        self.notes[:] = [note for note in self.notes if "no header" not in note]
+        self.notes.append(f"The table has no header, so its columns were taken to be {some(names, 12)}.")
+
+    def _index(self) -> pd.Index:
+        return pd.Index(next(iter(self.columns.values())).rows, name="row")
+
+    def _matches(self, request: str) -> list[str]:
+        names = list(self.columns)
+        if (name := find_name(request, names)) is not None:
+            return [name]
+        if "," in request:
+            return [name for part in request.split(",") if part.strip() for name in self._matches(part)]
+        pattern = loose(request).replace("[", "[[]")  # brackets hold units
+        return [name for name in names if fnmatchcase(loose(name), pattern)] or [require_name(request, names, "column")]
+
+    def _identifies_runs(self, name: str) -> bool:
+        column = self.columns[name]
+        if len(set(column.cells)) < len(column.cells):
+            return False
+        if _IDENTIFIER.fullmatch(loose(name)) and all((number(cell) or 0) % 1 == 0 for cell in column.cells):
+            return not decimal_marks(column.cells[:20])[","]
+        try:
+            values = column.values([])
+        except ValueError:
+            return False  # reading it as an input will say what is wrong
+        if len(values) < _LEAST_RUNS or values.dtype == object:
+            return len(values) >= _LEAST_RUNS
+        return name == next(iter(self.columns)) and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+    def _note_similar(self, name: str, levels: list[str]) -> None:
+        spellings: dict[str, str] = {}
+        for level in levels:
+            if (other := spellings.setdefault(level.casefold(), level)) != level:
+                self.notes.append(f"Column {name} has both {other!r} and {level!r}, which count as two levels.")
+
+
+def _as_levels(column: Column, levels: Sequence[Any]) -> np.ndarray:
+    spelled = {level if isinstance(level, str) else f"{level:.15g}": level for level in levels}
+    labels, found = column.labels(), dict[Any, Any]({None: None})
+    for label in set(labels) - {None}:
+        values = (number(label, mark) for mark in ".,")
+        spellings = [label, label.removeprefix("'"), *(f"{value:.15g}" for value in values if value is not None)]
+        spellings.append({"true": "1", "false": "0"}.get(label.lower(), label))
+        names = (find_name(spelling, list(spelled)) for spelling in spellings)
+        if (name := next((name for name in names if name is not None), None)) is not None:
+            found[label] = spelled[name]
+    if unseen := column.quote(label not in found for label in labels):
+        raise ValueError(f"column {column.name} has {unseen}; the model knows only the levels {some(spelled, 12)}")
+    return np.array([found[label] for label in labels], dtype=object)
+
+
+def read_table(
+    path: FilePath, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> Table:
+    """Read text or a workbook, as its content says and whatever its name. `decimal` is "." or ","."""
+    notes: list[str] = []
+    with about(path):
+        content = read_bytes(path)
+        if is_workbook(content):
+            rows, separator = read_sheet(content, sheet, decimal or "."), None
+        elif sheet is not None:
+            raise ValueError("it is not a workbook, so it has no sheets")
+        else:
+            rows, separator = split_text(decode(content, encoding, notes))
+        layout = find_layout(rows, separator, notes)
+        if not layout.columns:
+            raise ValueError("it has no named column")
+    decimals = Decimals(decimal, _usual_mark(layout.columns.values(), separator))
+    columns = {name: Column(name, cells, layout.rows, decimals) for name, cells in layout.columns.items()}
+    return Table(path, columns, layout.has_header, notes)
+
+
+def _usual_mark(columns: Collection[Sequence[str]], separator: str | None) -> str | None:
+    """The decimal mark for a column whose own cells, like 1.234, do not tell."""
+    if separator is None:
+        return "."
+    marks = decimal_marks(cell for cells in columns for cell in cells[: 1 + 5000 // len(columns)])
+    if len(marks) == 1:
+        return next(iter(marks))
+    return None if separator == ";" or marks else "."

@@ -1,0 +1,141 @@
+"""Hierarchical kernel learning: interactions of any order, found by a search of the graph of kernels."""
+
+from dataclasses import replace
+from math import prod
+from typing import Any, Self
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from rkhsmetamod._threads import engine
+from rkhsmetamod.models.classifier import BinaryClassifier
+from rkhsmetamod.models.metamodel import ExpansionModel
+from rkhsmetamod.models.tables import Response, check_local_runs, check_table
+from rkhsmetamod.solver.losses import LogisticLoss, SquaredLoss
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.hierarchical.kernels import GridFunction
+from rkhsmetamod.space.inputs.resolve import encode
+from rkhsmetamod.space.kernels.mercer import MercerBasis
+from rkhsmetamod.space.terms import Expansion, Term
+
+from .model import HierarchicalModel
+
+
+class HierarchicalKernelRegressor(HierarchicalModel, ExpansionModel):
+    """A sparse kernel model whose interactions, of any order, are found by a search instead of being listed.
+
+    Each input's kernel is split into levels, and a node v of the grid multiplies one level of every input. The fit
+    minimises ``mean((y - intercept - sum f_v)^2) / 2 + lambda (sum_v beta^depth(v) |f_D(v)|)^2 / 2``, where f_D(v)
+    joins v and all its descendants. So a kernel is selected only with all its ancestors.
+
+    Parameters
+    ----------
+    lambdas : int, float or list of float, optional
+        The penalty, or those to choose from, or how many to spread over ten decades: 31 by default. A count stops
+        once the error has turned. Lambda has no units.
+    beta : float or list of float
+        At least 1. A larger one makes each further level dearer.
+    decomposition : str
+        "anova" gives each input one centred `kernel`, and the model its terms. Or "polynomial", "hermite",
+        "gauss-hermite", "spline" or "all-subsets".
+    kernel, inputs, length_scale
+        As for `RKHSRegressor`. For "all-subsets", `length_scale` is in standard deviations.
+    tol : float
+        The duality gap at which to stop, relative to the objective.
+    cv, rule, n_jobs, verbose
+        As for `RKHSRegressorCV`.
+    degree : int
+        The last level of "polynomial", "hermite" and "gauss-hermite".
+    kernel_variance : float, optional
+        The size of each input's kernel beside the constant. A larger one makes interactions cheaper.
+    max_kernels : int
+        The most kernels in the reduced problem. The search may try 50 times as many.
+    max_iter : int
+        The most Newton steps for one penalty.
+
+    Attributes
+    ----------
+    selected_kernels_ : list of tuple of int
+        Each node's columns, each as often as its level: ``(0, 0, 2)``. The first is the root, ``()``.
+    kernel_weights_ : numpy.ndarray
+        The weight of each in the kernel that was learnt.
+    selected_inputs_ : numpy.ndarray
+        The positions of the columns in those kernels.
+    lambda_, beta_, kernel_variance_ : float
+        The values that were used.
+    objective_, dual_gap_ : float
+        The objective, and a bound on its relative excess over the optimum on the whole grid.
+    n_iter_ : int
+        The Newton steps of the final fit.
+    cv_results_, best_index_
+        A row for each ``beta`` and ``lambda``, with ``mse``, its standard error ``mse_se`` and the mean ``n_kernels``;
+        and the chosen row. None if there was no choice.
+    inputs_, intercept_, terms_, term_variances_
+        As for every metamodel. The last three need "anova".
+    """
+
+    _error_name = "mse"
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Fit to a table of runs. Rows with the same value of `groups` stay in one fold."""
+        with self._fitting("Searching") as advance:
+            runs = check_local_runs(self, X, y)
+            response = Response.of(runs)
+            scale = 0.0 if response.is_constant else response.scale
+            loss = SquaredLoss((runs.y - response.shift) / response.scale)
+            function, bases = self._fit_grid(runs, loss, groups, scale * scale, advance)
+            self.__dict__.pop("_expansion", None)
+            if bases:
+                self._set_expansion(_as_expansion(function, bases).rescaled(response.shift, scale))
+            intercept = response.shift + scale * function.intercept
+            self._function = replace(function, coefficients=scale * function.coefficients, intercept=intercept)
+        return self
+
+    def predict_terms(self, X: Any) -> pd.DataFrame:
+        """Each term's values at the rows of X. Only the "anova" decomposition has terms."""
+        check_is_fitted(self)
+        if not hasattr(self, "terms_"):
+            raise ValueError('Only decomposition="anova" has centred terms, and so Sobol indices.')
+        return super().predict_terms(X)
+
+    def _predict(self, positions: Floats) -> Floats:
+        return self._function.predict(positions)
+
+
+def _as_expansion(function: GridFunction, bases: list[MercerBasis]) -> Expansion:
+    """With centred kernels each node is a term. The root is constant, and its coefficients add up to zero."""
+    terms = [
+        Term(node, weight * prod(function.splits[a].weight for a in node) * function.coefficients)
+        for node, weight in zip(function.nodes, function.weights.tolist(), strict=True)
+        if node
+    ]
+    return Expansion(function.intercept, terms, bases, function.centres)
+
+
+class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel):
+    """`HierarchicalKernelRegressor` for two classes: the log-odds of the second, under the mean logistic loss.
+
+    It has the same parameters and attributes, but no terms. A number of folds is stratified, and `cv_results_` has
+    ``log_loss`` and ``log_loss_se``.
+
+    Attributes
+    ----------
+    classes_ : numpy.ndarray
+        The two labels, in order.
+    """
+
+    _error_name = "log_loss"
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Fit to a table and its two classes. Rows with the same value of `groups` stay in one fold."""
+        with self._fitting("Searching") as advance:
+            runs = check_local_runs(self, X, self._encode_classes(y))
+            self._function, _ = self._fit_grid(runs, LogisticLoss(runs.y), groups, 1.0, advance)
+        return self
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log-odds of `classes_[1]`."""
+        check_is_fitted(self)
+        with engine():
+            positions = encode(check_table(self, X, reset=False), self.inputs_, check_range=True)
+            return self._function.predict(positions)

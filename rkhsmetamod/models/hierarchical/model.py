@@ -1,0 +1,219 @@
+"""What the two hierarchical estimators share: their grid of kernels, its penalties and its search."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from rkhsmetamod._memory import require_memory
+from rkhsmetamod._messages import warn
+from rkhsmetamod.models import parameters
+from rkhsmetamod.models.estimator import Estimator
+from rkhsmetamod.models.folds import Split, splits, warn_unconverged
+from rkhsmetamod.solver.hierarchical.search import COLD, GridSolution, Limits, Start, search
+from rkhsmetamod.solver.losses import Loss
+from rkhsmetamod.solver.selection import RULES, choose
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.hierarchical.kernels import GridFunction, GridKernels, GridPoints
+from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
+from rkhsmetamod.space.inputs.laws import InputLaw
+from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
+from rkhsmetamod.space.inputs.runs import LocalRuns
+from rkhsmetamod.space.kernels.choice import bases_for
+from rkhsmetamod.space.kernels.mercer import MercerBasis
+
+from .tuning import Fold, walk_path
+
+_DECADES = 10  # that a path may span
+_MATRICES = 6  # of n x n, alive at once
+_LEAST_LAM = 1e-12  # of the largest on a path
+
+
+class HierarchicalModel(Estimator):
+    """What the regressor and the classifier share."""
+
+    inputs_: list[InputLaw]
+    _error_name: str
+
+    def __init__(
+        self,
+        lambdas: Any = None,
+        beta: Any = 2.0,
+        decomposition: str = "anova",
+        kernel: Any = None,
+        inputs: Any = None,
+        tol: float = 1e-4,
+        *,
+        cv: Any = 5,
+        rule: str = "min",
+        degree: int = 3,
+        kernel_variance: float | None = None,
+        length_scale: Any = 1.0,
+        max_kernels: int = 500,
+        max_iter: int = 10000,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.lambdas = lambdas
+        self.beta = beta
+        self.decomposition = decomposition
+        self.kernel = kernel
+        self.inputs = inputs
+        self.tol = tol
+        self.cv = cv
+        self.rule = rule
+        self.degree = degree
+        self.kernel_variance = kernel_variance
+        self.length_scale = length_scale
+        self.max_kernels = max_kernels
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _levels(self) -> dict[str, tuple[Any, ...]]:
+        return {law.name: law.levels for law in self.inputs_}
+
+    def _fit_grid(
+        self, runs: LocalRuns, loss: Loss, groups: Any, scale: float, advance: Callable[[float], None]
+    ) -> tuple[GridFunction, list[MercerBasis]]:
+        """Sets the attributes that both estimators have. `scale` takes the loss to the user's units."""
+        limits = Limits(
+            parameters.number(self.tol, "tol", below=1),
+            parameters.count(self.max_iter, "max_iter"),
+            parameters.count(self.max_kernels, "max_kernels", least=2),
+        )
+        parameters.choice(self.rule, "rule", RULES)
+        betas = np.unique(parameters.numbers(self.beta, "beta"))
+        if not 1 <= betas[0] <= betas[-1] <= 1000:
+            raise ValueError(f"beta must be from 1 to 1000; got {self.beta!r}")
+        n = len(loss.y)
+        require_memory(_MATRICES * 8 * n * n, f"The kernel matrices of {n:,} rows", "Fit to a sample of the rows.")
+        self.inputs_ = resolve_laws(self.inputs, runs)
+        points, bases = self._points(encode(runs.X, self.inputs_))
+        paths = {beta: self._lams(points, beta) for beta in betas.tolist()}
+        self.cv_results_: pd.DataFrame | None = None
+        self.best_index_: int | None = None
+        try:
+            if sum(map(len, paths.values())) == 1:
+                self.beta_, self.lambda_, start, done = betas.item(), paths[betas.item()].item(), COLD, 0.0
+            else:
+                folds = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
+                start, done = self._cross_validate(points, loss, folds, paths, limits, scale, advance), 0.9
+            solution = self._solve(points, loss, start, limits, lambda share: advance(done + (1 - done) * share))
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                "The kernels' values are too large beside lambda, and rounding swamps the fit. Raise lambdas, lower "
+                "kernel_variance or degree, or look for outliers in X."
+            ) from None
+        self._report(solution, limits, scale)
+        return solution.function, bases
+
+    def _points(self, positions: Floats) -> tuple[GridPoints, list[MercerBasis]]:
+        laws, name = self.inputs_, parameters.choice(self.decomposition, "decomposition", DECOMPOSITIONS)
+        degree = parameters.count(self.degree, "degree")
+        if degree > 20:
+            raise ValueError(f"degree must be at most 20; got {degree}")
+        self.kernel_variance_ = default_variance(name, laws)
+        if self.kernel_variance is not None:
+            self.kernel_variance_ = parameters.number(self.kernel_variance, "kernel_variance", below=1000)
+        if name != "anova":
+            return GridPoints(named_splits(laws, name, self.kernel_variance_, degree, self.length_scale), positions), []
+        bases = bases_for(laws, self.kernel, self.length_scale)
+        return GridPoints(anova_splits(laws, bases, self.kernel_variance_), positions), bases
+
+    def _largest_lam(self, points: GridPoints, beta: float) -> float:
+        """It leaves a small part of any effect. No lam leaves none, because the norm is squared."""
+        size = float(np.mean(points.envelope**2))
+        if size < 1e-100:
+            raise ValueError("The Gaussian kernel of so many inputs underflows. Lower kernel_variance.")
+        return 3 * self.kernel_variance_ * size / (1 + beta) ** 2
+
+    def _grid(self) -> int | Floats:
+        return parameters.penalty_grid(self.lambdas, "lambdas", 3 * _DECADES + 1)
+
+    def _lams(self, points: GridPoints, beta: float) -> Floats:
+        top = self._largest_lam(points, beta)
+        lams = self._grid()
+        if isinstance(lams, int):
+            return top * np.logspace(0, -_DECADES, lams)
+        if lams[-1] < _LEAST_LAM * top:
+            raise ValueError(f"lambdas is too small for these kernels: keep it above {_LEAST_LAM * top:.3g}")
+        return lams
+
+    def _cross_validate(
+        self,
+        points: GridPoints,
+        loss: Loss,
+        rows: list[Split],
+        paths: dict[float, Floats],
+        limits: Limits,
+        scale: float,
+        advance: Callable[[float], None],
+    ) -> Start:
+        folds = [Fold.of(points, loss, train, test) for train, test in rows if loss[train].has_optimum]
+        if not folds:
+            raise ValueError("no fold has both classes to train on; give more rows of each, or another cv")
+        tables = [
+            walk_path(
+                folds,
+                lams,
+                beta,
+                limits,
+                stop_early=isinstance(self._grid(), int),
+                n_jobs=self.n_jobs,
+                advance=lambda done, i=i: advance(0.9 * (i + done) / len(paths)),  # type: ignore[misc]
+            )
+            for i, (beta, lams) in enumerate(paths.items())
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        warn_unconverged(int(table["unconverged"].sum()), "lambdas")
+        errors, spread, betas = table[["error", "se", "beta"]].to_numpy().T
+        self.best_index_ = choose(errors, spread, self.rule, betas)
+        self.beta_, self.lambda_ = table[["beta", "lam"]].to_numpy()[self.best_index_].tolist()
+        results = table[["beta", "lam", "error", "se", "n_kernels"]] * [1, 1, scale, scale, 1]
+        self.cv_results_ = results.rename(
+            columns={"lam": "lambda", "error": self._error_name, "se": f"{self._error_name}_se"}
+        )
+        start: Start = table["start"].tolist()[self.best_index_]
+        return start
+
+    def _solve(
+        self, points: GridPoints, loss: Loss, start: Start, limits: Limits, advance: Callable[[float], None]
+    ) -> GridSolution:
+        kernels, steps = GridKernels(points), 0
+        if start is COLD:  # from afar, the search would list many kernels that are not needed
+            lam, rough = self._largest_lam(points, self.beta_), replace(limits, tol=0.03, certify=False)
+            while (lam := lam / 10) > 3 * self.lambda_:
+                solution = search(kernels, loss, lam, self.beta_, start, rough)
+                start, steps = solution.start, steps + solution.steps
+
+        def watch(gap: float) -> None:
+            advance(log(max(gap, limits.tol)) / log(limits.tol))
+
+        solution = search(kernels, loss, self.lambda_, self.beta_, start, limits, watch)
+        self.n_iter_ = steps + solution.steps
+        return solution
+
+    def _report(self, solution: GridSolution, limits: Limits, scale: float) -> None:
+        self.objective_, self.dual_gap_ = solution.objective * scale, solution.gap
+        self.selected_kernels_, self.kernel_weights_ = list(solution.function.nodes), solution.function.weights
+        self.selected_inputs_ = np.array(sorted({a for node in self.selected_kernels_ for a in node}), np.intp)
+        if solution.gap <= limits.tol:
+            return
+        reached = f"a duality gap of {solution.gap:.2g}, above tol = {limits.tol:g}"
+        if solution.is_capped:
+            among = (
+                "is optimal among the kernels that it tried" if solution.local_gap <= limits.tol else "lacks kernels"
+            )
+            message = (
+                f"The search ended at its cap, max_kernels = {limits.max_kernels}, without a certificate. The fit "
+                f"{among}, and the whole grid leaves {reached}. To close it, raise max_kernels, beta or lambdas."
+            )
+        else:
+            remedy = "max_iter, tol or lambdas" if solution.steps >= limits.max_iter else "tol or lambdas"
+            message = f"The fit stopped at {reached}. Raise {remedy}."
+        warn(message, ConvergenceWarning)

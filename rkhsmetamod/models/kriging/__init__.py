@@ -1,0 +1,1 @@
+"""Kriging on centred ANOVA kernels."""

@@ -1,0 +1,1 @@
+"""Sparse additive interaction learning."""

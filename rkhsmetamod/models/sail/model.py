@@ -1,0 +1,265 @@
+"""What the two sail estimators share: their path, and the ways to look at it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+from sklearn.utils.validation import check_is_fitted
+
+from rkhsmetamod._messages import warn
+from rkhsmetamod.models import parameters
+from rkhsmetamod.models.estimator import Estimator
+from rkhsmetamod.models.folds import Split
+from rkhsmetamod.models.tables import check_table, require_in_memory
+from rkhsmetamod.plots.sail import Effect, draw_effect, draw_errors, draw_interaction, draw_path
+from rkhsmetamod.solver.losses import Loss
+from rkhsmetamod.solver.sail.path import SailPath
+from rkhsmetamod.solver.sail.problem import Design
+from rkhsmetamod.solver.selection import RULES, choose
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.inputs.columns import column_labels
+from rkhsmetamod.space.inputs.declared import input_names
+
+from .effects import effect_of, typical_exposures
+from .features import Features, Recipe, read_lambda_weights, read_table
+from .tuning import Search, adapted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DEFAULT_COUNT = 100
+
+
+class Sail(Estimator):
+    """What `SailRegressor` and `SailClassifier` share."""
+
+    _error_name: ClassVar[str]
+    _features: Features
+    _path: SailPath
+
+    def __init__(
+        self,
+        exposure: int | str = 0,
+        lambdas: Any = None,
+        *,
+        heredity: str = "strong",
+        alpha: float = 0.5,
+        basis: Any = None,
+        degree: int = 3,
+        df: int = 5,
+        input_groups: Any = None,
+        lambda_weights: Any = None,
+        adaptive: bool = False,
+        lambda_min_ratio: float | None = None,
+        max_terms: int | None = None,
+        cv: Any = 5,
+        rule: str = "min",
+        tol: float = 1e-4,
+        max_iter: int = 10000,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.exposure = exposure
+        self.lambdas = lambdas
+        self.heredity = heredity
+        self.alpha = alpha
+        self.basis = basis
+        self.degree = degree
+        self.df = df
+        self.input_groups = input_groups
+        self.lambda_weights = lambda_weights
+        self.adaptive = adaptive
+        self.lambda_min_ratio = lambda_min_ratio
+        self.max_terms = max_terms
+        self.cv = cv
+        self.rule = rule
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Fit the path, and choose its lambda. Rows with the same value of `groups` stay in one fold."""
+        parameters.choice(self.rule, "rule", RULES)
+        parameters.flag(self.adaptive, "adaptive")
+        require_in_memory(type(self).__name__, X)
+        with self._fitting() as advance:
+            search = self._search(check_table(self, X, reset=True), y)
+            factors = read_lambda_weights(self.lambda_weights, search.recipe.columns)
+            has_choice = isinstance(search.lambdas, int) or len(search.lambdas) > 1
+            folds = search.folds(self.cv, X, groups) if has_choice and self.cv is not False else []
+            self._features, design = search.recipe.fit(search.numbers)
+            if not design.exposure.any():
+                warn(f"The exposure {self._features.exposure.name} is constant, so the model has main effects only")
+            self.n_iter_ = 0
+            self._tune(search, design, factors, folds, lambda done: advance(done / (1 + self.adaptive)))
+            if self.adaptive:
+                factors = adapted(factors, design.layout.term_norms(self._points()[self.best_index_]))
+                self._tune(search, design, factors, folds, lambda done: advance((1 + done) / 2))
+            self._set_results(factors)
+        return self
+
+    def predict_path(self, X: Any) -> Floats:
+        """A column for each of `lambdas_`: the predictions, or a classifier's log-odds."""
+        return self._design(X).predictors(self._path.points)
+
+    def predict_terms(self, X: Any) -> pd.DataFrame:
+        """Each of `terms_` at the rows of X. With `intercept_`, they add up to the prediction or the log-odds."""
+        design, point = self._design(X), self._path.points[self.best_index_]
+        names = np.array(self._features.only(self._path.kept).columns.term_names(), dtype=object)
+        active = design.layout.term_norms(point) > 0
+        return pd.DataFrame(
+            design.terms(point)[active].T, X.index if isinstance(X, pd.DataFrame) else None, names[active]
+        )
+
+    @property
+    def coef_(self) -> "pd.Series[float]":
+        """The row of `coef_path_` that was chosen."""
+        return self.coef_path_.iloc[self.best_index_].rename("coefficient")
+
+    @property
+    def coef_path_(self) -> pd.DataFrame:
+        """A row for each lambda: beta, every theta and every tau, by name. They multiply centred columns."""
+        check_is_fitted(self)
+        points, layout = self._points(), self._features.layout()
+        return self._by_lambda(
+            np.c_[points[:, 1 : layout.theta.stop], layout.tau(points)], self._features.coefficient_names()
+        )
+
+    @property
+    def gamma_path_(self) -> pd.DataFrame:
+        """A row for each lambda: every interaction's gamma."""
+        check_is_fitted(self)
+        gammas = self._points()[:, self._features.layout().gamma]
+        return self._by_lambda(gammas, self._features.columns.term_names()[1 + gammas.shape[1] :])
+
+    @property
+    def active_path_(self) -> pd.DataFrame:
+        """A row for each lambda: whether each term is in the model."""
+        check_is_fitted(self)
+        return self._by_lambda(
+            [self._active(k) for k in range(len(self.lambdas_))], self._features.columns.term_names()
+        )
+
+    @property
+    def path_(self) -> pd.DataFrame:
+        """A row for each lambda: its ``intercept``, ``n_terms``, ``objective`` and ``violation``."""
+        check_is_fitted(self)
+        path = self._path
+        table = {"intercept": path.points[:, 0], "n_terms": path.n_terms, "objective": path.objectives}
+        return self._by_lambda(table | {"violation": path.violations}, None)
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """The norm of each term's coefficients as lambda falls. The largest terms of the chosen model are named."""
+        check_is_fitted(self)
+        features = self._features.only(self._path.kept)
+        layout, names = features.layout(), features.columns.term_names()
+        norms = np.column_stack([layout.term_norms(point) for point in self._path.points])
+        return draw_path(ax, self.lambdas_, self.best_index_, names, norms)
+
+    def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
+        """The cross-validated error against lambda, with its standard error and the choice of each rule."""
+        check_is_fitted(self)
+        if self.cv_results_ is None:
+            raise ValueError("this model was not cross-validated: that needs cv, and several lambdas to choose from")
+        errors, spread = self.cv_results_[[self._error_name, f"{self._error_name}_se"]].to_numpy().T
+        chosen = {rule: choose(errors, spread, rule) for rule in RULES}
+        marks = {f"{rule}: {self._path.n_terms[k]} term(s)": k for rule, k in chosen.items()}
+        quantity = "log loss" if is_classifier(self) else "mean squared error"
+        return draw_errors(ax, self.lambdas_, errors, spread, quantity, marks)
+
+    def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
+        """The main effect of a column or a group, which is its effect at the mean exposure."""
+        return draw_effect(ax, self._effect(name))
+
+    def plot_interaction(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
+        """The effect of a column or a group at several values of the exposure."""
+        effect, exposure = self._effect(name), self._features.exposure.name
+        if effect.name == exposure:
+            raise ValueError(f"{exposure} is the exposure; name a column that may interact with it")
+        return draw_interaction(ax, effect, exposure, typical_exposures(self._features))
+
+    def _effect(self, name: str | int) -> Effect:
+        check_is_fitted(self)
+        response = "the log-odds" if is_classifier(self) else "y"
+        return effect_of(self._features, self._points()[self.best_index_], name, response)
+
+    @abstractmethod
+    def _loss(self, y: Any, n: int) -> Loss: ...
+
+    def _search(self, table: Any, y: Any) -> Search:
+        strong = parameters.choice(self.heredity, "heredity", ("strong", "weak")) == "strong"
+        degree = parameters.count(self.degree, "degree")
+        df = parameters.count(self.df, "df", least=degree)
+        lambdas = parameters.penalty_grid(self.lambdas, "lambdas", _DEFAULT_COUNT)
+        ratio, cap = self.lambda_min_ratio, self.max_terms
+        loss = self._loss(y, len(table))
+        names = input_names(None, column_labels(table), table.shape[1])
+        columns, kinds, numbers = read_table(table, names, self.exposure, self.basis, self.input_groups)
+        return Search(
+            Recipe(columns, kinds, degree, df, strong),
+            numbers,
+            loss,
+            parameters.number(self.alpha, "alpha", below=1),
+            lambdas,
+            None if ratio is None else parameters.number(ratio, "lambda_min_ratio", below=1),
+            None if cap is None else parameters.count(cap, "max_terms"),
+            parameters.number(self.tol, "tol", below=1),
+            parameters.count(self.max_iter, "max_iter"),
+        )
+
+    def _tune(
+        self, search: Search, design: Design, factors: Floats, folds: list[Split], advance: Callable[[float], None]
+    ) -> None:
+        share = 1 / (1 + len(folds))
+        path, self.lambda_max_ = search.path(design, factors, lambda done: advance(share * done))
+        self._path, self.best_index_, self.cv_results_ = path, len(path.lambdas) - 1, None
+        self.n_iter_ += path.sweeps
+        if folds and path.lambdas[-1] > 0:
+            errors, spread = search.cross_validate(
+                folds, factors, path.lambdas, self.n_jobs, lambda done: advance(share + (1 - share) * done)
+            )
+            self.best_index_, name = choose(errors, spread, self.rule), self._error_name
+            table = {"lambda": path.lambdas, name: errors, f"{name}_se": spread, "n_terms": path.n_terms}
+            self.cv_results_ = pd.DataFrame(table)
+
+    def _set_results(self, factors: Floats) -> None:
+        columns, path, best = self._features.columns, self._path, self.best_index_
+        self.lambda_weights_ = pd.Series(factors, columns.term_names(), name="weight")
+        self.lambdas_, self.lambda_ = path.lambdas, float(path.lambdas[best])
+        self.intercept_, self.objective_ = float(path.points[best, 0]), float(path.objectives[best])
+        self.violation_ = float(path.violations[best])
+        self.terms_ = [term for term, on in zip(columns.terms(), self._active(best), strict=True) if on]
+
+    def _design(self, X: Any) -> Design:
+        """Of the groups that the path uses."""
+        check_is_fitted(self)
+        numbers, features = self._features.columns.numbers(check_table(self, X, reset=False)), self._features
+        mains, interactions = np.split(self._active(self.best_index_)[1:], 2)
+        features.only(mains | interactions).warn_outside(numbers)
+        return features.only(self._path.kept).design(numbers)
+
+    def _predictor(self, X: Any) -> Floats:
+        return self._design(X).predictors(self._path.points[[self.best_index_]])[:, 0]
+
+    def _points(self) -> Floats:
+        """With every group."""
+        layout = self._features.layout()
+        points = np.zeros((len(self._path.points), layout.size))
+        points[:, layout.entries(self._path.kept)] = self._path.points
+        return points
+
+    def _active(self, index: int) -> np.ndarray:
+        active = np.r_[True, self._path.kept, self._path.kept]
+        active[active] = self._features.only(self._path.kept).layout().term_norms(self._path.points[index]) > 0
+        return active
+
+    def _by_lambda(self, values: Any, names: list[str] | None) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.Index(self._path.lambdas, name="lambda"), names)
+
+    def _levels(self) -> dict[str, tuple[Any, ...]]:
+        columns = self._features.columns
+        return {name: law.levels if law else () for name, law in zip(columns.names, columns.laws, strict=True)}

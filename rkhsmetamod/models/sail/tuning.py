@@ -1,0 +1,104 @@
+"""A sail path on all the rows, and the choice of its lambda by cross-validation."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from rkhsmetamod._messages import warn
+from rkhsmetamod.models.folds import FOLD_TOL, Split, run_jobs, splits, warn_unconverged
+from rkhsmetamod.solver.losses import Loss
+from rkhsmetamod.solver.sail.path import SailDescent, SailPath
+from rkhsmetamod.solver.sail.problem import Design
+from rkhsmetamod.solver.selection import mean_and_error
+from rkhsmetamod.space.arrays import Floats
+
+from .features import Recipe
+
+
+@dataclass
+class Search:
+    """The data and the settings that every path of one fit shares. `lambdas` is a count, or descending values."""
+
+    recipe: Recipe
+    numbers: Floats
+    loss: Loss
+    alpha: float
+    lambdas: int | Floats
+    lambda_min_ratio: float | None
+    max_terms: int | None
+    tol: float
+    max_iter: int
+    is_cancelled: bool = False
+
+    def path(self, design: Design, factors: Floats, advance: Callable[[float], None]) -> tuple[SailPath, float]:
+        """The path on all the rows, and its lambda_max."""
+        descent = SailDescent(design, self.loss, factors, self.alpha, self.max_iter)
+        if descent.is_saturated:
+            what = "fit y exactly" if self.loss.is_quadratic else "separate the classes, so their size is arbitrary"
+            warn(f"The unpenalised terms {what}. No other term can enter; give them lambda_weights above 0.")
+        lambdas = self._grid(descent.lambda_max, design)
+        path = descent.path(lambdas, self.tol, self.max_terms, lambda done: advance(done / len(lambdas)))
+        if (late := path.violations > self.tol).any():
+            warn(
+                f"{late.sum()} of {len(late)} fit(s), the first at lambda = {path.lambdas[late][0]:.3g}, stopped at a "
+                f"violation of up to {path.violations.max():.2g}, above tol = {self.tol:g}. Raise max_iter, tol or "
+                "lambda_min_ratio, or bring y and the exposure to about unit variance.",
+                ConvergenceWarning,
+            )
+        return path, descent.lambda_max
+
+    def folds(self, cv: Any, X: Any, groups: Any) -> list[Split]:
+        low, spread = self.numbers.min(axis=1), np.ptp(self.numbers, axis=1)
+        positions = (self.numbers.T - low) / np.where(spread > 0, spread, 1)
+        folds = splits(cv, X, self.loss.y, positions, groups, stratify=not self.loss.is_quadratic)
+        if not all(self.loss[train].has_optimum for train, _ in folds):
+            raise ValueError("a fold has only one class to train on; give more rows of each, another cv, or cv=False")
+        return folds
+
+    def cross_validate(
+        self, folds: list[Split], factors: Floats, lambdas: Floats, n_jobs: int | None, advance: Callable[[float], None]
+    ) -> tuple[Floats, Floats]:
+        """For each lambda, the mean of the folds' errors and its standard error."""
+        errors, late, shared = [], 0, replace(self)
+        try:
+            for error, missed in run_jobs(partial(shared._test, factors, lambdas), folds, n_jobs):
+                errors.append(error)
+                late += missed
+                advance(len(errors) / len(folds))
+        finally:
+            shared.is_cancelled = True  # after Ctrl-C, the other threads stop too
+        warn_unconverged(late, "lambda_min_ratio")
+        return mean_and_error(errors)
+
+    def _test(self, factors: Floats, lambdas: Floats, fold: Split) -> tuple[Floats, int]:
+        """The test errors of a fold, which learns its own knots and means; and how many fits did not converge."""
+        (train, test), tol = fold, max(self.tol, FOLD_TOL)
+        features, design = self.recipe.fit(self.numbers.take(train, axis=1))
+        descent = SailDescent(design, self.loss[train], factors, self.alpha, self.max_iter, self._breathe)
+        path = descent.path(lambdas, tol)
+        predictions = features.only(path.kept).design(self.numbers.take(test, axis=1)).predictors(path.points)
+        return self.loss[test].error(predictions.T), int((path.violations > tol).sum())
+
+    def _breathe(self) -> None:
+        if self.is_cancelled:
+            raise CancelledError
+
+    def _grid(self, lambda_max: float, design: Design) -> Floats:
+        if not isinstance(self.lambdas, int):
+            return self.lambdas
+        if lambda_max == 0:
+            return np.zeros(1)
+        count, n = design.columns.shape
+        return lambda_max * np.geomspace(
+            1, self.lambda_min_ratio or (1e-2 if n < 1 + 2 * count else 1e-4), self.lambdas
+        )
+
+
+def adapted(factors: Floats, norms: Floats) -> Floats:
+    """Each factor over its term's norm. A term that is zero is left out from now on, unless it is unpenalised."""
+    return np.divide(factors, norms, out=np.where(factors > 0, np.inf, 0), where=norms > 0)

@@ -1,0 +1,1 @@
+"""Draws tables and arrays on matplotlib axes. It knows no model, and loads matplotlib only to draw."""

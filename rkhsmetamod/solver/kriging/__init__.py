@@ -1,0 +1,1 @@
+"""Kriging's trends, hyperparameters and posterior draws."""

@@ -1,0 +1,117 @@
+"""Functions drawn from a kriging posterior, in a basis where each term's variance is a sum of squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from rkhsmetamod.space.arrays import Floats, Group, Indices
+from rkhsmetamod.space.kernels.centred import CentredKernel
+from rkhsmetamod.space.kernels.ladder import largest_with_constant
+from rkhsmetamod.space.kernels.mercer import mercer_features
+from rkhsmetamod.space.kriging.process import Process, trend_groups
+from rkhsmetamod.space.terms import Rest
+
+_NODES, _RANK, _PRODUCTS = 96, 32, 1500
+
+
+class _Eigenfunctions:
+    """A kernel's leading eigenfunctions, orthonormal under its law. Number 0 is the constant."""
+
+    def __init__(self, kernel: CentredKernel) -> None:
+        self.kernel, self.rule = kernel, kernel.measure.coarse(_NODES if kernel.family != "delta" else 10**6)
+        self.nodes = kernel.locate(self.rule.nodes)
+        weights, values = mercer_features(kernel, self.rule.nodes, self.rule)
+        rank = min(_RANK, np.count_nonzero(values > 1e-11 * values.max(initial=0)))
+        self.eigenvalues, self.weights = values[:rank], weights[:rank] / np.sqrt(values[:rank, None])
+
+    def values(self, positions: Floats) -> Floats:
+        sections = self.kernel.matrix(self.nodes, self.kernel.locate(positions))
+        return np.vstack([np.ones(len(positions)), self.weights @ sections])
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A row of `variances` for each function, and a column for each group. `effects[a]` holds input a's main
+    effect at the positions asked for, a row a function.
+    """
+
+    groups: list[Group]
+    variances: Floats
+    rest: Rest
+    effects: list[Floats]
+
+
+def draw_functions(process: Process, y: Floats, count: int, grids: list[Floats], rng: np.random.RandomState) -> Draws:
+    """What the basis leaves out is too fine for the data to see: it acts as noise, and keeps its prior variance."""
+    own, bases = process.parameters, [_Eigenfunctions(kernel) for kernel in process.kernels]
+    indices, prior = _features(process, bases)
+    groups, labels = _labels(indices, trend_groups(process.trend)[1:])
+    by_feature = sparse.csr_array(
+        (np.ones(len(prior)), (labels[: len(prior)], np.arange(len(prior)))), (len(groups), len(prior))
+    )
+    members, is_main = indices > 0, np.count_nonzero(indices, axis=1) == 1
+    main_tails = np.maximum(0, own.main - prior[is_main] @ members[is_main])
+    tail = max(0.0, own.interaction_variance - prior[~is_main].sum())
+    totals = np.clip(own.interaction_totals - prior[~is_main] @ members[~is_main], 0, tail)
+
+    features = _products([basis.values(x) for basis, x in zip(bases, process.centres.T, strict=True)], indices)
+    noise = own.noise + tail + main_tails.sum() + 1e-11 * prior.sum()
+    coefficients, trend = _condition(features, prior, process.trend.values(process.centres), y, noise, count, rng)
+
+    trend = process.trend.by_product(trend)
+    variances = by_feature @ coefficients**2
+    variances[: len(bases)] += main_tails[:, None]
+    polynomials = process.trend.polynomials
+    overlaps = [
+        (polynomial.values(basis.rule.nodes) * basis.rule.weights) @ basis.values(basis.rule.nodes).T
+        for polynomial, basis in zip(polynomials, bases, strict=True)
+    ]
+    effects = [coefficients[labels[: len(prior)] == a].T @ bases[a].values(grid)[1:] for a, grid in enumerate(grids)]
+    for degrees, label, beta in zip(process.trend.degrees[1:], labels[len(prior) :], trend[1:], strict=True):
+        same = np.flatnonzero(labels[: len(prior)] == label)
+        overlap = np.prod([overlaps[a][degrees[a], indices[same, a]] for a in groups[label]], axis=0)
+        variances[label] += beta * (beta + 2 * overlap @ coefficients[same])
+        if label < len(bases):
+            effects[label] += np.outer(beta, polynomials[label].values(grids[label])[degrees[label]])
+    return Draws(groups, np.maximum(variances.T, 0), Rest(tail, totals, totals * tail / (totals.sum() or 1)), effects)
+
+
+def _features(process: Process, bases: list[_Eigenfunctions]) -> tuple[Indices, Floats]:
+    """Every main effect's eigenfunctions and the largest interactions': each input's index, and the prior variance."""
+    own, unit = process.parameters, np.eye(len(bases), dtype=np.intp)
+    spectra = [own.coupling * shared * basis.eigenvalues for shared, basis in zip(own.shared, bases, strict=True)]
+    values, products = largest_with_constant(spectra, _PRODUCTS)
+    kept = np.count_nonzero(products, axis=1) > 1
+    mains = [np.outer(np.arange(len(basis.eigenvalues)) + 1, row) for basis, row in zip(bases, unit, strict=True)]
+    variances = [main * basis.eigenvalues for main, basis in zip(own.main, bases, strict=True)]
+    return np.vstack([*mains, products[kept]]), np.concatenate([*variances, values[kept] / own.coupling])
+
+
+def _labels(indices: Indices, more: list[Group]) -> tuple[list[Group], Indices]:
+    """The distinct groups, main effects first; and the group of each feature, then of each of `more`."""
+    numbers: dict[Group, int] = {(a,): a for a in range(indices.shape[1])}
+    own = [tuple(a for a, index in enumerate(row) if index) for row in indices.tolist()]
+    labels = [numbers.setdefault(group, len(numbers)) for group in own + more]
+    return list(numbers), np.array(labels)
+
+
+def _products(factors: list[Floats], indices: Indices) -> Floats:
+    products = np.ones((len(indices), factors[0].shape[1]))
+    for factor, column in zip(factors, indices.T, strict=True):
+        products[column > 0] *= factor[column[column > 0]]
+    return products
+
+
+def _condition(
+    features: Floats, prior: Floats, trend: Floats, y: Floats, noise: float, count: int, rng: np.random.RandomState
+) -> tuple[Floats, Floats]:
+    """Draw from the prior, then krige what each draw misses of the data (Matheron's rule)."""
+    scaled = features * np.sqrt(prior)[:, None]
+    start = rng.standard_normal((len(prior), count))
+    misses = y[:, None] - scaled.T @ start - np.sqrt(noise) * rng.standard_normal((len(y), count))
+    factor = linalg.cholesky(scaled.T @ scaled + noise * np.eye(len(y)), lower=True)
+    misses, trend = (linalg.solve_triangular(factor, side, lower=True) for side in (misses, trend))
+    coefficients = linalg.lstsq(trend, misses)[0]
+    weights = linalg.solve_triangular(factor, misses - trend @ coefficients, lower=True, trans="T")
+    return np.sqrt(prior)[:, None] * (start + scaled @ weights), coefficients

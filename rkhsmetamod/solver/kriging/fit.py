@@ -1,0 +1,83 @@
+"""Fits one Gaussian process: the trend, then the hyperparameters, then the weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rkhsmetamod._threads import parallel_map
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.inputs.measure import Measure
+from rkhsmetamod.space.kriging.polynomials import Trend
+from rkhsmetamod.space.kriging.process import Kriged, Process, unit_kernel
+
+from .likelihood import Likelihood, Optimum, default_start, maximise
+
+FAMILIES = ("matern52", "matern", "gaussian", "exponential")
+_SCOUT_ROWS = 250  # with many more rows, a sample of this size chooses the family and gives the start
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The laws of the inputs that vary, and which of them are categorical."""
+
+    measures: Sequence[Measure]
+    categorical: Sequence[bool]
+
+    def families(self, family: str) -> list[str]:
+        return ["delta" if categorical else family for categorical in self.categorical]
+
+
+@dataclass(frozen=True)
+class KrigingFit:
+    mean: Kriged
+    family: str
+    optimum: Optimum
+
+
+def fit_kriging(
+    axes: Axes,
+    positions: Floats,
+    y: Floats,
+    trend: Trend,
+    families: Sequence[str],
+    max_iter: int,
+    max_rows: int,
+    start: Floats | None = None,
+) -> KrigingFit:
+    """The most likely of `families`. The hyperparameters see at most `max_rows` rows; the weights see all."""
+    # An exact copy of a run would pass for proof that there is no noise.
+    rows = np.unique(np.column_stack([positions, y]), axis=0, return_index=True)[1]
+    rows = rows[np.random.RandomState(0).permutation(len(rows))]
+    columns = trend.values(positions)
+    left = y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]
+    is_warm = start is not None
+    start = (
+        start
+        if start is not None
+        else default_start(positions.shape[1], max(left @ left / max(1, len(y) - columns.shape[1]), 1e-9))
+    )
+
+    def search(family: str, chosen: Indices, start: Floats) -> Optimum:
+        basis = _span(columns[chosen])
+        if basis.shape[1] >= len(chosen):  # the trend leaves nothing to learn from
+            return Optimum(start, 0.0, 0, True)
+        likelihood = Likelihood(axes.families(family), axes.measures, positions[chosen], y[chosen], basis)
+        return maximise(likelihood, start, max_iter)
+
+    scouts = rows[: max_rows if is_warm or len(rows) <= 1.5 * _SCOUT_ROWS else _SCOUT_ROWS + columns.shape[1]]
+    optima = list(parallel_map(partial(search, chosen=scouts, start=start), families))
+    family, optimum = max(zip(families, optima, strict=True), key=lambda pair: pair[1].score)
+    if len(scouts) < min(len(rows), max_rows):
+        optimum = search(family, rows[:max_rows], optimum.logs)
+    own = optimum.hyperparameters
+    kernels = [unit_kernel(*spec) for spec in zip(axes.families(family), axes.measures, own.lengths, strict=True)]
+    return KrigingFit(Kriged.of(Process(kernels, own, trend, positions), y), family, optimum)
+
+
+def _span(columns: Floats) -> Floats:
+    """The columns; or, where a sample of rows cannot tell them all apart, a basis for them."""
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    kept = values > 1e-9 * values[0]
+    return columns if kept.sum() == columns.shape[1] else vectors[:, kept]

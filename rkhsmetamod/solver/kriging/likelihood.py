@@ -1,0 +1,142 @@
+"""Kriging's length scales, variances and noise, by restricted marginal likelihood under weak priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import log
+
+import numpy as np
+from scipy import linalg, optimize
+
+from rkhsmetamod._ext.anova import AnovaKernel, cholesky_in_place, invert_in_place
+from rkhsmetamod._ext.gram import FAMILIES
+from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod.space.inputs.measure import Measure
+from rkhsmetamod.space.kriging.process import Hyperparameters
+
+# Priors on the logarithms: normal ones by centre and standard deviation, Student's by scale.
+_LENGTH_SPREADS = 0.3, 0.4  # of the length scales' mean about 0, and of each about that mean
+_MAIN = -3.0, 4.0
+_COUPLING = -1.0, 2.5
+_NOISE = -5.0, 6.0
+_SPARSITY = 0.5  # times the fourth root of each variance
+_LEVEL = 0.01  # five steps that together gain less than this end the search
+_NODES = 40  # enough to centre a kernel while its parameters are sought
+_JITTER = 1e-12
+# The rounding of a term's variance grows as the interactions' prior variance squared, over the noise. With a floor
+# on that ratio inside the likelihood, the search finds the best process whose variances can be computed.
+_FLOOR = 1e-9
+_HOPELESS = 1e30  # a prior variance that only a wild trial step reaches; with many inputs it can overflow
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`logs` holds the logarithms of the hyperparameters, and `score` the log posterior there."""
+
+    logs: Floats
+    score: float
+    steps: int
+    converged: bool
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        values = np.exp(self.logs)
+        lengths, main, shared = values[:-2].reshape(3, -1)
+        own = Hyperparameters(lengths, main, shared, float(values[-2]), float(values[-1]))
+        return replace(own, noise=own.noise + _FLOOR * min(own.interaction_variance, _HOPELESS) ** 2)
+
+
+class Likelihood:
+    """For a response of variance about 1. The coefficients of the columns of `trend` are integrated out."""
+
+    def __init__(
+        self, families: Sequence[str], measures: Sequence[Measure], positions: Floats, y: Floats, trend: Floats
+    ) -> None:
+        rules = [
+            measure.coarse(_NODES) if family != "delta" else measure
+            for family, measure in zip(families, measures, strict=True)
+        ]
+        nodes, weights = np.zeros((2, len(rules), max(len(rule.nodes) for rule in rules)))
+        for a, rule in enumerate(rules):
+            nodes[a, : len(rule.nodes)], weights[a, : len(rule.nodes)] = rule.nodes, rule.weights
+        codes = np.array([FAMILIES[family] for family in families], dtype=np.intc)
+        self.kernel = AnovaKernel(codes, np.ascontiguousarray(positions.T), nodes, weights)
+        self.d, self.sides = len(rules), np.column_stack([trend, y])
+
+    def __call__(self, logs: Floats) -> tuple[float, Floats]:
+        """Minus the log likelihood, and its gradient."""
+        own = Optimum(logs, 0, 0, True).hyperparameters
+        if not own.interaction_variance < _HOPELESS:
+            return 1e10, np.zeros(len(logs))
+        matrix = self.kernel.matrix(own.lengths, own.main, own.shared, own.coupling)
+        diagonal = matrix.ravel()[:: len(matrix) + 1]
+        diagonal += own.noise + _JITTER * diagonal.max()
+        log_determinant = cholesky_in_place(matrix)
+        if not np.isfinite(log_determinant):
+            return 1e10, np.zeros(len(logs))
+        # One QR of the whitened [trend, y] gives the trend's determinant, and the residual as its last column.
+        whitened = linalg.solve_triangular(matrix.T, self.sides, trans="T", check_finite=False)
+        basis, triangle = linalg.qr(whitened, mode="economic", overwrite_a=True, check_finite=False)
+        sizes = np.abs(np.diag(triangle))
+        basis[:, -1] *= sizes[-1]
+        directions = linalg.solve_triangular(matrix.T, basis, overwrite_b=True, check_finite=False)
+        invert_in_place(matrix)
+        outer = linalg.blas.dsyrk(-1.0, directions, 1.0, matrix.T, overwrite_c=True).T
+        value = (log_determinant + sizes[-1] ** 2) / 2 + np.log(sizes[:-1]).sum()
+        gradient = np.append(self.kernel.gradient(outer), np.exp(logs[-1]) * np.trace(outer))
+        size, totals = own.interaction_variance, own.interaction_totals
+        gradient[2 * self.d : -1] += 2 * _FLOOR * size * np.trace(outer) * np.append(totals, totals.sum() - size)
+        return float(value), gradient / 2
+
+
+def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
+    """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not."""
+    lengths, main, shared = logs[:-2].reshape(3, -1)
+    d, (common, own) = len(lengths), _LENGTH_SPREADS
+    for_mean, by_mean = _student(lengths.mean(), common)
+    for_deviations, by_deviations = _student(lengths - lengths.mean(), own)
+    for_gaps, by_gaps = _student(shared - main, 1.0)
+    by_lengths = by_deviations - by_deviations.mean() + by_mean / d
+    centres, spreads = np.array([*[_MAIN] * d, _COUPLING, _NOISE]).T
+    scores = (np.append(main, logs[-2:]) - centres) / spreads
+    sparse = _SPARSITY * np.exp(logs[d:-2] / 4)
+    value = for_mean + for_deviations + for_gaps + scores @ scores / 2 + sparse.sum()
+    gradient = np.concatenate([by_lengths, (scores / spreads)[:d] - by_gaps, by_gaps, (scores / spreads)[d:]])
+    gradient[d:-2] += sparse / 4
+    return float(value), gradient
+
+
+def _student(values: Floats, scale: float) -> tuple[float, Floats]:
+    """Three degrees of freedom: firm where the data say little, and yielding where they insist."""
+    return 2 * float(np.log1p((values / scale) ** 2 / 3).sum()), 4 * values / (3 * scale**2 + values**2)
+
+
+def default_start(d: int, variance: float = 1.0) -> Floats:
+    return np.array([*[log(0.6)] * d, *[log(variance / d)] * (2 * d), log(0.5 / variance), log(0.03 * variance)])
+
+
+def maximise(likelihood: Likelihood, start: Floats, max_iter: int) -> Optimum:
+    d = likelihood.d
+    bounds = np.array([(log(0.02), log(50))] * d + [(-30, 7)] * (2 * d) + [(-12, 22), (log(1e-10), 1)])
+    # The likelihood is about twice as sharp in a length scale as in a variance; L-BFGS likes them alike.
+    units = np.r_[np.full(d, 0.5), np.ones(2 * d + 2)]
+    values: list[float] = []
+
+    def objective(scaled: Floats) -> tuple[float, Floats]:
+        (fit, fit_gradient), (prior, prior_gradient) = likelihood(scaled * units), minus_log_prior(scaled * units)
+        return fit + prior, (fit_gradient + prior_gradient) * units
+
+    def stop_when_level(intermediate_result: optimize.OptimizeResult) -> None:
+        values.append(intermediate_result.fun)
+        if len(values) > 5 and values[-6] - values[-1] < _LEVEL:
+            raise StopIteration
+
+    result = optimize.minimize(
+        objective,
+        np.clip(start, *bounds.T) / units,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds / units[:, None],
+        callback=stop_when_level,
+        options={"maxiter": max_iter, "maxcor": 30, "ftol": 0, "gtol": 1e-3, "maxls": 8},
+    )
+    return Optimum(result.x * units, -float(result.fun), result.nit, result.nit < max_iter)

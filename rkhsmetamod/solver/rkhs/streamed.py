@@ -1,0 +1,188 @@
+"""Equation 8 on any number of rows, in memory that does not grow with them.
+
+It solves on a working set of features, whose Gram matrix is a sum over chunks. One more pass gives every
+group's gradient, which says what must join the set, or certifies the solution.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import sqrt
+
+import numpy as np
+
+from rkhsmetamod._ext.products import Pattern
+from rkhsmetamod._ext.secular import shrinkage
+from rkhsmetamod._threads import threads
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.kernels.ladder import Rung, ladder_of
+from rkhsmetamod.space.terms import Expansion, Term
+
+from .compressed import Compressed
+from .gap_rule import Budget, relative_gap
+from .passes import Passes
+from .problem import Problem, Solution, Structure
+
+MAX_FEATURES = 4096
+_TESTED_SHARE, _TESTED_SIZE = 1e-3, 256  # groups are tested on all but this share of their trace, or this many
+_GENEROUS_FEATURES = 1600  # while the set is this small, groups enter with more features than they yet repay
+_LOOK_AHEAD = 3  # rungs beyond a working group's own whose gradients are taken
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """A group's zero test, as a share of its threshold; and what stopping at each rung would cost the objective."""
+
+    violation: float
+    rungs: list[Rung]
+    losses: Floats
+
+
+class StreamedProblem(Problem):
+    def __init__(self, structure: Structure, passes: Passes) -> None:
+        self.structure, self.passes = structure, passes
+        self.ladders = [ladder_of(tuple(structure.bases[a] for a in group)) for group in structure.groups]
+        self.tested = [
+            ladder.climb("sum_left", _TESTED_SHARE * ladder.trace, 0, _TESTED_SIZE - 1) for ladder in self.ladders
+        ]
+        self.working: dict[int, Rung] = {}
+        self.columns: dict[int, Indices] = {}
+        self.coefficients: dict[int, Floats] = {}
+        self.segments: list[tuple[tuple[int, ...], Pattern]] = []
+        self.gram = passes.gram([], 0)
+        self.n = self.gram[0, 0]
+        self.intercept = self.gram[0, 1] / self.n
+        self._compressed: Compressed | None = None
+        self._take_gradients()
+        scores = [np.linalg.norm(gradient) for gradient in self.gradients]
+        self._mu_max = 2 * float(np.max(scores / structure.mu_weights, initial=0)) / self.n
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_compressed": None}
+
+    def mu_max(self) -> float:
+        return self._mu_max
+
+    def solve(self, mu: float, gamma: float, tol: float, budget: Budget) -> Solution:
+        mus, gammas = mu * self.structure.mu_weights, gamma * self.structure.gamma_weights
+        objective = self.gram[1, 1] - self.n * self.intercept**2
+        # The last solution's gradients already show most of what this one needs.
+        self._grow(self._outlooks(mus, gammas), tol * (self._objective() if self.coefficients else objective))
+        while True:
+            if self.working:
+                self._compressed = self._compressed or Compressed(self.gram, self.columns, self.coefficients)
+                self.coefficients = self._compressed.solve(mus, gammas, tol / 2, budget)
+                self.intercept, objective = self._compressed.descent.sweeper.intercept, self._objective()
+                self._take_gradients()
+            outlooks = self._outlooks(mus, gammas)
+            gap = self._gap(max((o.violation for v, o in outlooks.items() if v not in self.working), default=0))
+            if budget.spent or not self._grow(outlooks, tol * objective):
+                return Solution(self._expansion(), objective / self.n, gap, self._left_out())
+
+    def _objective(self) -> float:
+        if self._compressed is None:
+            self._compressed = Compressed(self.gram, self.columns, self.coefficients)
+        return self._compressed.descent.sweeper.objective()
+
+    def _gap(self, outside: float) -> float:
+        if self._compressed is None:
+            return 0.0 if outside <= 1 + 1e-9 else (1 - outside**-0.5) ** 2
+        descent = self._compressed.descent
+        inside = descent.sweeper.violations(descent.all_groups, threads())[:, 0].max()
+        return relative_gap(descent.sweeper.objective(), descent.y, descent.sweeper.residual, max(inside, outside))
+
+    def _left_out(self) -> float:
+        rungs = (self.working.get(v, tested) for v, tested in enumerate(self.tested))
+        return max((r.sum_left / ladder.trace for r, ladder in zip(rungs, self.ladders, strict=True)), default=0.0)
+
+    def _expansion(self) -> Expansion:
+        groups, active = self.structure.groups, sorted(self.coefficients.items())
+        terms = [Term(groups[v], coefficients, self.working[v].pattern) for v, coefficients in active]
+        return Expansion(self.intercept, terms, self.structure.bases)
+
+    def _take_gradients(self) -> None:
+        self.seen = list(self.tested)
+        for v, rung in self.working.items():
+            ahead = self.ladders[v].climb("sum_left", 0, rung.level, rung.size * 2 ** ((_LOOK_AHEAD - 0.5) / 2))
+            self.seen[v] = max(ahead, self.tested[v], key=lambda rung: rung.level)
+        features = [(group, rung.pattern) for group, rung in zip(self.structure.groups, self.seen, strict=True)]
+        self.gradients = self.passes.gradients(self._expansion(), features)
+
+    def _outlooks(self, mus: Floats, gammas: Floats) -> dict[int, _Outlook]:
+        """For the groups that fail their zero test. With many rows, a group's features are nearly orthogonal."""
+        outlooks = {}
+        for v, (seen, gradient) in enumerate(zip(self.seen, self.gradients, strict=True)):
+            threshold = (self.n * mus[v]) ** 2 / 4
+            violation = float(gradient @ gradient) / threshold if threshold else 0.0
+            if violation <= 1 + 1e-9 and v not in self.coefficients:
+                continue
+            values, partial = self.n * seen.eigenvalues, gradient.copy()
+            if v in self.coefficients:
+                held = _places(self.working[v].pattern, seen.pattern)
+                partial[held] += values[held] * self.coefficients[v]
+            weight = shrinkage(values, partial / np.sqrt(values), threshold)
+            coefficients = weight * partial / (1 + weight * values)
+            fit = sqrt(values @ coefficients**2)
+            kept = max(0, 1 - sqrt(self.n) * gammas[v] / (2 * fit)) if fit else 0
+            gains = (kept * coefficients * partial)[np.argsort(-values, kind="stable")]
+            losses = np.append(np.cumsum(gains[::-1])[::-1], 0)
+            first = self.working[v].level if v in self.working else 0
+            rungs = [self.ladders[v][level] for level in range(first, max(first, seen.level) + 1)]
+            outlooks[v] = _Outlook(violation, rungs, losses[[min(rung.size, seen.size) for rung in rungs]])
+        return outlooks
+
+    def _grow(self, outlooks: dict[int, _Outlook], allowed: float) -> bool:
+        """Admit the worst violators, and the features that are worth their place. False if nothing is."""
+        room = MAX_FEATURES + 2 - len(self.gram)
+        violators = sorted(outlooks.keys() - self.working.keys(), key=lambda v: -outlooks[v].violation)
+        entering = violators[: min(max(10, len(self.working)), room // self.ladders[0][0].size if violators else 0)]
+        candidates = {v: outlooks[v] for v in [*(v for v in outlooks if v in self.working), *entering]}
+
+        def added(steps: dict[int, int]) -> int:
+            sizes = (candidates[v].rungs[step].size for v, step in steps.items())
+            return sum(sizes) - sum(self.working[v].size for v in steps if v in self.working)
+
+        # Later violators need room too, so features that are merely useful get half of what is left.
+        price = max(allowed, 1e-15 * self.gram[1, 1]) / 1000
+        while True:
+            steps = {
+                v: int(np.argmin(o.losses + price * np.array([r.size for r in o.rungs]))) for v, o in candidates.items()
+            }
+            if added(steps) <= room // 2 or not any(steps.values()):
+                break
+            price *= 2
+        spare = (min(_GENEROUS_FEATURES - len(self.gram), room) - added(steps)) // max(1, len(entering))
+        for v in entering:
+            sizes = [rung.size for rung in candidates[v].rungs]
+            steps[v] = max(steps[v], int(np.searchsorted(sizes, sizes[steps[v]] + spare, side="right")) - 1)
+        gain = sum(candidates[v].losses[0] - candidates[v].losses[step] for v, step in steps.items())
+        if added(steps) > room or not (entering or gain > allowed / 2):
+            return False
+        self._extend({v: candidates[v].rungs[step] for v, step in steps.items() if step or v in entering})
+        return True
+
+    def _extend(self, rungs: dict[int, Rung]) -> None:
+        """Only the new features' rows of the Gram matrix are computed."""
+        first = size = len(self.gram)
+        for v, rung in rungs.items():
+            columns = np.full(rung.size, -1)
+            if v in self.working:
+                held = _places(self.working[v].pattern, rung.pattern)
+                columns[held] = self.columns[v]
+                if v in self.coefficients:
+                    self.coefficients[v] = np.bincount(held, self.coefficients[v], rung.size).astype(float)
+            new = np.flatnonzero(columns < 0)
+            columns[new] = size + np.arange(len(new))
+            size += len(new)
+            self.segments.append((self.structure.groups[v], Pattern(rung.pattern.indices[new])))
+            self.working[v], self.columns[v] = rung, columns
+        self.columns = dict(sorted(self.columns.items()))
+        rows = self.passes.gram(self.segments, first)
+        self.gram = np.block([[self.gram, rows[:, :first].T], [rows]])
+        self._compressed = None
+
+
+@lru_cache(maxsize=512)
+def _places(part: Pattern, whole: Pattern) -> Indices:
+    """Where each feature of `part` stands in `whole`."""
+    places = {row.tobytes(): place for place, row in enumerate(whole.indices)}
+    return np.array([places[row.tobytes()] for row in part.indices], dtype=np.intp)

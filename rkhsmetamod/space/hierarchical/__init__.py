@@ -1,0 +1,1 @@
+"""The directed grid of kernels that hierarchical kernel learning searches."""

@@ -1,0 +1,82 @@
+"""The law of a column that the user has not declared."""
+
+from dataclasses import replace
+from math import inf, log, pi, sqrt
+
+import numpy as np
+from scipy import special
+
+from rkhsmetamod._messages import some
+from rkhsmetamod.space.arrays import Floats
+
+from .laws import FEW_VALUES, InputLaw, continuous_law, discrete_law, show_range, uniform_law
+
+_REJECTED = 1.95  # sqrt(n) times the Kolmogorov distance, at the level 0.001
+_HANDICAP = 4.0  # the log-likelihood by which another law must beat the uniform
+
+
+def empirical_law(name: str, values: Floats, counts: Floats) -> InputLaw:
+    if len(values) <= FEW_VALUES:
+        description = f"discrete ({some((f'{value:.6g}' for value in values), 5)}), at the observed frequencies"
+    else:
+        description = f"the observed values, in {show_range(values[0], values[-1])}"
+    return _with_margin(discrete_law(name, description, values, counts), values, counts.sum())
+
+
+def infer_law(name: str, values: Floats, counts: Floats, repeats: bool) -> InputLaw:
+    """Uniform, log-uniform, normal or log-normal if one fits; else the data's own law.
+
+    A fitted law beats the data's where it holds, because it has no sampling noise to pass on to the indices.
+    `repeats` says that `values` are the distinct values themselves, not bins.
+    """
+    n = counts.sum()
+    if len(values) == 1 or (repeats and n >= (2 if len(values) <= FEW_VALUES else 4) * len(values)):
+        return empirical_law(name, values, counts)
+    # A row that was run several times says no more about the design than one that was run once.
+    weights = np.ones(len(values)) if repeats else counts
+    candidates = [(is_log, is_normal) for is_log in (False, True)[: 1 + int(values[0] > 0)] for is_normal in (0, 1)]
+    fits = [_Fit(values, weights, is_log, bool(is_normal)) for is_log, is_normal in candidates]
+    best = max(fits, key=lambda fit: fit.likelihood - _HANDICAP * (fit.is_log + fit.is_normal))
+    if best.distance > _REJECTED / sqrt(weights.sum()):
+        return empirical_law(name, values, counts)
+    return _with_margin(best.law(name), values, weights.sum())
+
+
+class _Fit:
+    """A uniform or normal law for x or for log x."""
+
+    def __init__(self, values: Floats, weights: Floats, is_log: bool, is_normal: bool) -> None:
+        self.is_log, self.is_normal, self.n = is_log, is_normal, float(weights.sum())
+        points = np.log(values) if is_log else values
+        self.ends, self.mean = (float(points[0]), float(points[-1])), float(np.average(points, weights=weights))
+        width = self.ends[1] - self.ends[0]
+        self.likelihood, self.distance = -inf, inf
+        if width == 0:
+            return
+        self.sd = width * sqrt(np.average(((points - self.mean) / width) ** 2, weights=weights))
+        cdf = special.ndtr((points - self.mean) / self.sd) if is_normal else (points - self.ends[0]) / width
+        above = np.cumsum(weights) / self.n
+        self.distance = float(np.maximum(cdf - above, above - weights / self.n - cdf).max())
+        entropy = log(self.sd) + (log(2 * pi) + 1) / 2 if is_normal else log(width)
+        self.likelihood = -self.n * (entropy + is_log * self.mean)
+
+    def law(self, name: str) -> InputLaw:
+        unwarp = np.exp if self.is_log else np.asarray
+        if self.is_normal:
+            mean, sd = self.mean, self.sd
+            description = f"normal with mean {mean:.4g} and standard deviation {sd:.4g}"
+            description = f"log-normal: its logarithm is {description}" if self.is_log else description
+            return continuous_law(name, description, lambda u: unwarp(mean + sd * special.ndtri(u)), (-inf, inf))
+        # The extremes fall short of the ends by one spacing in a random sample, and by half in a stratified one.
+        spacings = 0.5 if self.distance < 1 / self.n else 1.0
+        margin = spacings * (self.ends[1] - self.ends[0]) / (self.n - 1)
+        low, high = unwarp([self.ends[0] - margin, self.ends[1] + margin]).tolist()
+        return uniform_law(name, low, high, self.is_log)
+
+
+def _with_margin(law: InputLaw, values: Floats, n: float) -> InputLaw:
+    """New points from the same source fall a little outside the observed range, and deserve no warning."""
+    low, high = law.axis.positions(values[[0, -1]])
+    margin = (high - low) * (float(np.clip(10 / n, 0.02, 0.25)) if law.measure.is_unit_uniform else 0.25)
+    ends = law.axis.values(np.array([low - margin, high + margin])).tolist()
+    return replace(law, support=(-inf, inf), trusted=(min(ends[0], values[0]), max(ends[1], values[-1])))

@@ -1,0 +1,57 @@
+"""A law on the kernel's axis, as a quadrature rule."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rkhsmetamod.space.arrays import Floats
+
+PANELS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Integrals are sums over `nodes`. A basis is spanned by the kernel's sections at `knots`."""
+
+    nodes: Floats
+    weights: Floats
+    knots: Floats
+    is_unit_uniform: bool = False
+
+    def coarse(self, size: int) -> "Measure":
+        """A rule of at most `size` nodes: two for each run of ours, which keep its mean and variance."""
+        if len(self.nodes) <= size:
+            return self
+        starts = np.linspace(0, len(self.nodes), size // 2 + 1).astype(np.intp)
+        masses = np.add.reduceat(self.weights, starts[:-1])
+        means = np.add.reduceat(self.weights * self.nodes, starts[:-1]) / masses
+        squares = self.weights * (self.nodes - np.repeat(means, np.diff(starts))) ** 2
+        spreads = np.sqrt(np.add.reduceat(squares, starts[:-1]) / masses)
+        return Measure(np.c_[means - spreads, means + spreads].ravel(), np.repeat(masses / 2, 2), self.knots)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The nodes at which the rule's mass reaches each probability."""
+        return self.nodes[np.searchsorted(np.cumsum(self.weights)[:-1], probabilities)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Measure) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+    def _content(self) -> tuple[bytes, ...]:
+        return self.nodes.tobytes(), self.weights.tobytes(), self.knots.tobytes()
+
+
+def gauss_rule(breaks: Floats, points: int = 4) -> tuple[Floats, Floats]:
+    """A Gauss-Legendre rule on each panel. Four points integrate a product of two cubics exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    half = np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+@cache
+def unit_uniform() -> Measure:
+    knots = np.linspace(0.0, 1.0, PANELS + 1)
+    return Measure(*gauss_rule(knots), knots, is_unit_uniform=True)

@@ -1,0 +1,1 @@
+"""Centred kernels of one input, their feature bases, and products of those at given points."""

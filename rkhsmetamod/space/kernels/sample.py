@@ -1,0 +1,123 @@
+"""Inputs observed at n points: their features and Gram matrices, each made when first asked for."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rkhsmetamod._ext.gram import apply_product, band_forms
+from rkhsmetamod._ext.products import Pattern, Products
+from rkhsmetamod._threads import threads
+from rkhsmetamod.space.arrays import Floats, Group, Indices
+
+from .centred import Points
+from .ladder import Ladder, ladder_of
+from .mercer import MercerBasis
+
+_PROBES = 32
+_TILE_ENTRIES = 1 << 19  # kernel values alive at once: they should stay in the last-level cache
+
+
+def probe_rows(n: int) -> Indices:
+    """A few rows, spread so that no period in the design's order lines up with them."""
+    golden = (np.sqrt(5) - 1) / 2
+    return np.unique((np.arange(_PROBES) * golden % 1 * n).astype(np.intp))
+
+
+class Column:
+    """One input's values, on its kernel's axis. What is cached never changes, so threads may share it."""
+
+    def __init__(self, basis: MercerBasis, positions: Floats) -> None:
+        self.basis, self.kernel = basis, basis.kernel
+        self.positions = np.ascontiguousarray(positions, dtype=float)
+        self._features = np.empty((0, len(positions)))
+
+    def features(self, count: int) -> Floats:
+        """At least `count` features, one a row."""
+        features = self._features
+        if len(features) < count:
+            features = self._features = self.basis.features(self.positions, max(count * 3 // 2, 16))
+        return features
+
+    @cached_property
+    def points(self) -> Points:
+        return self.kernel.locate(self.positions)
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return self.kernel.diagonal(self.points)
+
+    @cached_property
+    def probes(self) -> Floats:
+        return self.kernel.matrix(self.points[probe_rows(len(self.positions))], self.points)
+
+    @cached_property
+    def triangle(self) -> Floats:
+        return self.kernel.triangle(self.points)
+
+    def __reduce__(self) -> tuple[type, tuple[MercerBasis, Floats]]:
+        return Column, (self.basis, self.positions)
+
+
+class Sample:
+    """All the inputs at the same n points."""
+
+    def __init__(self, bases: Sequence[MercerBasis], positions: Floats) -> None:
+        self.columns = [Column(basis, column) for basis, column in zip(bases, positions.T, strict=True)]
+        self.n = len(positions)
+        self._ladders: dict[Group, Ladder] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_ladders": {}}
+
+    def ladder(self, group: Group) -> Ladder:
+        if group not in self._ladders:
+            self._ladders[group] = ladder_of(tuple(self.columns[a].basis for a in group))
+        return self._ladders[group]
+
+    def products(self, group: Group, pattern: Pattern) -> Products:
+        factors = [self.columns[a].features(width) for a, width in zip(group, pattern.widths, strict=True)]
+        return Products(pattern, factors)
+
+    def feature_matrix(self, group: Group, pattern: Pattern) -> Floats:
+        matrix = np.empty((pattern.size, self.n))
+        self.products(group, pattern).fill(matrix, threads())
+        return matrix
+
+    def traces(self, groups: Sequence[Group]) -> Floats:
+        """The trace of each group's Gram matrix."""
+        diagonals = np.array([column.diagonal for column in self.columns])
+        traces, orders = np.empty(len(groups)), np.array([len(group) for group in groups])
+        for order in np.unique(orders):
+            chosen = np.flatnonzero(orders == order)
+            products = Products(Pattern([groups[v] for v in chosen.tolist()]), [diagonals] * order)
+            traces[chosen] = products.project(np.ones(self.n), threads())
+        return traces
+
+    def exact_products(self, groups: Sequence[Group], vectors: Sequence[Floats], at: "Sample") -> list[Floats]:
+        """For each group, K(at, self) times each row of its `vectors`: a column a vector."""
+        results = [np.empty((at.n, len(rows))) for rows in vectors]
+        for rows, tiles in self._tiles(at, {a for group in groups for a in group}):
+            for group, group_vectors, result in zip(groups, vectors, results, strict=True):
+                result[rows] = apply_product([tiles[a] for a in group], group_vectors, threads())
+        return results
+
+    def exact_forms(self, groups: Sequence[Group], vectors: Floats, which: Indices) -> Floats:
+        """w'K w for each group v, with w = vectors[which[v]]. Only the lower triangles are computed."""
+        places = {a: i for i, a in enumerate(sorted({a for group in groups for a in group}))}
+        members = np.full((len(groups), max(map(len, groups), default=0)), -1, dtype=np.intc)
+        for row, group in zip(members, groups, strict=True):
+            row[: len(group)] = [places[a] for a in group]
+        forms, height = np.zeros(len(groups)), max(16, _TILE_ENTRIES // (self.n * max(1, len(places))))
+        for start in range(0, self.n if groups else 0, height):
+            columns, end = (self.columns[a] for a in places), start + height
+            band = [own.kernel.matrix(own.points[start:end], own.points[:end]) for own in columns]
+            forms += band_forms(band, members, vectors, which, threads())
+        return forms
+
+    def _tiles(self, at: "Sample", inputs: set[int]) -> Iterator[tuple[slice, dict[int, Floats]]]:
+        height = max(16, _TILE_ENTRIES // (self.n * max(1, len(inputs))))
+        for start in range(0, at.n if inputs else 0, height):
+            rows = slice(start, start + height)
+            columns = ((a, self.columns[a]) for a in inputs)
+            yield rows, {a: own.kernel.matrix(at.columns[a].points[rows], own.points) for a, own in columns}

@@ -1,0 +1,1 @@
+"""Gaussian processes on centred kernels: their trends, posteriors and terms."""

@@ -1,0 +1,96 @@
+"""Polynomials that are orthonormal under the input laws, so that each product of them is an ANOVA term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod.space.inputs.measure import Measure
+from rkhsmetamod.space.kernels.ladder import largest_products
+
+_MAX_DEGREE = 12
+_MAX_UNBOUNDED_DEGREE = 5  # higher ones have most of their variance in tails that the data never reach
+_HYPERBOLIC = 0.7  # candidates are ranked by sum(degree ** this), which puts few inputs before many
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Degrees 0, 1, ... in one input: scales[k] p[k+1] = (x - shifts[k]) p[k] - scales[k-1] p[k-1]."""
+
+    shifts: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, measure: Measure) -> "Polynomials":
+        nodes, weights = measure.nodes, measure.weights
+        highest = min(len(nodes) - 1, _MAX_DEGREE if np.ptp(nodes) <= 1.2 else _MAX_UNBOUNDED_DEGREE)
+        shifts: list[float] = []
+        scales: list[float] = []
+        previous, current = np.zeros(len(nodes)), np.ones(len(nodes))
+        while len(shifts) < highest:
+            shift = float(weights @ (nodes * current**2))
+            following = (nodes - shift) * current - (scales[-1] if scales else 0) * previous
+            scale = float(np.sqrt(weights @ following**2))
+            if scale < 0.02:  # the law has hardly any more points to tell apart, and the recurrence would decay
+                break
+            shifts.append(shift)
+            scales.append(scale)
+            previous, current = current, following / scale
+        return cls(np.array(shifts), np.array(scales))
+
+    def values(self, positions: Floats) -> Floats:
+        """A row for each degree."""
+        values = np.ones((len(self.shifts) + 1, len(positions)))
+        for k, (shift, scale) in enumerate(zip(self.shifts, self.scales, strict=True)):
+            values[k + 1] = ((positions - shift) * values[k] - (self.scales[k - 1] * values[k - 1] if k else 0)) / scale
+        return values
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Products of polynomials. Row j of `degrees` gives each input's degree in product j; row 0 is the constant.
+
+    Each product is a column of the regression, unless `mixing` combines them into fewer.
+    """
+
+    polynomials: Sequence[Polynomials]
+    degrees: Indices
+    mixing: Floats | None = None
+
+    @classmethod
+    def candidates(cls, measures: Sequence[Measure], count: int) -> "Trend":
+        """The `count` simplest products."""
+        polynomials = [Polynomials.of(measure) for measure in measures]
+        ranks = [np.exp(-(np.arange(len(own.shifts) + 1) ** _HYPERBOLIC)) for own in polynomials]
+        return cls(polynomials, largest_products(ranks, count)[1])
+
+    @classmethod
+    def full(cls, measures: Sequence[Measure], degree: int) -> "Trend":
+        """Every product up to a total degree."""
+        polynomials = [Polynomials.of(measure) for measure in measures]
+        degrees = np.zeros((1, 0), dtype=np.intp)
+        for own in polynomials:
+            highest = range(min(degree, len(own.shifts)) + 1)
+            degrees = np.vstack([np.insert(degrees, degrees.shape[1], k, axis=1) for k in highest])
+            degrees = degrees[degrees.sum(axis=1) <= degree]
+        return cls(polynomials, degrees)
+
+    def __getitem__(self, rows: Indices) -> "Trend":
+        return Trend(self.polynomials, self.degrees[rows])
+
+    def values(self, positions: Floats) -> Floats:
+        """The columns of the regression."""
+        return self.products(positions) if self.mixing is None else self.products(positions) @ self.mixing
+
+    def by_product(self, coefficients: Floats) -> Floats:
+        """Each product's coefficient, given each column's."""
+        return coefficients if self.mixing is None else self.mixing @ coefficients
+
+    def products(self, positions: Floats) -> Floats:
+        values = np.ones((len(self.degrees), len(positions)))
+        for own, degrees, column in zip(self.polynomials, self.degrees.T, positions.T, strict=True):
+            used = np.flatnonzero(degrees)
+            if len(used):
+                values[used] *= own.values(column)[degrees[used]]
+        return values.T

@@ -1,0 +1,1 @@
+"""Long checks, run as scripts. The tests run a little of each."""

@@ -1,0 +1,59 @@
+"""The public surface, a line for each name, signature and flag. Run as a script, it prints them."""
+
+import inspect
+import sys
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+
+import typer.main
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import rkhsmetamod
+from rkhsmetamod.cli.main import app
+from support.saved_files import RECIPES
+
+OBJECTS = {name: getattr(rkhsmetamod, name) for name in rkhsmetamod.__all__}
+COMMANDS = typer.main.get_command(app).commands
+
+
+def bare_signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"]))
+
+
+@cache
+def fitted_attributes():
+    """By class name."""
+    found = {"Analysis": {field.name for field in fields(rkhsmetamod.Analysis)}}
+    for name, (make, _) in RECIPES.items():
+        if name != "analysis":
+            model = make()
+            found.setdefault(type(model).__name__, set()).update(key for key in vars(model) if key.endswith("_"))
+    return {name: sorted(key for key in keys if not key.startswith("_")) for name, keys in found.items()}
+
+
+def members(cls):
+    """Its public methods and properties, but for those that scikit-learn gives every estimator."""
+    for name in dir(cls):
+        member = inspect.getattr_static(cls, name)
+        if not name.startswith("_") and getattr(getattr(member, "fget", member), "__module__", "").startswith("rkhs"):
+            yield name, member
+
+
+def lines():
+    for name, obj in OBJECTS.items():
+        yield name if name == "Analysis" else name + bare_signature(obj)  # only `analyze` makes an Analysis
+        if inspect.isclass(obj):
+            for key, member in members(obj):
+                yield f"{name}.{key}{'' if isinstance(member, property) else bare_signature(member)}"
+            yield from (f"{name}.{key}" for key in fitted_attributes()[name])
+    for name, command in COMMANDS.items():
+        for p in command.params:
+            default = "required" if p.required else f"= {p.default}"
+            yield " ".join(["rkhsmetamod", name, *p.opts, *p.secondary_opts, default])
+
+
+if __name__ == "__main__":
+    print(*lines(), sep="\n")
