@@ -82,8 +82,11 @@ def test_names_follow_the_table(read):
         ('a = {law = "normal", mean = 1, sd = -2}', "of a.*invalid parameters"),
         ('a = {law = "describe"}', "not one of uniform"),
         ('a = {law = "discrete", values = [1, 1]}', "distinct numbers"),
+        ('a = {law = "binom", n = 9223372036854775808, p = 0.3}', "at most 1,000,000,000"),
+        ("\n" * 10**5, "declares no input"),
         ("names = 1\nbounds = 2", "must be lists"),
     ],
+    ids=lambda value: value[:40].strip(),
 )
 def test_errors(content, message, read):
     with pytest.raises(ValueError, match=f"laws: .*{message}"):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import model_selection
 from sklearn.base import clone
-from support.saved_files import FOLDER, RECIPES, predictions, runs
+from support.saved_files import FOLDER, RECIPES, predictions, resealed, runs
 
 from rkhsmetamod import RKHSRegressor, load, save
 from rkhsmetamod.io.saved.kinds import KINDS
@@ -39,12 +39,13 @@ def document_of(path):
         return json.loads(archive.read("model.json"))
 
 
-def rewritten(path, members=(), **changes):
+def rewritten(path, members=(), reseal=True, **changes):
     """The kept file, with other members or with other entries in its document."""
     members = {"model.json": json.dumps(document_of(KEPT) | changes)} | dict(members)
     with zipfile.ZipFile(KEPT) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
         for name in old.namelist():
             new.writestr(name, members.get(name) or old.read(name))
+    path.write_bytes(resealed(path.read_bytes()) if reseal else path.read_bytes())
     return path
 
 
@@ -61,6 +62,29 @@ def test_a_loaded_object_answers_identically(name, path):
     loaded = again(obj, path)
     assert type(loaded) is type(obj)
     np.testing.assert_array_equal(ask(loaded), ask(obj))
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_the_names_in_a_state_are_those_that_were_released(name, path):
+    """An attribute may be added. One that is renamed or dropped would leave old files without it."""
+
+    def names(file):
+        return {(entry["kind"], key) for entry in document_of(file)["objects"] for key in entry["state"]}
+
+    save(RECIPES[name][0](), path)
+    assert names(FOLDER / f"{name}.rkhs") - names(path) == set()
+
+
+def test_edits_are_noticed_and_mere_repacking_is_not(path):
+    document = document_of(KEPT)
+    repacked = load(rewritten(path, {"model.json": json.dumps(document, indent=2)}, reseal=False))
+    np.testing.assert_array_equal(predictions(repacked), predictions(load(KEPT)))
+    document["objects"][-1]["state"]["intercept_"] += 1
+    with zipfile.ZipFile(KEPT) as archive:
+        array = archive.read("arrays/0.npy")[:-1] + b"\1"
+    for members in {"model.json": json.dumps(document)}, {"arrays/0.npy": array}:
+        with pytest.raises(ValueError, match="altered after it was saved"):
+            load(rewritten(path, members, reseal=False))
 
 
 def test_every_kind_is_in_a_kept_file():
@@ -239,12 +263,21 @@ def test_documents_that_are_refused(changes, message, path):
 
 
 def test_arrays_that_are_refused(path):
-    pickled, boastful = io.BytesIO(), io.BytesIO()
+    pickled, boastful, hollow = io.BytesIO(), io.BytesIO(), io.BytesIO()
+    np.save(hollow, np.zeros((10**9, 0)))
     np.save(pickled, np.array([None]))
     np.lib.format.write_array_header_1_0(boastful, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
-    for content, message in (pickled, "holds object values"), (boastful, "stated size"):
+    for content, message in (pickled, "holds object values"), (boastful, "stated size"), (hollow, "stated size"):
         with pytest.raises(ValueError, match=message):
             load(rewritten(path, {"arrays/0.npy": content.getvalue()}))
+
+
+def test_splines_that_lack_their_knots_do_not_reach_scipy():
+    model = load(FOLDER / "sail-regressor.rkhs")
+    for (basis,) in model._features.groups:
+        object.__setattr__(basis, "knots", basis.knots[:0])
+    with pytest.raises(ValueError, match="do not match their knots"):
+        predictions(model)
 
 
 def test_oversized_files(monkeypatch):

@@ -2,6 +2,7 @@
 
 import io
 import time
+from random import Random
 
 import numpy as np
 import openpyxl
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stress.mutations import spoil_member
 
 from rkhsmetamod.io.tables import text
 from rkhsmetamod.io.tables.rows import MAX_COLUMNS
@@ -203,6 +205,18 @@ def test_limits_refuse_before_the_work(read, tmp_path):
         with pytest.raises(ValueError, match="the limits are"):
             read(content)
     assert time.process_time() - start < 10
+
+
+@pytest.mark.parametrize("place", ["A4294967295", "a1000000000", "ZZZZ9999999"])
+def test_a_workbook_that_would_abort_its_reader(read, place):
+    book, whole = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["B2"] = 1
+    book.save(whole)
+    far = spoil_member(
+        whole.getvalue(), Random(0), lambda xml, _: xml.replace(b'"B2"', f'"{place}"'.encode()), "sheet1"
+    )
+    with pytest.raises(ValueError, match=r"damaged|the limits are"):
+        read(far)
 
 
 def test_choosing_columns(tmp_path):

@@ -25,7 +25,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.saved_files import FOLDER, RECIPES, runs
+from support.saved_files import FOLDER, RECIPES, resealed, runs
 
 import rkhsmetamod
 from rkhsmetamod.io.tables.inputs_file import read_declared
@@ -65,11 +65,14 @@ def spoil_model(rng):
     content = (FOLDER / f"{rng.choice(list(RECIPES))}.rkhs").read_bytes()
     if rng.random() < 0.1:
         return spoil_bytes(content, rng)
-    return spoil_member(content, rng, *rng.choice([(), *[(spoil_document, "json"), (spoil_array, "npy")] * 2]))
+    content = spoil_member(content, rng, *rng.choice([(), *[(spoil_document, "json"), (spoil_array, "npy")] * 2]))
+    with suppress(ValueError, LookupError, TypeError, RecursionError):
+        return resealed(content)
+    return content
 
 
 def load_and_use(path):
-    """A model that was altered with care may load, and then fail when asked. It must still not crash or hang."""
+    """An altered model with a new digest may load, and then fail when asked. It must still not crash or hang."""
     model = rkhsmetamod.load(path)
     for _, ask in RECIPES.values():
         with suppress(Exception):
@@ -100,7 +103,7 @@ def work(target, seeds, path, pipe):
             outcome = "result"
         except BaseException as error:
             is_clear = isinstance(error, ValueError | MemoryError) and str(path) in str(error)
-            outcome = "error" if is_clear else "".join(traceback.format_exception(error, -2))
+            outcome = "error" if is_clear else "".join(traceback.format_exception(error, limit=-2, chain=False))
         faulthandler.cancel_dump_traceback_later()
         pipe.send(outcome)
         if outcome not in ("result", "error"):

@@ -4,8 +4,10 @@ python tests/support/saved_files.py            writes those that are missing
 python tests/support/saved_files.py NAME ...   writes these again (or --all); never do so once they are released
 """
 
+import io
 import json
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from scipy import stats
 from sklearn.model_selection import KFold
 
 import rkhsmetamod
+from rkhsmetamod.io.saved.archive import digest
 
 FOLDER = Path(__file__).parents[1] / "io" / "saved" / "version-1"
 
@@ -88,6 +91,17 @@ RECIPES = {
         lambda model: model.predict_path(runs(8, seed=1)[0]),
     ),
 }
+
+
+def resealed(content):
+    """An altered file, with the digest that it would now have."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        document = json.loads(old.read("model.json"))
+        document["sha256"] = digest(document, old)
+        for name in old.namelist():
+            new.writestr(name, json.dumps(document) if name == "model.json" else old.read(name))
+    return result.getvalue()
 
 
 def write(name):

@@ -1,5 +1,7 @@
 """Saved models: a ZIP archive of one JSON document and NumPy arrays, with no pickle."""
 
+import hashlib
+import io
 import json
 import zipfile
 from functools import cache, partial
@@ -17,7 +19,8 @@ from .values import PLAIN_TYPES, Decoder, Encoder, UnknownKindError
 
 FORMAT_VERSION = 1
 MAX_DOCUMENT_BYTES = 64 << 20
-_DOCUMENT = "model.json"
+_DOCUMENT, _ARRAY = "model.json", "arrays/{}.npy"
+_LONGEST_EMPTY_AXIS = 10**6
 
 
 class _RefusedError(ValueError):
@@ -42,15 +45,18 @@ def save(obj: Any, path: FilePath) -> None:
     except RecursionError:
         raise TypeError(f"cannot save this {type(obj).__name__}: it contains itself") from None
     header = {"format": "rkhsmetamod", "version": FORMAT_VERSION, "written_by": version("rkhsmetamod")}
-    document = json.dumps(header | {"root": root, "objects": encoder.objects}, allow_nan=False)
-    if len(document) > MAX_DOCUMENT_BYTES:
-        raise ValueError(f"cannot save this {type(obj).__name__}: its text exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
-    with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open(_DOCUMENT, "w") as member:
-            member.write(document.encode())
+    content = io.BytesIO()  # the digest reads the arrays back, which a pipe would not allow
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for number, array in enumerate(encoder.arrays):
-            with archive.open(f"arrays/{number}.npy", "w", force_zip64=array.nbytes > 1 << 30) as member:
+            with archive.open(_ARRAY.format(number), "w", force_zip64=array.nbytes > 1 << 30) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+        document = header | {"root": root, "objects": encoder.objects}
+        text = json.dumps(document | {"sha256": digest(document, archive)}, allow_nan=False)
+        if len(text) > MAX_DOCUMENT_BYTES:
+            raise ValueError(f"cannot save this {type(obj).__name__}: its text exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
+        archive.writestr(_DOCUMENT, text)
+    with replacing(path) as file:
+        file.write(content.getbuffer())
 
 
 def load(path: FilePath) -> Any:
@@ -60,25 +66,39 @@ def load(path: FilePath) -> Any:
     """
     with Path(path).expanduser().open("rb") as file:
         try:
-            return _read(file, str(path))
+            return _read(file)
         except _RefusedError as error:
             raise ValueError(f"{path} {error}") from None
-        except (MemoryError, ImportError):
+        except MemoryError as error:
+            raise MemoryError(f"{path} is too large, or damaged: {error}") from None
+        except ImportError:
             raise
         except Exception as error:  # zipfile, zlib, json, NumPy and the constructors each have errors of their own
             raise ValueError(f"{path} is damaged: {error}") from error
 
 
-def _read(file: BinaryIO, name: str) -> Any:
-    start = file.read(30 + len(_DOCUMENT))
+def digest(document: dict[str, Any], archive: zipfile.ZipFile) -> str:
+    """Unlike the archive's own checksums, it outlives unpacking and packing again."""
+    total = hashlib.sha256(json.dumps([document["root"], document["objects"]]).encode())
+    for number in range(sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())):
+        with archive.open(_ARRAY.format(number)) as member:
+            while chunk := member.read(1 << 20):
+                total.update(chunk)
+    return total.hexdigest()
+
+
+def _read(file: BinaryIO) -> Any:
+    start = file.read(2)
     if not start.startswith(b"PK"):
         found = "is empty" if not start else "is a pickle" if start[:1] == b"\x80" else "is of another type"
         raise _RefusedError(f"is not a model saved by rkhsmetamod: it {found}")
     if not zipfile.is_zipfile(file):
         raise _RefusedError("is truncated or damaged: its end is missing")
     with zipfile.ZipFile(file) as archive:
-        require_memory(sum(m.file_size for m in archive.infolist()), f"Loading {name}", "Use a larger machine.")
+        require_memory(sum(m.file_size for m in archive.infolist()), "Loading it", "Use a larger machine.")
         document = _document(archive)
+        if document.get("sha256") != digest(document, archive):
+            raise _RefusedError("is damaged: its contents were altered after it was saved")
         try:
             return Decoder(document["objects"], cache(partial(_array, archive))).decode(document["root"])
         except UnknownKindError as error:
@@ -106,13 +126,15 @@ def _upgrade(document: dict[str, Any]) -> str:
 
 
 def _array(archive: zipfile.ZipFile, number: int) -> np.ndarray:
-    info = archive.getinfo(f"arrays/{number}.npy")
+    info = archive.getinfo(_ARRAY.format(number))
     with archive.open(info) as member:
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         if dtype.kind not in PLAIN_TYPES or not dtype.itemsize:
             raise ValueError(f"array {number} holds {dtype} values")
-        if member.tell() + prod(shape) * dtype.itemsize != info.file_size:  # NumPy would allocate what it claims
+        # NumPy would allocate what it claims, and so would code that takes an empty array's length.
+        is_hollow = not prod(shape) and max(shape) > _LONGEST_EMPTY_AXIS
+        if is_hollow or member.tell() + prod(shape) * dtype.itemsize != info.file_size:
             raise ValueError(f"array {number} does not have its stated size")
         member.seek(0)
         array = np.lib.format.read_array(member, allow_pickle=False)

@@ -93,7 +93,7 @@ def _values(data: Any) -> "pd.Series[Any]":
 
 
 def _frame(index: pd.Index, columns: pd.Index, data: list[Any]) -> pd.DataFrame:
-    frame = pd.DataFrame(dict(enumerate(map(_values, data))), index=range(len(index)))
+    frame = pd.concat(map(_values, data), axis=1) if data else pd.DataFrame(index=range(len(index)))
     return frame.set_axis(index).set_axis(columns, axis=1)
 
 

@@ -33,7 +33,7 @@ class Encoder:
         if isinstance(value, float):
             return value if isfinite(value) else {"float": str(value)}
         if isinstance(value, range):
-            return {"range": [value.start, value.stop, value.step]}
+            value = list(value)  # a file could otherwise claim any length in a few bytes
         if type(value) in (list, tuple, set, frozenset):
             items = [self.encode(item, f"{where}[{i}]") for i, item in enumerate(value)]
             return items if type(value) is list else {type(value).__name__: items}
@@ -89,8 +89,6 @@ class Decoder:
                 return [self.decode(item) for item in value]
             case {"float": "nan" | "inf" | "-inf" as text}:
                 return float(text)
-            case {"range": [int(start), int(stop), int(step)]}:
-                return range(start, stop, step)
             case {"tuple": list(items)}:
                 return tuple(self.decode(items))
             case {"set": list(items)}:

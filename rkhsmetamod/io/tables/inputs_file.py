@@ -31,8 +31,9 @@ _LAWS = {
 }
 _SALIB_LAWS = {salib for salib, _ in _LAWS.values()}
 _KINDS_OF_LAW = f"{', '.join(_LAWS)}, discrete, categorical, empirical, or a name from scipy.stats"
+_LARGEST_COUNT = 10**9  # far beyond it, SciPy's search for a discrete quantile does not end
 _HEADER = re.compile(r"(low|min|lb|bound|param|mean|from)", re.IGNORECASE)
-_TOML_LINE = re.compile(r"^\s*(\[.*\]\s*(#.*)?$|[^#\s][^#=]*=)", re.MULTILINE)
+_TOML_LINE = re.compile(r"\s*(\[[^#]*\]\s*(#|$)|[^#\s][^#=]*=)")
 
 
 @dataclass
@@ -70,7 +71,7 @@ class Declared:
 def read_declared(path: FilePath, notes: list[str], encoding: str | None = None) -> Declared:
     with about(path):
         text = decode(read_bytes(path), encoding, notes)
-        is_toml = str(path).lower().endswith(".toml") or _TOML_LINE.search(text)
+        is_toml = str(path).lower().endswith(".toml") or any(map(_TOML_LINE.match, LINE_END.split(text)))
         declared = _from_toml(text) if is_toml else _from_parameter_file(text)
         if not declared.laws:
             raise ValueError("it declares no input")
@@ -173,7 +174,9 @@ def _toml_law(name: str, entry: Any) -> Any:
     shapes = (family.shapes or "").replace(",", " ").split()
     parameters = {next((shape for shape in shapes if shape.lower() == key), key): v for key, v in parameters.items()}
     _require_parameters(name, law, parameters, shapes, ("loc", "scale")[: 1 + isinstance(family, stats.rv_continuous)])
-    return family(**parameters)
+    if isinstance(family, stats.rv_discrete) and max(map(abs, parameters.values()), default=0) > _LARGEST_COUNT:
+        raise ValueError(f"the law of {name} is {law}, whose parameters must be at most {_LARGEST_COUNT:,}")
+    return family(**{key: float(value) for key, value in parameters.items()})
 
 
 def _discrete(name: str, parameters: dict[str, Any]) -> Any:

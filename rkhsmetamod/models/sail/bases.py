@@ -43,8 +43,10 @@ class ColumnBasis:
             return values[None]
         if self.kind == "categorical":
             return (values == np.arange(1, count + 1)[:, None]).astype(float)
-        all_but_first = np.eye(count + 1, count, -1)
-        return np.asarray(BSpline.construct_fast(self.knots, all_but_first, len(self.knots) - count - 2)(values).T)
+        all_but_first, degree = np.eye(count + 1, count, -1), len(self.knots) - count - 2
+        if not 0 <= degree <= count:  # the fast constructor checks nothing
+            raise ValueError(f"the splines of {self.name} do not match their knots")
+        return np.asarray(BSpline.construct_fast(self.knots, all_but_first, degree)(values).T)
 
 
 def fit_basis(

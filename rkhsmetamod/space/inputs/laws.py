@@ -164,7 +164,7 @@ def _best_axis(quantiles: Floats, support: Range, positive: bool, even: bool = T
         return linear
 
     def width(axis: Axis) -> float:
-        return 1 / float(np.diff(axis.positions([first, third]))[0])
+        return 1 / (float(np.diff(axis.positions([first, third]))[0]) or 1e-300)
 
     best = linear
     if positive and width(Axis(low, high, "log")) < 0.7 * width(linear):
