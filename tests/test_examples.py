@@ -20,10 +20,9 @@ def run(monkeypatch):
     return run
 
 
-def test_first_fit(run):
-    result = run("first_fit")
-    assert result["Err"].min(axis=None) < 0.03 * result["YT"].var()
-    assert result["indices"].idxmax() == "v2."
+def test_the_overview(run, tmp_path):
+    assert run("overview", str(tmp_path / "overview.png"))["result"].q2 > 0.99
+    assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_example_5_1_is_near_the_published_errors(run):

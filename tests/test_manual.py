@@ -1,30 +1,53 @@
-"""Runs the Python blocks of the manual, in order within each page, and follows its links."""
+"""Runs the manual's examples, in order within each page, and follows its links. tests/compat runs those in R."""
 
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+import rkhsmetamod
+from rkhsmetamod.cli.main import main
+from rkhsmetamod.io.tables.inputs_file import read_declared
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks_of(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+def examples_of(page):
+    """Blocks of Python, our own commands, and files of input laws."""
+    blocks = re.findall(r"^```(\S+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return [(kind, text) for kind, text in blocks if kind in ("python", "toml", "text") or text.startswith("rkhsm")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples_of(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks_of(page):
-        exec(compile(block, page.name, "exec"), names)
-    assert len(names) > 1
+    for kind, text in examples_of(page):
+        if kind == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif kind == "sh":
+            for line in text.splitlines():
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main(shlex.split(line)[1:])
+        else:
+            Path("laws").write_text(text)
+            assert len(read_declared("laws", []).laws) == len(text.splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
+
+
+def test_the_reference_has_every_public_name():
+    entries = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    assert sorted(entries) == rkhsmetamod.__all__

@@ -78,11 +78,16 @@ def test_a_forked_child_can_fit_after_its_parent():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     "endless",
-    ["rk.RKHSgrplasso(X[:, 0] ** 2, Kv, 1e-6, 10**6)", "[spectrum['Q'] for spectrum in Kv['kv'].values()]"],
+    [
+        "rk.RKHSgrplasso(X[:, 0] ** 2, Kv, 1e-6, 10**6)",
+        "[spectrum['Q'] for spectrum in Kv['kv'].values()]",
+        "rk.HierarchicalKernelRegressor(1e-9, max_kernels=4000).fit(X, X.prod(axis=1))",
+    ],
 )
 def test_ctrl_c_stops_the_engine(endless):
     code = f"""
 import os, signal, threading, numpy as np, rkhsmetamod as rk
+rk.HierarchicalKernelRegressor  # so that the signal does not meet its import
 X = np.random.default_rng(0).random((3000, 12))
 Kv = rk.calc_Kv(X, "brownian", 3, verbose=False)
 threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()

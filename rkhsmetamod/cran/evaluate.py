@@ -27,10 +27,14 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
 
     Parameters
     ----------
-    X, kernel, Dmax : those that the models were fitted with.
-    XT, YT : the test inputs, in [0, 1], and responses.
-    mu, gamma : the grids of penalties. They give the table its shape and labels.
-    res : a list of models, gamma varying fastest. The fit is the third item of each.
+    X, kernel, Dmax
+        Those that the models were fitted with.
+    XT, YT
+        The test inputs, in [0, 1], and responses.
+    mu, gamma
+        The grids of penalties. They give the table its shape and labels.
+    res
+        A list of models, gamma varying fastest. The fit is the third item of each.
 
     Returns
     -------
@@ -52,10 +56,14 @@ def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) ->
 
     Parameters
     ----------
-    X, kernel, Dmax : those that the models were fitted with.
-    Xnew : the new inputs, in [0, 1].
-    res : a list of models.
-    Err : their errors, from `PredErr`. None will do if there is one model.
+    X, kernel, Dmax
+        Those that the models were fitted with.
+    Xnew
+        The new inputs, in [0, 1].
+    res
+        A list of models.
+    Err
+        Their errors, from `PredErr`. None will do if there is one model.
     """
     fits = read_fits(res, "res")
     if Err is None and len(fits) > 1:
@@ -69,8 +77,10 @@ def SI_emp(res: Any, ErrPred: Any = None) -> pd.Series | list[pd.Series]:
 
     Parameters
     ----------
-    res : a list of models.
-    ErrPred : their errors, from `PredErr`, or None.
+    res
+        A list of models.
+    ErrPred
+        Their errors, from `PredErr`, or None.
 
     Returns
     -------

@@ -23,8 +23,10 @@ def mu_max(Y: Any, matZ: Any) -> float:
 
     Parameters
     ----------
-    Y : the n responses.
-    matZ : ``Kv["kv"]``, from `calc_Kv`.
+    Y
+        The n responses.
+    matZ
+        ``Kv["kv"]``, from `calc_Kv`.
     """
     grams, _ = read_spectra(matZ, "matZ")
     return Problem(Y, grams, [], "matZ").mu_max()
@@ -36,11 +38,16 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
 
     Parameters
     ----------
-    Y : the n responses.
-    Kv : the result of `calc_Kv`, or a mapping of the same form.
-    mu : the penalty mu_g, on the scale of `mu_max`.
-    maxIter : the number of sweeps after which the fit counts as unconverged, and warns.
-    verbose : print a line for each sweep.
+    Y
+        The n responses.
+    Kv
+        The result of `calc_Kv`, or a mapping of the same form.
+    mu
+        The penalty mu_g, on the scale of `mu_max`.
+    maxIter
+        The number of sweeps after which the fit counts as unconverged, and warns.
+    verbose
+        Print a line for each sweep.
 
     Returns
     -------
@@ -71,12 +78,18 @@ def pen_MetMod(
 
     Parameters
     ----------
-    Y, Kv, maxIter, verbose : as for `RKHSgrplasso`.
-    gamma : the penalties on the terms' empirical norms.
-    mu : the penalties on the terms' Hilbert norms: mu_g / sqrt(n).
-    resg : fits from `RKHSgrplasso`. ``resg[i]`` is the start for ``mu[i]``; further ones are ignored.
-    gama_v, mu_v : a weight for each group, or 0 for equal weights.
-    calcStwo : after step 1, which sweeps the start's groups only, go on over all groups.
+    Y, Kv, maxIter, verbose
+        As for `RKHSgrplasso`.
+    gamma
+        The penalties on the terms' empirical norms.
+    mu
+        The penalties on the terms' Hilbert norms: mu_g / sqrt(n).
+    resg
+        Fits from `RKHSgrplasso`. ``resg[i]`` is the start for ``mu[i]``; further ones are ignored.
+    gama_v, mu_v
+        A weight for each group, or 0 for equal weights.
+    calcStwo
+        After step 1, which sweeps the start's groups only, go on over all groups.
 
     Returns
     -------
@@ -108,11 +121,16 @@ def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, ver
 
     Parameters
     ----------
-    Y : the n responses.
-    X, kernel, Dmax : as for `calc_Kv`.
-    gamma : the penalties on the terms' empirical norms. 0 gives the group lasso.
-    frc : the divisors of `mu_max`.
-    verbose : print a line for each sweep.
+    Y
+        The n responses.
+    X, kernel, Dmax
+        As for `calc_Kv`.
+    gamma
+        The penalties on the terms' empirical norms. 0 gives the group lasso.
+    frc
+        The divisors of `mu_max`.
+    verbose
+        Print a line for each sweep.
 
     Returns
     -------
@@ -136,10 +154,14 @@ def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
 
     Parameters
     ----------
-    Y, Kv : as for `RKHSgrplasso`.
-    q : the number of groups wanted.
-    rat : mu_max / rat is the least penalty tried; from 1 to 1000.
-    Num : at most Num + 1 midpoints are tried, and then the least penalty.
+    Y, Kv
+        As for `RKHSgrplasso`.
+    q
+        The number of groups wanted.
+    rat
+        mu_max / rat is the least penalty tried; from 1 to 1000.
+    Num
+        At most Num + 1 midpoints are tried, and then the least penalty.
 
     Returns
     -------
@@ -159,8 +181,10 @@ def RKHSMetMod_qmax(
 
     Parameters
     ----------
-    Y, X, kernel, Dmax, gamma, verbose : as for `RKHSMetMod`.
-    qmax, rat, Num : as `q`, `rat` and `Num` of `grplasso_q`.
+    Y, X, kernel, Dmax, gamma, verbose
+        As for `RKHSMetMod`.
+    qmax, rat, Num
+        As `q`, `rat` and `Num` of `grplasso_q`.
 
     Returns
     -------

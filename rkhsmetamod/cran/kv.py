@@ -90,11 +90,16 @@ def calc_Kv(
 
     Parameters
     ----------
-    X : n x d table of numbers in [0, 1].
-    kernel : "matern", "brownian", "gaussian", "linear" or "quad".
-    Dmax : the largest order of interaction.
-    correction, tol : if a matrix's least eigenvalue is at most `tol` times its largest, add that much to all.
-    verbose : print what was set up.
+    X
+        n x d table of numbers in [0, 1].
+    kernel
+        "matern", "brownian", "gaussian", "linear" or "quad".
+    Dmax
+        The largest order of interaction.
+    correction, tol
+        If a matrix's least eigenvalue is at most `tol` times its largest, add that much to all.
+    verbose
+        Print what was set up.
 
     Returns
     -------

@@ -55,8 +55,7 @@ def test_it_agrees_with_a_campaign_in_python(suggest, flags, options):
 
 def test_declared_laws_and_groups(suggest):
     Path("laws.toml").write_text('heat = "categorical"\nacid = { low = 0, high = 2, group = "bath" }')
-    labelled = SETTINGS.astype({"heat": str})
-    campaign = KnowledgeGradient(labelled, X=labelled.iloc[ROWS], y=RESULTS)
+    campaign = KnowledgeGradient(SETTINGS, X=SETTINGS.iloc[ROWS], y=RESULTS, inputs={"heat": "categorical"})
     chosen, notes = suggest("--inputs", "laws.toml")
     assert chosen["y_predicted"] == pytest.approx(campaign.mean_[chosen["row"] - 2])
     assert "bath" in notes

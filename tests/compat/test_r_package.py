@@ -20,10 +20,22 @@ def test_r_cmd_check(r, tarball):
     assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", log)
 
 
-def test_the_manuals_r_code_runs(r, tarball):
-    page = (HERE.parents[1] / "docs" / "from-r.md").read_text()
-    code = re.search(r"```r\n(library\(RKHSMetaModPy\).*?)```", page, re.DOTALL)[1]
-    assert r.script(code + "cat('\n', names(which.max(indices)))").split()[-1] == "v1."
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (HERE.parents[1] / page).read_text(), re.DOTALL)
+
+
+def test_the_readmes_r_code_runs(r, tarball):
+    (code,) = blocks_of("README.md", "r")
+    assert "v2.3." in r.script(code)
+
+
+def test_the_manuals_r_code_runs_and_python_reads_its_results(r, tarball, monkeypatch):
+    fitting, searching = blocks_of("docs/from-r.md", "r")
+    assert r.script(fitting + "cat('\n', names(which.max(indices)))").split()[-1] == "v1."
+    assert r.script(fitting + searching.replace("RKHSMetaMod::", "")).split()[-1] == "character(0)"
+    monkeypatch.chdir(r.folder)
+    exec(*blocks_of("docs/from-r.md", "py"), names := {})
+    assert names["indices"].idxmax() == "v1."
 
 
 def test_the_examples_of_crans_help_pages(r, cran, tarball):

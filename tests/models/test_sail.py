@@ -279,7 +279,7 @@ def test_with_no_penalty_it_is_least_squares(data):
         ({"heredity": "none"}, "heredity must be"),
         ({"alpha": 0}, "alpha must be"),
         ({"alpha": 1}, "alpha must be"),
-        ({"lambdas": 1}, "lambdas must be"),
+        ({"lambdas": 1}, "lambdas, as a count, must be"),
         ({"lambdas": [0.1, 0]}, "lambdas must be"),
         ({"lambda_min_ratio": 2}, "lambda_min_ratio must be"),
         ({"df": 2}, "df must be.*at least 3"),

@@ -7,7 +7,7 @@ from support import dense
 
 from rkhsmetamod.space.inputs.measure import unit_uniform
 from rkhsmetamod.space.kernels.centred import CentredKernel
-from rkhsmetamod.space.kernels.ladder import Ladder
+from rkhsmetamod.space.kernels.ladder import ladder_of
 from rkhsmetamod.space.kernels.mercer import MercerBasis
 
 MIDPOINTS = (np.arange(20000) + 0.5) / 20000
@@ -43,7 +43,7 @@ def test_what_the_features_leave_is_a_small_kernel(basis):
 def test_each_rung_holds_the_largest_products(basis):
     values = basis.eigenvalues[:60]
     everything = np.sort(np.einsum("i,j,k->ijk", values, values, values).ravel())[::-1]
-    ladder = Ladder((basis,) * 3)
+    ladder = ladder_of([basis] * 3)
     for level in (0, 5, 9):
         rung = ladder[level]
         assert_allclose(rung.eigenvalues, basis.eigenvalues[rung.pattern.indices].prod(axis=1))

@@ -28,6 +28,10 @@ def saved(X, y):
         rk.load(f"{folder}/model").predict(X)
 
 
+def own_laws(X, y):
+    rk.RKHSRegressor(kernel="gaussian", inputs={0: "empirical"}).fit(X, y)
+
+
 def campaign(X, y):
     rk.KnowledgeGradient(X, X=X[:8], y=y[:8], update="published").ask()
 
@@ -36,7 +40,8 @@ def campaign(X, y):
 JOBS = {
     "CRAN functions": (cran, 120),
     "RKHSRegressor, saved": (saved, 120),
-    "RKHSRegressor, streamed": (rk.RKHSRegressor(max_order=1).fit, 5100),
+    "RKHSRegressor, new laws": (own_laws, 120),
+    "RKHSRegressor, streamed": (rk.RKHSRegressor(max_order=1, inputs=(0, 1)).fit, 5100),
     "RKHSRegressorCV": (rk.RKHSRegressorCV([0.1, 0.01], 0, cv=2).fit, 30),
     "KrigingRegressor": (rk.KrigingRegressor("matern", "lasso").fit, 20),
     "hierarchical": (rk.HierarchicalKernelRegressor(0.01).fit, 30),
@@ -68,7 +73,7 @@ def main(fits):
         before = holdings()
         repeat(name, range(200, 200 + fits))
         size, blocks, threads, files = holdings() - before
-        leaks = size > 8e6 or blocks > 2 * fits or threads > 2 or files > 0
+        leaks = bool(size > 8e6 or blocks > 2 * fits or threads > 2 or files > 0)
         print(f"{name:24} {size / 1e6:+6.2f} MB, {blocks:+6} blocks after {fits} fits{'  LEAKS' * leaks}", flush=True)
         failed |= leaks
     return int(failed)

@@ -12,8 +12,8 @@ _DEFAULT_MU = 0.01  # of mu_max
 class RKHSRegressor(SparseAnova):
     """A sparse kernel ANOVA metamodel, fitted to a certified optimum.
 
-    It minimises ``mean((y - intercept - sum f_v)^2) + gamma sum |f_v|_n + mu sum |f_v|_H``, where |f|_n is a
-    term's root mean square on the data and |f|_H its norm in the kernel's Hilbert space.
+    It minimises ``mean((y - intercept - sum f_v)^2) + gamma sum |f_v|_n + mu sum |f_v|_H``, where ``|f|_n`` is a
+    term's root mean square on the data and ``|f|_H`` its norm in the kernel's Hilbert space.
 
     Parameters
     ----------

@@ -40,7 +40,7 @@ class _Outlook:
 class StreamedProblem(Problem):
     def __init__(self, structure: Structure, passes: Passes) -> None:
         self.structure, self.passes = structure, passes
-        self.ladders = [ladder_of(tuple(structure.bases[a] for a in group)) for group in structure.groups]
+        self.ladders = [ladder_of([structure.bases[a] for a in group]) for group in structure.groups]
         self.tested = [
             ladder.climb("sum_left", _TESTED_SHARE * ladder.trace, 0, _TESTED_SIZE - 1) for ladder in self.ladders
         ]

@@ -1,5 +1,6 @@
 """Ever larger sets of a group's features, each holding the largest eigenvalues."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
@@ -34,9 +35,8 @@ class Rung:
 class Ladder:
     """The rungs of one group, made on demand. A group's eigenvalues are products of its inputs'."""
 
-    def __init__(self, bases: tuple[MercerBasis, ...]) -> None:
-        self._spectra = [basis.eigenvalues for basis in bases]
-        self.trace = prod(basis.trace for basis in bases)
+    def __init__(self, spectra: list[Floats], trace: float) -> None:
+        self._spectra, self.trace = spectra, trace
         self.largest = prod(float(values[0]) if len(values) else 0.0 for values in self._spectra)
         self._squares = prod(float(values @ values) for values in self._spectra)
         self._rungs: dict[int, Rung] = {}
@@ -70,9 +70,14 @@ class Ladder:
         return Rung(level, Pattern(indices[order]), kept[order], largest_left, sum_left, norm_left, is_top)
 
 
+def ladder_of(bases: Sequence[MercerBasis]) -> Ladder:
+    # Kept by their eigenvalues: as keys, the bases would stay alive, at megabytes each.
+    return _kept_ladder(tuple(basis.eigenvalues.tobytes() for basis in bases), prod(basis.trace for basis in bases))
+
+
 @lru_cache(maxsize=256)
-def ladder_of(bases: tuple[MercerBasis, ...]) -> Ladder:
-    return Ladder(bases)
+def _kept_ladder(spectra: tuple[bytes, ...], trace: float) -> Ladder:
+    return Ladder([np.frombuffer(values) for values in spectra], trace)
 
 
 def largest_products(spectra: list[Floats], count: int) -> tuple[Floats, Indices]:

@@ -72,7 +72,7 @@ class Sample:
 
     def ladder(self, group: Group) -> Ladder:
         if group not in self._ladders:
-            self._ladders[group] = ladder_of(tuple(self.columns[a].basis for a in group))
+            self._ladders[group] = ladder_of([self.columns[a].basis for a in group])
         return self._ladders[group]
 
     def products(self, group: Group, pattern: Pattern) -> Products:
