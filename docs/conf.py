@@ -9,6 +9,7 @@ html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 3
 
+smartquotes = False
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_default_options = {

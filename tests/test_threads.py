@@ -103,3 +103,9 @@ def test_dense_matrices_beyond_the_memory_limit_are_refused(monkeypatch):
     X, y = g_problem(2000, 2)
     with pytest.raises(MemoryError, match=r"Gram matrices of 2,000 rows.*smoother kernel"):
         rk.RKHSMetMod(y, X, "brownian", 2, 0, 100)
+
+
+def test_an_interruptible_job_gives_its_result_or_its_error():
+    assert _threads.interruptible(threading.get_ident) not in (None, threading.get_ident())
+    with pytest.raises(ZeroDivisionError):
+        _threads.interruptible(lambda: 1 / 0)

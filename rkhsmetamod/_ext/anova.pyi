@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 class AnovaKernel:
     def __init__(self, families: NDArray[np.intc], positions: Floats, nodes: Floats, weights: Floats) -> None: ...

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 from .operators import Operator
 from .spectra import Spectrum

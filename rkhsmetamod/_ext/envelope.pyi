@@ -1,3 +1,3 @@
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 def log_gains(intercepts: Floats, slopes: Floats, divisors: Floats, resolutions: Floats) -> Floats: ...

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 FAMILIES: dict[str, int]
 

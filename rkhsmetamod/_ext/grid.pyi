@@ -1,4 +1,4 @@
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 FLAT: int
 SPLINE: int

@@ -1,4 +1,4 @@
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 class SailSweeper:
     def __init__(self, columns: Floats, starts: Indices, exposure: Floats, strong: bool, noise: float) -> None: ...

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 class Homotopy:
     @property

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 from .products import Products
 from .spectra import Spectrum

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 class Pattern:
     order: int

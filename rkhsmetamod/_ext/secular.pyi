@@ -1,3 +1,3 @@
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 def shrinkage(values: Floats, z: Floats, bound: float, guess: float = ...) -> float: ...

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 NOISE: float
 

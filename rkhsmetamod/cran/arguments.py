@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 
 KERNELS = ("matern", "brownian", "gaussian", "linear", "quad")
 _ROUNDING = 1e-12  # rescaling to [0, 1] may overshoot by this much

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.gram import apply_product
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine, threads
 from rkhsmetamod.solver.rkhs.prediction import expansion_values
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.groups import count_groups, list_groups
 from rkhsmetamod.space.kernels.sample import Sample, probe_rows
 
@@ -38,7 +38,8 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
 
     Returns
     -------
-    A data frame with a row for each gamma and a column for each mu.
+    pandas.DataFrame
+        It has a row for each gamma and a column for each mu.
     """
     mus, gammas = arguments.bounded(mu, "mu", zero=True), arguments.bounded(gamma, "gamma", zero=True)
     fits = read_fits(res, "res")
@@ -84,7 +85,8 @@ def SI_emp(res: Any, ErrPred: Any = None) -> pd.Series | list[pd.Series]:
 
     Returns
     -------
-    The best model's indices by group name; without `ErrPred`, a list of every model's.
+    pandas.Series or list
+        The best model's indices by group name; without `ErrPred`, a list of every model's.
     """
     fits = read_fits(res, "res")
     if ErrPred is None:

@@ -51,8 +51,9 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
 
     Returns
     -------
-    A mapping with ``intercept``, ``teta``, ``fit.v``, ``fitted``, ``Norm.H``, ``supp`` (counting from 1),
-    ``Nsupp``, ``SCR``, ``crit``, ``MaxIter``, ``convergence``, ``RelDiffCrit`` and ``RelDiffPar``.
+    dict
+        It has ``intercept``, ``teta``, ``fit.v``, ``fitted``, ``Norm.H``, ``supp`` (counting from 1), ``Nsupp``,
+        ``SCR``, ``crit``, ``MaxIter``, ``convergence``, ``RelDiffCrit`` and ``RelDiffPar``.
     """
     mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
     problem = Problem(Y, *read_kv(Kv), "Kv", verbose)
@@ -93,7 +94,8 @@ def pen_MetMod(
 
     Returns
     -------
-    A list of mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
+    list
+        Mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
     """
     gammas, mus = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(mu, "mu", zero=False)
     max_iter, second_step = arguments.whole(maxIter, "maxIter", zero=True), arguments.flag(calcStwo, "calcStwo")
@@ -134,8 +136,9 @@ def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, ver
 
     Returns
     -------
-    A list of mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
-    As in R, ``mu`` is mu_g where gamma is 0, and mu_g / sqrt(n) elsewhere.
+    list
+        Mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest. As in R, ``mu`` is mu_g where gamma
+        is 0, and mu_g / sqrt(n) elsewhere.
     """
     gammas, divisors = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(frc, "frc", zero=False)
     problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas) * len(divisors))
@@ -165,8 +168,9 @@ def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
 
     Returns
     -------
-    A mapping with ``mus`` and ``qs``, the penalties tried and their numbers of groups, and ``mu`` and ``res``,
-    the last penalty and its fit. If no penalty gives `q` groups, it raises ValueError.
+    dict
+        It has ``mus`` and ``qs``, the penalties tried and their numbers of groups, and ``mu`` and ``res``, the last
+        penalty and its fit. If no penalty gives `q` groups, it raises ValueError.
     """
     problem = Problem(Y, *read_kv(Kv), "Kv")
     mus, counts, progress = _search(problem, q, "q", rat, Num)
@@ -188,7 +192,8 @@ def RKHSMetMod_qmax(
 
     Returns
     -------
-    A mapping with ``mus`` (divided by sqrt(n)), ``qs``, and ``MetaModel``, a list as from `RKHSMetMod`.
+    dict
+        It has ``mus`` (divided by sqrt(n)), ``qs``, and ``MetaModel``, a list as from `RKHSMetMod`.
     """
     gammas = arguments.bounded(gamma, "gamma", zero=True)
     problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas))

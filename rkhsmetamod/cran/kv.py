@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.spectra import Spectrum
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod._threads import engine
 from rkhsmetamod.solver.rkhs.grams import Grams, SpectralGrams
 from rkhsmetamod.solver.rkhs.kernel_grams import KernelGrams
-from rkhsmetamod.space.arrays import Floats
 
 from . import arguments
 from .lists import Record, fields_of, items_of
@@ -103,7 +103,8 @@ def calc_Kv(
 
     Returns
     -------
-    A mapping with ``kv``, which gives ``Evalues`` and ``Q`` by group name, and ``names.Grp``.
+    dict
+        It has ``kv``, which gives ``Evalues`` and ``Q`` by group name, and ``names.Grp``.
     """
     tol = arguments.scalar(tol, "tol", zero=True) * arguments.flag(correction, "correction")
     spectra = LazySpectra(kernel_grams(X, kernel, Dmax, tol))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 from . import arguments
 from .lists import fields_of, items_of

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod.solver.rkhs.cran_rule import Progress, iterate
 from rkhsmetamod.solver.rkhs.descent import Descent, State, largest_score
 from rkhsmetamod.solver.rkhs.grams import Grams
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from . import arguments
 from .lists import Record

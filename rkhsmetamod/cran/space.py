@@ -3,8 +3,8 @@
 import re
 from functools import cache
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._memory import require_memory
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.groups import MAX_ORDER, count_groups, list_groups
 from rkhsmetamod.space.inputs.measure import unit_uniform
 from rkhsmetamod.space.kernels.centred import CentredKernel

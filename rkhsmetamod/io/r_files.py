@@ -29,9 +29,10 @@ def read_r(path: FilePath) -> Any:
 
     Returns
     -------
-    The object that ``saveRDS`` wrote, or a mapping from names to the objects that ``save`` wrote. Named lists
-    become mappings, and what has names or dimnames becomes a pandas object. Functions, environments and the
-    like become None, with a warning.
+    object
+        The object that ``saveRDS`` wrote, or a mapping from names to the objects that ``save`` wrote. Named lists
+        become mappings, and what has names or dimnames becomes a pandas object. Functions, environments and the like
+        become None, with a warning.
     """
     from rdata import parser
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._memory import require_memory
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.groups import MAX_ORDER, count_groups, list_groups
 from rkhsmetamod.space.inputs.declared import column_position
 from rkhsmetamod.space.inputs.resolve import Laws, varying

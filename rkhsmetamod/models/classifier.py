@@ -11,8 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.columns import require_finite
 
 from .tables import require_response

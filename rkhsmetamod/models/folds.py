@@ -12,9 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine, parallel_map
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from . import parameters
 

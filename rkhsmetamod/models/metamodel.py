@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._threads import engine
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.inputs.laws import InputLaw
 from rkhsmetamod.space.inputs.resolve import encode
 from rkhsmetamod.space.inputs.runs import is_dask

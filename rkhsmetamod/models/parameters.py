@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 
 def number(value: Any, name: str, *, zero: bool = False, below: float = np.inf) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.inputs.columns import as_table, require_finite
 from rkhsmetamod.space.inputs.runs import DaskRuns, LocalRuns, Runs, is_dask
 from rkhsmetamod.space.rounding import is_constant

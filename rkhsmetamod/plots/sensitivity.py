@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.inputs.laws import InputLaw
 
 from .style import COLOURS, GREY, label, name_ticks, styled_axes

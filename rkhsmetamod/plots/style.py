@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import printable
-from rkhsmetamod.space.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._messages import collecting, some, warn
 from rkhsmetamod._progress import progress_bar
 from rkhsmetamod._threads import engine
@@ -15,7 +16,6 @@ from rkhsmetamod.models import parameters
 from rkhsmetamod.models.folds import run_jobs
 from rkhsmetamod.models.tables import check_shape, require_in_memory
 from rkhsmetamod.space import rounding
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.inputs.columns import column_labels, missing_rows, split_columns
 from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem
 from rkhsmetamod.space.inputs.grouping import read_groups

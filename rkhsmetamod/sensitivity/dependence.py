@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.inputs.resolve import Laws
 
 _FALSE_ALARMS = 1e-3

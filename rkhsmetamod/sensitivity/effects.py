@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models.metamodel import Metamodel
-from rkhsmetamod.space.arrays import Floats
 
 
 def main_effect(model: Metamodel, a: int, grid: Floats) -> Floats:

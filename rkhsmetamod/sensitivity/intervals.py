@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import spatial, stats
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models.folds import distinct_rows
 from rkhsmetamod.models.kriging.model import GaussianModel
 from rkhsmetamod.models.metamodel import Metamodel
 from rkhsmetamod.solver.kriging.draws import draw_functions
-from rkhsmetamod.space.arrays import Floats
 
 from .effects import main_effect
 from .shares import Shares

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.stats import qmc
 from sklearn.base import clone
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
 from rkhsmetamod._progress import progress_bar
 from rkhsmetamod.models.folds import Split, evaluation_splits, nested_cv, run_jobs
@@ -19,7 +20,6 @@ from rkhsmetamod.models.kriging.regressor import KrigingRegressor
 from rkhsmetamod.models.metamodel import Metamodel
 from rkhsmetamod.models.rkhs.cv import RKHSRegressorCV
 from rkhsmetamod.models.rkhs.regressor import RKHSRegressor
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.groups import count_groups
 from rkhsmetamod.space.inputs.resolve import Laws, decode, varying
 

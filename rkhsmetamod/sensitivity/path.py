@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models.metamodel import Metamodel
 from rkhsmetamod.solver.rkhs.exact import ExactProblem
 from rkhsmetamod.solver.rkhs.gap_rule import Budget
 from rkhsmetamod.solver.rkhs.problem import Structure
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.kernels.choice import bases_for
 
 _CANDIDATES = 40

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import printable
 from rkhsmetamod.models.metamodel import Metamodel
 from rkhsmetamod.plots.sensitivity import draw_effect, draw_indices, draw_path, draw_predictions, draw_surface
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.declared import column_position
 
 from .effects import pair_surface
@@ -81,7 +81,7 @@ class Analysis:
 
     @property
     def unexplained(self) -> float:
-        """The share of the output's variance that cross-validation does not predict: noise, or missed effects."""
+        """The share of the output's variance that cross-validation does not predict, as noise or as missed effects."""
         return float(np.minimum(1 - self.q2, 1))
 
     def to_salib(self) -> dict[str, Any]:

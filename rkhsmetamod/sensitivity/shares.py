@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod.models.metamodel import Metamodel
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.terms import Rest
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod.models.kriging.model import GaussianModel
-from rkhsmetamod.space.arrays import Floats, Group
 
 from .effects import main_effect
 from .intervals import Intervals, Jackknife, Posterior, Statistic, missed_share

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import some
 from rkhsmetamod.models import parameters
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.inputs.columns import as_table, require_finite, split_columns
 
 from .features import Design

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.inputs.declared import holds_labels, input_names, read_inputs
 
 from . import arguments

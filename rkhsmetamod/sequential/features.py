@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod.models.candidates import candidate_groups
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.inputs.declared import Declaration
 from rkhsmetamod.space.inputs.grouping import partition, read_groups
 from rkhsmetamod.space.inputs.laws import InputLaw, discrete_law, law_of_labels, uniform_law

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.envelope import log_gains
-from rkhsmetamod.space.arrays import Floats
 
 _ENTRIES_AT_ONCE = 1 << 16  # of the covariance matrix: they stay in cache, and many candidates need no more memory
 _ROUNDING = 4 * np.finfo(float).eps

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.homotopy import Homotopy
 from rkhsmetamod._messages import warn
-from rkhsmetamod.space.arrays import Floats, Indices
 
 # Features have a size of about 1. This ridge makes the optimum unique where they repeat, or outnumber the runs.
 RIDGE = 1e-8

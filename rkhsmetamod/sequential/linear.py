@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 from .features import Design
 from .gaussian import Coefficients, Evidence

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logit
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 
 def likeliest_patterns(probabilities: Floats, most: int, rng: np.random.Generator) -> tuple[NDArray[np.bool_], Floats]:

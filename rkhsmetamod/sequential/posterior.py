@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
-from rkhsmetamod.space.arrays import Floats
 
 from .gains import Normal
 

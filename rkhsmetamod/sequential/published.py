@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 from .gaussian import Coefficients, Evidence
 from .linear import LinearBelief

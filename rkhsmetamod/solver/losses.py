@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import entr, expit, logit
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.space.rounding import is_constant
 
 

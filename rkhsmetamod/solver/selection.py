@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 RULES = ("min", "1se")
 

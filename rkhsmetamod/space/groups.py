@@ -3,7 +3,7 @@
 from itertools import combinations
 from math import comb
 
-from .arrays import Group
+from rkhsmetamod._arrays import Group
 
 MAX_ORDER = 32  # the engine's limit on the inputs in one group
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.gram import apply_product
 from rkhsmetamod._ext.products import Pattern
 from rkhsmetamod._threads import threads
 from rkhsmetamod.space.inputs.measure import gauss_rule
 from rkhsmetamod.space.kernels.mercer import MercerBasis
 from rkhsmetamod.space.kernels.sample import Sample
-
-from .arrays import Floats, Group
 
 _ROWS_AT_ONCE = 4096
 

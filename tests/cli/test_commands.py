@@ -176,3 +176,11 @@ def test_help_does_not_wait_for_the_slow_libraries(tmp_path):
     assert "--report" in done.stdout
     assert "sklearn" not in done.stderr
     assert "matplotlib" not in done.stderr
+
+
+def test_standard_input_and_a_list_of_models(run, runs, monkeypatch):
+    X = runs[["a", "b", "c"]]
+    rkhsmetamod.save([rkhsmetamod.RKHSRegressor().fit(X, runs[name]) for name in "yz"], "models")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(X.to_csv(index=False).encode())))
+    found = pd.read_csv(io.StringIO(run("predict", "models", "-").out))
+    np.testing.assert_allclose(found[["prediction1", "prediction2"]], runs[["y", "z"]], atol=0.1)

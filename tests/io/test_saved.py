@@ -287,3 +287,7 @@ def test_oversized_files(monkeypatch):
     monkeypatch.setattr("rkhsmetamod._memory.memory_limit", lambda: 1000)
     with pytest.raises(MemoryError, match=r"Loading .* would need"):
         load(KEPT)
+
+
+def test_sets_and_ranges(path):
+    assert again([{1}, frozenset("a"), range(3)], path) == [{1}, frozenset("a"), [0, 1, 2]]

@@ -147,3 +147,20 @@ def test_repeated_rows_do_not_leak():
     jittered, runs = X + 1e-4 * rng.random(X.shape), np.repeat(np.arange(30), 4)
     for cv in (5, GroupKFold(3)):
         assert RKHSRegressorCV(cv=cv).fit(jittered, y, groups=runs).cv_results_["mse"].min() > 0.7 * y.var()
+
+
+def test_dicts_of_columns_and_masked_arrays():
+    X, y = linear_problem(40)
+    columns = dict(zip("abc", X.T, strict=True))
+    assert_array_equal(RKHSRegressor().fit(columns, y).predict(columns), RKHSRegressor().fit(X, y).predict(X))
+    with pytest.raises(ValueError, match=r"x2 has 1 missing .* row\(s\) 3 "):
+        RKHSRegressor().fit(np.ma.masked_equal(X, X[3, 1]), y)
+
+
+def test_a_fit_that_fails_leaves_the_last_one():
+    X, y = linear_problem(40)
+    model = RKHSRegressor().fit(X, y)
+    before = model.predict(X)
+    with pytest.raises(ValueError, match="missing"):
+        model.fit(X[:, :2], np.r_[np.nan, y[1:]])
+    assert_array_equal(model.predict(X), before)

@@ -191,3 +191,10 @@ def test_errors_and_warnings():
     ]:
         with pytest.raises(ValueError, match=message):
             KrigingRegressor(**parameters).fit(X, y)
+
+
+def test_a_trend_drops_what_the_design_cannot_tell_apart():
+    x = np.linspace(0, 1, 12)
+    model = KrigingRegressor("matern52", 1, (0, 1)).fit(np.c_[x, x], 3 * x)
+    assert len(model.trend_) == 2
+    assert model.predict([[0.25, 0.25]]) == pytest.approx(0.75, abs=1e-6)

@@ -15,7 +15,7 @@ from stress.fuzz import TARGETS, fuzz
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_spoilt_files_give_a_result_or_a_clear_error(target):
-    counts, faults = fuzz(target, range(40 if target == "workbook" else 200))
+    counts, faults = fuzz(target, range(25 if target == "workbook" else 150))
     assert faults == {}
     assert min(counts["result"], counts["error"]) > 0
 

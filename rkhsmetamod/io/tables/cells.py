@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 
 from .text import tidy
 

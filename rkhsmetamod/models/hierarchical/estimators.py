@@ -7,12 +7,12 @@ from typing import Any, Self
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models.classifier import BinaryClassifier
 from rkhsmetamod.models.metamodel import ExpansionModel
 from rkhsmetamod.models.tables import Response, check_local_runs, check_table
 from rkhsmetamod.solver.losses import LogisticLoss, SquaredLoss
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.hierarchical.kernels import GridFunction
 from rkhsmetamod.space.inputs.resolve import encode
 from rkhsmetamod.space.kernels.mercer import MercerBasis

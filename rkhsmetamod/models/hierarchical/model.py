@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import warn
 from rkhsmetamod.models import parameters
@@ -17,7 +18,6 @@ from rkhsmetamod.models.folds import Split, splits, warn_unconverged
 from rkhsmetamod.solver.hierarchical.search import COLD, GridSolution, Limits, Start, search
 from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.solver.selection import RULES, choose
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.hierarchical.kernels import GridFunction, GridKernels, GridPoints
 from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
 from rkhsmetamod.space.inputs.laws import InputLaw

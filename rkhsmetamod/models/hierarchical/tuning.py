@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.models.folds import FOLD_TOL, run_jobs
 from rkhsmetamod.solver.hierarchical.search import COLD, Limits, Start, search
 from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.solver.selection import mean_and_error
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.hierarchical.kernels import GridKernels, GridPoints
 
 _MANY_KERNELS = 100

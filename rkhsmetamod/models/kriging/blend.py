@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_softmax, logsumexp, softmax
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models.folds import Split, evaluation_splits, run_jobs
 from rkhsmetamod.solver.kriging.fit import FAMILIES, KrigingFit, fit_kriging
 from rkhsmetamod.solver.kriging.product_trend import product_trend
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.kriging.polynomials import Trend
 
 from .model import Design, GaussianModel

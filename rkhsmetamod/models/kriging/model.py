@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine
@@ -17,7 +18,6 @@ from rkhsmetamod.models.metamodel import Metamodel
 from rkhsmetamod.models.tables import Response, check_local_runs
 from rkhsmetamod.solver.kriging.fit import Axes, KrigingFit
 from rkhsmetamod.solver.kriging.lasso_trend import lasso_trend
-from rkhsmetamod.space.arrays import Floats, Group, Indices
 from rkhsmetamod.space.inputs.resolve import encode, resolve_laws, varying
 from rkhsmetamod.space.kriging.decomposition import Blend, Decomposition, listed_groups
 from rkhsmetamod.space.kriging.polynomials import Trend

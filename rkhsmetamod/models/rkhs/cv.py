@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models import parameters
 from rkhsmetamod.models.folds import FOLD_TOL, distinct_rows, fold_count, run_jobs, splits, warn_unconverged
 from rkhsmetamod.solver.rkhs.gap_rule import Budget
 from rkhsmetamod.solver.rkhs.passes import Passes
 from rkhsmetamod.solver.rkhs.problem import Problem, Structure
 from rkhsmetamod.solver.selection import RULES, choose, mean_and_error
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.runs import LocalRuns
 from rkhsmetamod.space.kernels.choice import DEFAULT_KERNEL
 

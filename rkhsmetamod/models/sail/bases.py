@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from sklearn.base import clone
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.rounding import is_constant
 
 NAMED_BASES = ("bspline", "linear", "categorical")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.plots.sail import Effect
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.declared import column_position
 
 from .features import Features

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models.classifier import BinaryClassifier
 from rkhsmetamod.models.tables import check_response
 from rkhsmetamod.solver.losses import LogisticLoss, Loss, SquaredLoss
-from rkhsmetamod.space.arrays import Floats
 
 from .bases import LARGEST_VALUE
 from .model import Sail

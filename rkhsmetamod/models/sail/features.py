@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod.solver.sail.problem import Design, Layout
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.columns import split_columns
 from rkhsmetamod.space.inputs.declared import column_position, per_input
 from rkhsmetamod.space.inputs.grouping import partition, read_groups

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
 from rkhsmetamod.models import parameters
 from rkhsmetamod.models.estimator import Estimator
@@ -19,7 +20,6 @@ from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.solver.sail.path import SailPath
 from rkhsmetamod.solver.sail.problem import Design
 from rkhsmetamod.solver.selection import RULES, choose
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.columns import column_labels
 from rkhsmetamod.space.inputs.declared import input_names
 
@@ -122,7 +122,7 @@ class Sail(Estimator):
 
     @property
     def coef_path_(self) -> pd.DataFrame:
-        """A row for each lambda: beta, every theta and every tau, by name. They multiply centred columns."""
+        """Beta, every theta and every tau by name, in a row for each lambda. They multiply centred columns."""
         check_is_fitted(self)
         points, layout = self._points(), self._features.layout()
         return self._by_lambda(
@@ -131,14 +131,14 @@ class Sail(Estimator):
 
     @property
     def gamma_path_(self) -> pd.DataFrame:
-        """A row for each lambda: every interaction's gamma."""
+        """Every interaction's gamma, in a row for each lambda."""
         check_is_fitted(self)
         gammas = self._points()[:, self._features.layout().gamma]
         return self._by_lambda(gammas, self._features.columns.term_names()[1 + gammas.shape[1] :])
 
     @property
     def active_path_(self) -> pd.DataFrame:
-        """A row for each lambda: whether each term is in the model."""
+        """Whether each term is in the model, in a row for each lambda."""
         check_is_fitted(self)
         return self._by_lambda(
             [self._active(k) for k in range(len(self.lambdas_))], self._features.columns.term_names()
@@ -146,7 +146,7 @@ class Sail(Estimator):
 
     @property
     def path_(self) -> pd.DataFrame:
-        """A row for each lambda: its ``intercept``, ``n_terms``, ``objective`` and ``violation``."""
+        """Each lambda's ``intercept``, ``n_terms``, ``objective`` and ``violation``."""
         check_is_fitted(self)
         path = self._path
         table = {"intercept": path.points[:, 0], "n_terms": path.n_terms, "objective": path.objectives}

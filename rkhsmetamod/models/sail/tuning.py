@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
 from rkhsmetamod.models.folds import FOLD_TOL, Split, run_jobs, splits, warn_unconverged
 from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.solver.sail.path import SailDescent, SailPath
 from rkhsmetamod.solver.sail.problem import Design
 from rkhsmetamod.solver.selection import mean_and_error
-from rkhsmetamod.space.arrays import Floats
 
 from .features import Recipe
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.hierarchical.kernels import GridKernels
 from rkhsmetamod.space.hierarchical.nodes import Node, by_depth, hull
 

@@ -12,8 +12,8 @@ from math import inf, sqrt
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.hierarchical.kernels import GridFunction, GridKernels
 from rkhsmetamod.space.hierarchical.nodes import ROOT, Frontier, Node, by_depth, discounts, hull, parents
 

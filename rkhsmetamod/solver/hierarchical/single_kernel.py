@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import interruptible
 from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.space.arrays import Floats
 
 _LONG_FACTORISATION = 3000  # rows
 _MOST_STEPS = 100

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from rkhsmetamod.space.arrays import Floats, Group, Indices
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod.space.kernels.centred import CentredKernel
 from rkhsmetamod.space.kernels.ladder import largest_with_constant
 from rkhsmetamod.space.kernels.mercer import mercer_features

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._threads import parallel_map
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.inputs.measure import Measure
 from rkhsmetamod.space.kriging.polynomials import Trend
 from rkhsmetamod.space.kriging.process import Kriged, Process, unit_kernel

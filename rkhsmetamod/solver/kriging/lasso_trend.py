@@ -9,8 +9,8 @@ from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.solver.selection import choose, mean_and_error
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.kriging.polynomials import Trend
 
 _MOST_TERMS = 70

@@ -7,9 +7,9 @@ from math import log
 import numpy as np
 from scipy import linalg, optimize
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.anova import AnovaKernel, cholesky_in_place, invert_in_place
 from rkhsmetamod._ext.gram import FAMILIES
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.measure import Measure
 from rkhsmetamod.space.kriging.process import Hyperparameters
 

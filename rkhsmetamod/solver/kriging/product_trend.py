@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.kernels.ladder import largest_with_constant
 from rkhsmetamod.space.kriging.polynomials import Trend
 from rkhsmetamod.space.kriging.process import Process

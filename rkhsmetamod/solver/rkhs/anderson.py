@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 
 class Anderson:

@@ -6,8 +6,8 @@ from math import sqrt
 import numpy as np
 from scipy.linalg import lapack
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.spectra import feature_spectrum
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .descent import Descent, State
 from .gap_rule import Budget, converge

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rkhsmetamod.space.arrays import Indices
+from rkhsmetamod._arrays import Indices
 
 from .descent import Descent, Tolerances
 

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.block import Block, Need
 from rkhsmetamod._ext.sweep import Sweeper
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .grams import Grams
 

@@ -6,9 +6,9 @@ from math import sqrt
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.operators import FeatureOperator
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.kernels.sample import Sample
 from rkhsmetamod.space.terms import Expansion, Term
 

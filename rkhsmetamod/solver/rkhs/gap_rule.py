@@ -10,8 +10,8 @@ from math import inf
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .anderson import Anderson
 from .descent import Descent, Tolerances

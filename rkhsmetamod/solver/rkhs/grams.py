@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.block import Block, Need
 from rkhsmetamod._ext.operators import SpectralOperator
 from rkhsmetamod._ext.spectra import Spectrum
-from rkhsmetamod.space.arrays import Floats
 
 
 class Supplier(ABC):

@@ -12,13 +12,13 @@ from typing import TypeVar
 import numpy as np
 from scipy.linalg import lapack
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.block import Block, Need
 from rkhsmetamod._ext.operators import DenseOperator, FeatureOperator, Operator
 from rkhsmetamod._ext.products import Products
 from rkhsmetamod._ext.spectra import Spectrum, eigh_in_place, feature_spectrum, unpack_product
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._threads import interruptible, threads
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.kernels.ladder import Rung
 from rkhsmetamod.space.kernels.sample import Sample, probe_rows
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.products import Pattern
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.inputs.resolve import Laws, encode
 from rkhsmetamod.space.inputs.runs import Runs
 from rkhsmetamod.space.kernels.mercer import MercerBasis

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.gram import apply_product
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.kernels.sample import Sample, probe_rows
 
 _EXACT_ENTRIES = 250_000  # smaller kernel matrices are not worth approximating

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rkhsmetamod.space.arrays import Floats, Group
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod.space.kernels.mercer import MercerBasis
 from rkhsmetamod.space.terms import Expansion
 

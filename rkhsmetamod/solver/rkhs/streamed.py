@@ -10,10 +10,10 @@ from math import sqrt
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.products import Pattern
 from rkhsmetamod._ext.secular import shrinkage
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Indices
 from rkhsmetamod.space.kernels.ladder import Rung, ladder_of
 from rkhsmetamod.space.terms import Expansion, Term
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse import csr_array
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.spectra import add_gram
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .problem import Design, Layout
 

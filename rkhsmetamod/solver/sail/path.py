@@ -6,9 +6,9 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.heredity import SailSweeper
 from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.space.arrays import Floats
 
 from .newton import MAX_UNKNOWNS, newton_trials
 from .problem import Design, block_factors

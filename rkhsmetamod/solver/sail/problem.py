@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 
 
 class Layout:

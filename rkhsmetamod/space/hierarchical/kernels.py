@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.grid import SIDE, TABLE, Pairs
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import some
 from rkhsmetamod._threads import parallel_map
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .levels import Split
 from .nodes import Node

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.gram import FAMILIES
 from rkhsmetamod._ext.grid import FLAT, SPLINE, TABLE
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.resolve import Laws, varying
 from rkhsmetamod.space.kernels.centred import CentredKernel
 from rkhsmetamod.space.kernels.choice import length_scales

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 # Ascending inputs, each as often as its level: (0, 0, 2) has input 0 at level 2 and input 2 at level 1.
 # A node's length is its depth.

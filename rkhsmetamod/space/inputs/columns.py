@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 
 
 def as_table(table: Any) -> Any:

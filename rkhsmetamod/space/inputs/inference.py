@@ -6,8 +6,8 @@ from math import inf, log, pi, sqrt
 import numpy as np
 from scipy import special
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 
 from .laws import FEW_VALUES, InputLaw, continuous_law, discrete_law, show_range, uniform_law
 

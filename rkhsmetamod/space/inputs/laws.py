@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.arrays import Floats
 
 from .measure import PANELS, Measure, gauss_rule, unit_uniform
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats
+from rkhsmetamod._arrays import Floats
 
 PANELS = 256
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.rounding import exceeds
 
 from .columns import split_columns

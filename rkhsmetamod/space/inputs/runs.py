@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine, parallel_map
-from rkhsmetamod.space.arrays import Floats
 
 from .columns import column_labels, require_finite
 

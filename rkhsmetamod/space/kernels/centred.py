@@ -8,9 +8,9 @@ from math import e, erf, pi, sqrt
 import numpy as np
 from scipy import special
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext import gram
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.measure import Measure
 
 KernelFunction = Callable[[Floats, Floats], Floats]

@@ -7,8 +7,8 @@ from math import prod
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.products import Pattern
-from rkhsmetamod.space.arrays import Floats, Indices
 
 from .mercer import MercerBasis
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._ext.gram import piecewise_cubics
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats
 from rkhsmetamod.space.inputs.measure import PANELS, Measure
 
 from .centred import CentredKernel

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._ext.gram import apply_product, band_forms
 from rkhsmetamod._ext.products import Pattern, Products
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Group, Indices
 
 from .centred import Points
 from .ladder import Ladder, ladder_of

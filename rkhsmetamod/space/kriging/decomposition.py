@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.anova import interactions, interactions_by_input
 from rkhsmetamod._ext.gram import apply_product
 from rkhsmetamod._threads import threads
-from rkhsmetamod.space.arrays import Floats, Group
 from rkhsmetamod.space.inputs.measure import gauss_rule
 from rkhsmetamod.space.kernels.ladder import largest_products
 from rkhsmetamod.space.terms import Rest

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhsmetamod.space.arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.space.inputs.measure import Measure
 from rkhsmetamod.space.kernels.ladder import largest_products
 

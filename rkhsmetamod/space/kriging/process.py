@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._ext.anova import interactions, interactions_by_input
-from rkhsmetamod.space.arrays import Floats, Group, Indices
 from rkhsmetamod.space.inputs.measure import Measure
 from rkhsmetamod.space.kernels.centred import CentredKernel, Points
 
