@@ -96,7 +96,7 @@ def _as_json(result: "Analysis") -> dict[str, Any]:
         "q2": result.q2 if np.isfinite(result.q2) else None,
         "indices": rows(result.indices),
         "terms": rows(result.terms),
-        "groups": {} if result.groups is None else rows(result.groups),
+        "input_groups": {} if result.input_groups is None else rows(result.input_groups),
         "inputs": {law.name: {"law": law.description, "inferred": law.inferred} for law in result.model.inputs_},
         "method": result.method,
         "n_runs": result.n_runs,

@@ -57,7 +57,10 @@ def _load_models(path: Path) -> dict[str, Any]:
 
     saved = load(path)
     if isinstance(saved, list):
-        saved = {getattr(item, "output", f"prediction{i}"): item for i, item in enumerate(saved, 1)}
+        names = [getattr(item, "output", "prediction") for item in saved]
+        if len(set(names)) < len(names):
+            names = [f"{name}_{i}" for i, name in enumerate(names, 1)]
+        saved = dict(zip(names, saved, strict=True))
     elif not isinstance(saved, dict):
         saved = {getattr(saved, "output", "prediction"): saved}
     models = {str(name): getattr(item, "model", item) for name, item in saved.items()}

@@ -7,13 +7,14 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from joblib.parallel import get_active_backend
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._messages import warn
+from rkhsmetamod._messages import some, warn
 from rkhsmetamod._threads import engine, parallel_map
 
 from . import parameters
@@ -50,16 +51,25 @@ def splits(cv: Any, X: Any, y: Any, positions: Floats, groups: Any = None, *, st
         if not folds or not all(len(train) and len(test) for train, test in folds):
             raise ValueError("cv must give at least one split, and each needs training rows and test rows")
         return folds
-    if groups is not None and len(groups) != len(rows):
-        raise ValueError(f"groups has {len(groups)} values, but X has {len(rows)} rows")
-    ranks = distinct_rows(positions) if groups is None else np.unique(groups, return_inverse=True)[1]
+    ranks = distinct_rows(positions) if groups is None else _numbered(groups, len(rows))
     if ranks.max() + 1 < count:
-        raise ValueError(f"cv = {count} needs that many distinct rows; got {ranks.max() + 1} of n_samples={len(ranks)}")
+        what = "distinct rows" if groups is None else "groups"
+        raise ValueError(f"cv = {count} needs that many {what}; got {ranks.max() + 1} of n_samples={len(ranks)}")
     turns = np.random.RandomState(0).permutation(ranks.max() + 1)  # its stream is frozen for good
     if stratify and groups is None:
         classes = np.bincount(ranks, y) > np.bincount(ranks) / 2  # repeats go with the class that most of them have
         turns = np.argsort(np.lexsort((turns, classes)))
     return [(rows[turns[ranks] % count != fold], rows[turns[ranks] % count == fold]) for fold in range(count)]
+
+
+def _numbered(groups: Any, n: int) -> Indices:
+    labels = np.asarray(groups)
+    if labels.shape not in ((n,), (n, 1)):
+        raise ValueError(f"groups must have one label for each of the {n} rows; its shape is {labels.shape}")
+    numbers = pd.factorize(labels.ravel(), sort=True)[0]
+    if numbers.min() < 0:
+        raise ValueError(f"groups lacks a label in row(s) {some(np.flatnonzero(numbers < 0))} (counting from 0)")
+    return np.asarray(numbers)
 
 
 def evaluation_splits(positions: Floats) -> list[Split]:

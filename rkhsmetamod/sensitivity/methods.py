@@ -66,8 +66,8 @@ def fit_method(
     if isinstance(method, str) and method == "auto":
         if len(y) <= _KRIGING_ROWS and len(varying(laws)) <= _KRIGING_INPUTS:
             blend = BlendedKriging(list(laws), n_jobs=n_jobs, verbose=verbose).fit(X, y)
-            members = "; ".join(f"{weight:.0%} {name}" for name, weight in blend.weights_.items() if weight)
-            return Fitted(blend, blend, [], blend.cv_predictions_, f"kriging ({members or 'a constant'})")
+            members = "; ".join(f"{weight:.0%} {name}" for name, weight in blend._members.items() if weight)
+            return Fitted(blend, blend, [], blend._cv_predictions, f"kriging ({members or 'a constant'})")
         method = "rkhs"
     template = METHODS[method](laws) if isinstance(method, str) else clone(method)
     order = np.arange(len(y))

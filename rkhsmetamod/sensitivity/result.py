@@ -38,14 +38,14 @@ class Analysis:
     terms : pandas.DataFrame
         Main effects and interactions, largest first: ``order``, ``S``, ``S_low`` and ``S_high``. Terms too many to
         list share the row ``(other)``, of order 0.
-    groups : pandas.DataFrame or None
-        ``S1`` and ``ST`` of each of `input_groups`.
+    input_groups : pandas.DataFrame or None
+        ``S1`` and ``ST`` of each named set of inputs.
     effects : dict of pandas.DataFrame
         Each input's main effect over its range: ``value``, ``effect``, ``low`` and ``high``.
     q2 : float
         The share of the output's variance that is predicted in cross-validation.
     model : estimator
-        The fitted metamodel.
+        The fitted metamodel. The default blend predicts as `KrigingRegressor` does, with error bars.
     method : str
         What was fitted.
     level : float
@@ -61,7 +61,7 @@ class Analysis:
     output: str
     indices: pd.DataFrame
     terms: pd.DataFrame
-    groups: pd.DataFrame | None
+    input_groups: pd.DataFrame | None
     effects: dict[str, pd.DataFrame]
     q2: float
     model: Any
@@ -164,8 +164,8 @@ class Analysis:
         interactions = self.terms[(self.terms["order"] != 1) & (self.terms["S"] >= _LEAST_SHOWN)]
         if len(interactions):
             tables.append(("Largest interactions", _with_intervals(interactions.head(_SHOWN_INTERACTIONS), "S")))
-        if self.groups is not None:
-            tables.append(("Groups", _with_intervals(self.groups, "S1", "ST")))
+        if self.input_groups is not None:
+            tables.append(("Groups", _with_intervals(self.input_groups, "S1", "ST")))
         return tables
 
     def _lists(self) -> list[tuple[str, list[str]]]:

@@ -60,4 +60,4 @@ def tabulate(
         effect = main_effect(model, a, grid)
         low, high = intervals.band(a, effect)
         effects[law.name] = pd.DataFrame({"value": law.values(grid), "effect": effect, "low": low, "high": high})
-    return {"indices": indices, "terms": terms, "groups": joint, "effects": effects}
+    return {"indices": indices, "terms": terms, "input_groups": joint, "effects": effects}

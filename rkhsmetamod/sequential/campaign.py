@@ -9,6 +9,7 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
 from rkhsmetamod.space.inputs.declared import holds_labels, input_names, read_inputs
+from rkhsmetamod.space.inputs.grouping import require_names
 
 from . import arguments
 from .features import DEGREE, additive_design, linear_design
@@ -50,7 +51,7 @@ class KnowledgeGradient:
         A linear belief's normal prior on the columns' coefficients, should they matter. The covariance may be one
         variance, a vector of them or a matrix. By default the mean is 0, and the variance follows that of y.
     prior_probability : float, list or dict
-        That each group matters. 1 keeps a group in for good, and 0 keeps it out.
+        That each group matters. 1 keeps a group in for good, and 0 keeps it out. A list follows the columns' order.
     prior_runs : float
         How many runs that probability weighs: the sum of its Beta law's two parameters.
     lambda_factor : float or list
@@ -139,6 +140,7 @@ class KnowledgeGradient:
             else:
                 arguments.refuse(f"the {belief} belief", terms=terms)
                 design = linear_design(columns, names, input_groups, intercept)
+        require_names(prior_probability, "prior_probability", input_groups)
         mean, covariance = arguments.prior_moments(prior_mean, prior_covariance, design)
         settings = Settings(
             design=design,

@@ -64,7 +64,7 @@ def test_declared_laws_and_groups_name_a_bare_table(run, runs, tmp_path):
     (tmp_path / "laws.txt").write_text("p -0.5 1.5 first\nq 0 1 rest\nr 0 1 rest\n")
     found = json.loads(run("analyze", "runs.txt", "-o", "x4", "--inputs", "laws.txt", "--json", *QUICK).out)["x4"]
     assert indices(found) == pytest.approx({"p": 0.5, "q": 0.5, "r": 0}, abs=0.02)
-    assert found["groups"]["rest"]["ST"] == pytest.approx(0.5, abs=0.02)
+    assert found["input_groups"]["rest"]["ST"] == pytest.approx(0.5, abs=0.02)
 
 
 def test_failed_runs(run, runs):
@@ -183,4 +183,4 @@ def test_standard_input_and_a_list_of_models(run, runs, monkeypatch):
     rkhsmetamod.save([rkhsmetamod.RKHSRegressor().fit(X, runs[name]) for name in "yz"], "models")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(X.to_csv(index=False).encode())))
     found = pd.read_csv(io.StringIO(run("predict", "models", "-").out))
-    np.testing.assert_allclose(found[["prediction1", "prediction2"]], runs[["y", "z"]], atol=0.1)
+    np.testing.assert_allclose(found[["prediction_1", "prediction_2"]], runs[["y", "z"]], atol=0.1)

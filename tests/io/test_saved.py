@@ -161,10 +161,13 @@ def test_distributions(law, path):
         model_selection.ShuffleSplit(2, random_state=np.random.RandomState(3)),
         model_selection.PredefinedSplit([0, 1] * 5),
         model_selection.LeaveOneOut(),
+        model_selection.StratifiedKFold(3),
+        model_selection.RepeatedStratifiedKFold(n_splits=2, n_repeats=2, random_state=1),
     ],
 )
 def test_splitters(cv, path):
-    assert repr(list(again(cv, path).split(np.zeros(10)))) == repr(list(cv.split(np.zeros(10))))
+    X, y = np.zeros(10), np.arange(10) % 2
+    assert repr(list(again(cv, path).split(X, y))) == repr(list(cv.split(X, y)))
 
 
 def test_a_generator_goes_on_where_it_was(path):

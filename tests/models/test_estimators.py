@@ -164,3 +164,22 @@ def test_a_fit_that_fails_leaves_the_last_one():
     with pytest.raises(ValueError, match="missing"):
         model.fit(X[:, :2], np.r_[np.nan, y[1:]])
     assert_array_equal(model.predict(X), before)
+
+
+def test_forms_of_cv_and_groups():
+    X, y = linear_problem(30)
+
+    def errors(cv, groups=None):
+        return RKHSRegressorCV([0.1, 0.01], 0, ["matern", "gaussian"], cv=cv).fit(X, y, groups).cv_results_["mse"]
+
+    assert_array_equal(errors(KFold(3).split(X)), errors(KFold(3)))
+    assert_array_equal(errors(None), errors(5))
+    labels = np.arange(30) % 3
+    assert_array_equal(errors(3, labels[:, None]), errors(3, labels))
+    for groups, message in (
+        (labels, "that many groups"),
+        ([None, *labels[1:]], "lacks a label"),
+        ([1], "each of the 30"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            errors(5, groups)

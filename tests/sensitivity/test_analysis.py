@@ -40,7 +40,7 @@ def test_indices_are_exact_for_the_model(result):
     assert_allclose(result.indices["S1"], [closed([a]) for a in range(3)], atol=1e-3)
     assert_allclose(result.indices["ST"], [1 - closed({0, 1, 2} - {a}) for a in range(3)], atol=1e-3)
     assert_allclose(result.indices["shapley"], shapley, atol=1e-3)
-    assert_allclose(result.groups.loc["two", ["S1", "ST"]], [closed([0, 2]), 1 - closed([1])], atol=1e-3)
+    assert_allclose(result.input_groups.loc["two", ["S1", "ST"]], [closed([0, 2]), 1 - closed([1])], atol=1e-3)
     assert result.terms["S"].is_monotonic_decreasing
 
 
@@ -55,8 +55,8 @@ def test_pooled_terms_count_as_if_they_were_listed(monkeypatch):
     assert pooled.terms.loc["(other)", "S"] > 0.03
     assert len(whole.terms) == 1023
     assert_allclose(pooled.indices[["S1", "ST", "shapley"]], whole.indices[["S1", "ST", "shapley"]], atol=1e-6)
-    assert_allclose(pooled.groups[["S1", "ST"]], whole.groups[["S1", "ST"]], atol=1e-6)
-    assert list(pooled.groups.index) == ["L", "R"]
+    assert_allclose(pooled.input_groups[["S1", "ST"]], whole.input_groups[["S1", "ST"]], atol=1e-6)
+    assert list(pooled.input_groups.index) == ["L", "R"]
 
 
 @pytest.mark.parametrize(("method", "n"), [("kriging", 150), ("lasso-kriging", 150), ("rkhs", 150), ("auto", 5200)])

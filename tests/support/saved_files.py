@@ -52,7 +52,7 @@ def with_errors(model):
 
 
 def findings(result):
-    tables = result.indices, result.terms, result.groups, result.effects["a"]
+    tables = result.indices, result.terms, result.input_groups, result.effects["a"]
     return np.r_[result.q2, with_errors(result.model), *(table.to_numpy(float).ravel() for table in tables)]
 
 

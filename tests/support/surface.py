@@ -49,6 +49,10 @@ def lines():
             for key, member in members(obj):
                 yield f"{name}.{key}{'' if isinstance(member, property) else bare_signature(member)}"
             yield from (f"{name}.{key}" for key in fitted_attributes()[name])
+    law = RECIPES["kriging"][0]().inputs_[0]
+    yield from (
+        f"inputs_[0].{key}" for key in ("name", "kind", "description", "levels", "inferred") if hasattr(law, key)
+    )
     for name, command in COMMANDS.items():
         for p in command.params:
             default = "required" if p.required else f"= {p.default}"

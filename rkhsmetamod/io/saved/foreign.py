@@ -31,7 +31,11 @@ _SPLITTERS = (
     "LeavePOut",
     "PredefinedSplit",
     "RepeatedKFold",
+    "RepeatedStratifiedKFold",
     "ShuffleSplit",
+    "StratifiedGroupKFold",
+    "StratifiedKFold",
+    "StratifiedShuffleSplit",
     "TimeSeriesSplit",
 )
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")

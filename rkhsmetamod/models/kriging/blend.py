@@ -65,12 +65,7 @@ def blend_weights(errors: Floats, scores: Floats) -> Floats:
 class BlendedKriging(GaussianModel):
     """Ordinary kriging with each kernel, Lasso Kriging, and kriging on a product trend, weighted by cross-validation.
 
-    Attributes
-    ----------
-    weights_ : pandas.Series
-        Each member's weight.
-    cv_predictions_ : ndarray
-        Each run's prediction by a blend that has not seen it in any step.
+    `_members` has each member's weight, and `_cv_predictions` each run's prediction by a blend that never saw it.
     """
 
     def __init__(self, inputs: Any = None, *, max_iter: int = 10000, n_jobs: int | None = None, verbose: bool = False):
@@ -99,7 +94,7 @@ class BlendedKriging(GaussianModel):
                     predictions[test] = design.y[test] + errors[test] @ blend_weights(errors[train], own_scores)
                 weights = blend_weights(errors, scores)
             labels = [f"{fit.family}, {trend} trend" for fit, trend in zip(fits, trends, strict=False)]
-            self.weights_ = pd.Series(weights, labels, float)
-            self.cv_predictions_ = self._shift + self._scale * design.in_users_order(predictions)
+            self._members = pd.Series(weights, labels, float)
+            self._cv_predictions = self._shift + self._scale * design.in_users_order(predictions)
             self._set_blend(design, [(weight, fit) for weight, fit in zip(weights, fits, strict=True) if weight])
         return self

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import check_cv
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models import parameters
@@ -134,10 +135,11 @@ class RKHSRegressorCV(SparseAnova):
             raise ValueError("kernel is an empty list")
         with self._fitting("Cross-validating") as advance:
             training = self._training(X, y)
+            cv = fold_count(self.cv) or check_cv(self.cv)  # a generator of splits must serve every kernel
             structures, tables = [self._structure(kernel) for kernel in kernels], []
             for i, structure in enumerate(structures):
                 table = self._path(
-                    structure, training, groups, lambda done, i=i: advance(0.9 * (i + done) / len(kernels))
+                    structure, training, cv, groups, lambda done, i=i: advance(0.9 * (i + done) / len(kernels))
                 )
                 tables.append(table.assign(kernel=i))
             table = pd.concat(tables, ignore_index=True)
@@ -150,9 +152,9 @@ class RKHSRegressorCV(SparseAnova):
         return self
 
     def _path(
-        self, structure: Structure, training: Training, groups: Any, advance: Callable[..., None]
+        self, structure: Structure, training: Training, cv: Any, groups: Any, advance: Callable[..., None]
     ) -> pd.DataFrame:
-        scale, folds = training.response.scale, self._folds(structure, training, groups)
+        scale, folds = training.response.scale, self._folds(structure, training, cv, groups)
         gammas = np.array(_DEFAULT_GAMMAS)
         if self.gammas is not None:
             gammas = np.unique(parameters.numbers(self.gammas, "gammas", zero=True)) / scale
@@ -195,9 +197,9 @@ class RKHSRegressorCV(SparseAnova):
             return bool(errors[-2:].min() > errors.min() and errors.min() < 0.99 * errors[0]) or n_terms[-1] > 400
         return bool(errors[-1] > 0.97 * errors[-2] or errors[-1] < 1e-7) if len(errors) > 1 else True
 
-    def _folds(self, structure: Structure, training: Training, groups: Any) -> list[_Fold]:
+    def _folds(self, structure: Structure, training: Training, cv: Any, groups: Any) -> list[_Fold]:
         runs, reading = training.runs, training.reading
-        if (count := fold_count(self.cv)) and groups is None and _can_hash(training):
+        if (count := fold_count(cv)) and groups is None and _can_hash(training):
             readings = [replace(reading, folds=count, held_out=fold) for fold in range(count)]
             return [
                 _Fold(
@@ -208,7 +210,7 @@ class RKHSRegressorCV(SparseAnova):
         if not isinstance(runs, LocalRuns):
             raise ValueError("with Dask tables, cv must be a number of folds, without groups")
         folds, rows = [], getattr(runs.X, "iloc", runs.X)
-        for train, test in splits(self.cv, runs.X, runs.y, reading(runs.X, runs.y)[0], groups):
+        for train, test in splits(cv, runs.X, runs.y, reading(runs.X, runs.y)[0], groups):
             own = Training(LocalRuns(rows[train], runs.y[train]), replace(training.response, n=len(train)), reading)
             folds.append(_Fold(structure, own, Passes(LocalRuns(rows[test], runs.y[test]), reading, structure.bases)))
         return folds

@@ -22,6 +22,7 @@ from rkhsmetamod.solver.sail.problem import Design
 from rkhsmetamod.solver.selection import RULES, choose
 from rkhsmetamod.space.inputs.columns import column_labels
 from rkhsmetamod.space.inputs.declared import input_names
+from rkhsmetamod.space.inputs.grouping import require_names
 
 from .effects import effect_of, typical_exposures
 from .features import Features, Recipe, read_lambda_weights, read_table
@@ -85,6 +86,7 @@ class Sail(Estimator):
         """Fit the path, and choose its lambda. Rows with the same value of `groups` stay in one fold."""
         parameters.choice(self.rule, "rule", RULES)
         parameters.flag(self.adaptive, "adaptive")
+        require_names(self.lambda_weights, "lambda_weights", self.input_groups)
         require_in_memory(type(self).__name__, X)
         with self._fitting() as advance:
             search = self._search(check_table(self, X, reset=True), y)

@@ -16,15 +16,16 @@ def read_groups(given: Any, names: Sequence[str], among: Sequence[int] | None = 
     if given is None or isinstance(given, Mapping):
         return {str(name): _members(name, keys, names) for name, keys in (given or {}).items()}
     among = range(len(names)) if among is None else among
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        by_column = {column_position(key, names, "input_groups"): str(label) for key, label in given.dropna().items()}
+        return _by_label({a: by_column[a] for a in among if a in by_column})
     labels = np.array(given, dtype=object)
     if labels.shape not in ((len(names),), (len(among),)) or any(map(np.ndim, labels)) or pd.isna(labels).any():
         raise ValueError(
             f"input_groups must map names to lists of columns, or hold a label for each of the {len(names)} columns"
         )
-    sets: Sets = {}
-    for a, label in zip(among, labels[list(among)] if len(labels) == len(names) else labels, strict=True):
-        sets.setdefault(str(label), []).append(a)
-    return sets
+    labels = labels[list(among)] if len(labels) == len(names) else labels
+    return _by_label(dict(zip(among, map(str, labels), strict=True)))
 
 
 def partition(sets: Sets, names: Sequence[str], among: Sequence[int]) -> Sets:
@@ -37,10 +38,20 @@ def partition(sets: Sets, names: Sequence[str], among: Sequence[int]) -> Sets:
     for a, name in enumerate(names):
         if a not in labels and name in sets:
             raise ValueError(f"input_groups has a group named {name}, like a column outside it")
-    groups: Sets = {}
-    for a in among:
-        groups.setdefault(labels.get(a, names[a]), []).append(a)
-    return groups
+    return _by_label({a: labels.get(a, names[a]) for a in among})
+
+
+def require_names(values: Any, argument: str, input_groups: Any) -> None:
+    """Beside a dict of groups, a list could follow the order of the dict or that of the columns."""
+    if isinstance(input_groups, Mapping) and not hasattr(values, "items") and np.ndim(values):
+        raise ValueError(f"with a dict as input_groups, {argument} must be a dict by name too, not a list")
+
+
+def _by_label(labels: dict[int, str]) -> Sets:
+    sets: Sets = {}
+    for a, label in labels.items():
+        sets.setdefault(label, []).append(a)
+    return sets
 
 
 def _members(name: Any, keys: Any, names: Sequence[str]) -> list[int]:
