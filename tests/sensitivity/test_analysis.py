@@ -30,7 +30,7 @@ def result():
 
 
 def test_indices_are_exact_for_the_model(result):
-    variances = hoeffding(result.model, [(0, 1)] * 3, panels=4)[1]
+    variances = hoeffding(result.model, [(0, 1)] * 3, panels=16)[1]
 
     def closed(inputs):
         return sum(value for term, value in variances.items() if set(term) <= set(inputs)) / sum(variances.values())

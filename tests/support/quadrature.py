@@ -12,9 +12,10 @@ def rule(law, panels=60):
     """Nodes and weights for a (low, high) pair, a SciPy distribution, or a mapping from value to probability."""
     if isinstance(law, dict):
         return np.array(list(law), dtype=object), np.array(list(law.values()))
+    halvings = 0 if isinstance(law, tuple) else 30  # a quantile function is steep in its tails
     law = stats.uniform(law[0], law[1] - law[0]) if isinstance(law, tuple) else law
     t, w = np.polynomial.legendre.leggauss(3)
-    tail = 0.5 ** np.arange(30, 0, -1) / panels
+    tail = 0.5 ** np.arange(halvings, 0, -1) / panels
     breaks = np.r_[1e-12, tail, np.arange(1, panels) / panels, 1 - tail[::-1], 1 - 1e-12]
     half = np.diff(breaks)[:, None] / 2
     return law.ppf((breaks[:-1, None] + half * (1 + t)).ravel()), (half * w).ravel()

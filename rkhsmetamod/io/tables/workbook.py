@@ -78,9 +78,9 @@ def _ask(content: bytes, sheet: str | None, decimal: str) -> dict[str, Any]:
     return answer
 
 
-def _rows(size: list[int], first: int, rows: list[list[str]]) -> list[Row]:
+def _rows(size: list[int], rows: list[tuple[int, list[str]]]) -> list[Row]:
     require_size(*size)
-    return [Row(number, cells, cells[0].startswith("# ")) for number, cells in enumerate(rows, first) if any(cells)]
+    return [Row(number, cells, cells[0].startswith("# ")) for number, cells in rows if any(cells)]
 
 
 def _has_numbers(rows: list[Row]) -> bool:

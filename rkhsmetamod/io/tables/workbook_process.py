@@ -4,6 +4,7 @@ The library's native code aborts on some damaged files, after asking for any amo
 a process of its own.
 """
 
+import gc
 import io
 import json
 import sys
@@ -29,10 +30,11 @@ def _text(value: object, decimal: str) -> str:
 
 
 def _contents(sheet: Any, decimal: str, most_cells: int) -> dict[str, Any]:
-    """Its size; and, if that is allowed, its first row's number and its cells as text."""
+    """Its size; and, if that is allowed, the number and the cells of each row that holds any."""
     values = sheet.to_python() if sheet.height * sheet.width <= most_cells else []
-    rows = [[_text(value, decimal) for value in row] for row in values]
-    return {"size": [sheet.height, sheet.width], "first": 1 + (sheet.start or (0, 0))[0], "rows": rows}
+    numbered = enumerate(values, 1 + (sheet.start or (0, 0))[0])
+    rows = [(number, [_text(cell, decimal) for cell in row]) for number, row in numbered if row.count("") < len(row)]
+    return {"size": [sheet.height, sheet.width], "rows": rows}
 
 
 def _answer(content: bytes, sheet: str | None, decimal: str, most_cells: int) -> dict[str, Any]:
@@ -40,6 +42,7 @@ def _answer(content: bytes, sheet: str | None, decimal: str, most_cells: int) ->
     import python_calamine as calamine
 
     _limit_memory()
+    gc.disable()  # millions of lists, and no cycle
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         visible = [about.name for about in book.sheets_metadata if about.visible == calamine.SheetVisibleEnum.Visible]
