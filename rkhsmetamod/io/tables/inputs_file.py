@@ -148,7 +148,8 @@ def _toml_law(name: str, entry: Any) -> Any:
         return tuple(entry)
     if not isinstance(entry, str | dict):
         raise ValueError(f'the law of {name} must be [low, high], "categorical", or a table with a law; got {entry!r}')
-    parameters = {"law": entry} if isinstance(entry, str) else {loose(key): value for key, value in entry.items()}
+    table: dict[str, Any] = {"law": entry} if isinstance(entry, str) else entry
+    parameters = {loose(key): value for key, value in table.items()}
     if not parameters:
         return None
     law = loose(str(parameters.pop("law", "uniform"))).replace("-", "")
@@ -174,7 +175,7 @@ def _toml_law(name: str, entry: Any) -> Any:
     shapes = (family.shapes or "").replace(",", " ").split()
     parameters = {next((shape for shape in shapes if shape.lower() == key), key): v for key, v in parameters.items()}
     _require_parameters(name, law, parameters, shapes, ("loc", "scale")[: 1 + isinstance(family, stats.rv_continuous)])
-    if isinstance(family, stats.rv_discrete) and max(map(abs, parameters.values()), default=0) > _LARGEST_COUNT:
+    if isinstance(family, stats.rv_discrete) and any(abs(value) > _LARGEST_COUNT for value in parameters.values()):
         raise ValueError(f"the law of {name} is {law}, whose parameters must be at most {_LARGEST_COUNT:,}")
     return family(**{key: float(value) for key, value in parameters.items()})
 

@@ -53,11 +53,9 @@ def fit_kriging(
     columns = trend.values(positions)
     left = y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]
     is_warm = start is not None
-    start = (
-        start
-        if start is not None
-        else default_start(positions.shape[1], max(left @ left / max(1, len(y) - columns.shape[1]), 1e-9))
-    )
+    if start is None:
+        variance = float(left @ left) / max(1, len(y) - columns.shape[1])
+        start = default_start(positions.shape[1], max(variance, 1e-9))
 
     def search(family: str, chosen: Indices, start: Floats) -> Optimum:
         basis = _span(columns[chosen])

@@ -123,7 +123,7 @@ def _salib_laws(problem: Mapping[str, Any]) -> dict[str, Any]:
     kinds = ["unif"] * len(names) if problem.get("dists") is None else problem["dists"]
     if not len(names) == len(bounds) == len(kinds):
         raise ValueError("the SALib problem's names, bounds and dists differ in length")
-    return {name: _salib_law(name, *law) for name, *law in zip(names, kinds, bounds, strict=True)}
+    return {name: _salib_law(name, kind, ends) for name, kind, ends in zip(names, kinds, bounds, strict=True)}
 
 
 def _salib_law(name: str, kind: str, bounds: Sequence[float]) -> Any:
