@@ -51,9 +51,9 @@ def fit_kriging(
     rows = np.unique(np.column_stack([positions, y]), axis=0, return_index=True)[1]
     rows = rows[np.random.RandomState(0).permutation(len(rows))]
     columns = trend.values(positions)
-    left = y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]
     is_warm = start is not None
     if start is None:
+        left = y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]
         variance = float(left @ left) / max(1, len(y) - columns.shape[1])
         start = default_start(positions.shape[1], max(variance, 1e-9))
 
