@@ -180,7 +180,8 @@ def kernel_means(int family, const double[::1] u, const double[::1] nodes, const
         raise ValueError("every node needs a weight")
     result = np.empty((u.shape[0], 2))
     cdef double[:, ::1] out = result
-    for i in prange(u.shape[0], nogil=True, num_threads=threads_for(4.0 * u.shape[0] * n, threads)):
+    threads = threads_for(4.0 * u.shape[0] * n, threads)
+    for i in prange(u.shape[0], nogil=True, num_threads=threads):
         kernel_mean(family, u[i], n, &nodes[0], &weights[0], &out[i, 0])
     return result[:, 0]
 

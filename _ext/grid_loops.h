@@ -5,13 +5,13 @@
 #include "loops.h"
 
 /* out += s * a * b */
-LOOP void add_product(ptrdiff_t n, double s, const double *a, const double *b, double *restrict out) {
+LOOP void add_product(ptrdiff_t n, double s, const double *a, const double *b, double *RESTRICT out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] += s * a[i] * b[i];
 }
 
 /* out = s * a * out - t * b */
 LOOP void scale_and_subtract(ptrdiff_t n, double s, const double *a, double t, const double *b,
-                             double *restrict out) {
+                             double *RESTRICT out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = s * a[i] * out[i] - t * b[i];
 }
 
@@ -23,7 +23,7 @@ LOOP double apply_both_ways(ptrdiff_t n, const double *a, const double *b, const
 }
 
 /* With f = 1 + s * a: product *= f and inverse = 1 / f. The two cancel later, so f = 0 may be any tiny number. */
-LOOP void split_factor(ptrdiff_t n, double s, const double *a, double *restrict product, double *restrict inverse) {
+LOOP void split_factor(ptrdiff_t n, double s, const double *a, double *RESTRICT product, double *RESTRICT inverse) {
     for (ptrdiff_t i = 0; i < n; i++) {
         const double f = (1 + s * a[i]) + 1e-40;
         product[i] *= f;
@@ -33,7 +33,7 @@ LOOP void split_factor(ptrdiff_t n, double s, const double *a, double *restrict 
 
 /* The Matern kernel, as s g k - t b, from e = exp(2 u) and g exp(+-2 v). It needs no exponential. */
 LOOP void matern_row(double u, double e, ptrdiff_t n, const double *v, const double *rising, const double *falling,
-                     double s, double t, const double *b, double *restrict out) {
+                     double s, double t, const double *b, double *RESTRICT out) {
     const double up = s * e, down = s / e;
     for (ptrdiff_t j = 0; j < n; j++) {
         const double below = down * rising[j], above = up * falling[j];
@@ -42,7 +42,7 @@ LOOP void matern_row(double u, double e, ptrdiff_t n, const double *v, const dou
 }
 
 /* The kernel of the cubic splines that vanish at 0 with their slope. */
-LOOP void spline_row(double u, ptrdiff_t n, const double *v, double *restrict out) {
+LOOP void spline_row(double u, ptrdiff_t n, const double *v, double *RESTRICT out) {
     const double size = fabs(u), side = copysign(1, u);
     for (ptrdiff_t j = 0; j < n; j++) {
         const double other = 0.5 * (side * v[j] + fabs(v[j])); /* 0 on the far side of 0 */

@@ -1,8 +1,6 @@
 /* The innermost loops, in explicit vectors.
  *
- * A compiler may not reorder a sum unless fast-math is on, so reductions are written lane by lane. Where it
- * can, each loop is compiled twice and the processor picks AVX2 with FMA at load time. -DNO_VECTORS makes
- * the lanes scalar.
+ * A compiler may not reorder a sum unless fast-math is on, so reductions are written lane by lane.
  */
 #ifndef RKHSMETAMOD_LOOPS_H
 #define RKHSMETAMOD_LOOPS_H
@@ -12,27 +10,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__GNUC__) && !defined(NO_VECTORS)
-#define LANES 4
-typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
-#define TOTAL(v) (((v)[0] + (v)[1]) + ((v)[2] + (v)[3]))
-#else
-#define LANES 1
-typedef double lanes;
-#define TOTAL(v) (v)
-#endif
-#define AT(pointer) (*(lanes *)(pointer))
-
-#if defined(HAVE_TARGET_CLONES) && !defined(NO_VECTORS)
-#define LOOP __attribute__((target_clones("arch=x86-64-v3", "default"), unused)) static
-#else
-#define LOOP static inline
-#endif
-#ifdef __GNUC__
-#define INLINE __attribute__((always_inline)) static inline
-#else
-#define INLINE static inline
-#endif
+#include "compiler.h"
 
 /* Rows handled at a time, so that a feature's factors stay in the first-level cache. */
 #define TILE 256

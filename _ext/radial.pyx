@@ -45,6 +45,7 @@ def radial_sums(const double[:, ::1] points, const double[:, ::1] centres, const
         raise ValueError("the points and the centres need the same coordinates, and each centre a weight")
     result = np.empty(rows)
     cdef double[::1] out = result
-    for i in prange(rows, nogil=True, num_threads=threads_for(8.0 * rows * weights.shape[0], threads)):
+    threads = threads_for(8.0 * rows * weights.shape[0], threads)
+    for i in prange(rows, nogil=True, num_threads=threads):
         out[i] = weighted_sum(&points[i, 0], centres, &weights[0])
     return result

@@ -1,18 +1,13 @@
 /* The loops of kriging and of the networks, whose cost is in their exponentials.
  *
  * They gain from the widest vectors, so AVX-512 has a clone too. Rows are padded to a multiple of PAD, which spares
- * the short rows of a triangle a scalar tail. `omp simd` lets the compiler reorder these sums alone.
+ * the short rows of a triangle a scalar tail.
  */
 #ifndef RKHSMETAMOD_SMOOTH_LOOPS_H
 #define RKHSMETAMOD_SMOOTH_LOOPS_H
 
 #include "loops.h"
 
-#if defined(HAVE_WIDE_CLONES) && !defined(NO_VECTORS)
-#define WIDE __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), unused)) static
-#else
-#define WIDE LOOP
-#endif
 #define PAD 8
 #define STRIP 128 /* points handled at a time: every input's values for them stay in the first-level cache */
 
@@ -31,7 +26,7 @@
 WIDE void kernel_mean(int family, double u, ptrdiff_t n, const double *nodes, const double *weights, double *out) {
     double mean = 0, mean_slope = 0;
 #define BODY(exponent, value, slope)                                     \
-    _Pragma("omp simd reduction(+ : mean, mean_slope)")                  \
+    SIMD_SUM(mean, mean_slope)                                           \
     for (ptrdiff_t j = 0; j < n; j++) {                                  \
         const double h = fabs(u - nodes[j]), e = weights[j] * decay(exponent); \
         mean += (value) * e;                                             \
@@ -67,7 +62,7 @@ WIDE void anova_strip(const anova *kernel, const points *rows, ptrdiff_t i, cons
         const double *offsets = columns->offsets + a * columns->stride + start;
         const double main = kernel->main[a], shared = kernel->shared[a];
 #define BODY(exponent, value, slope)                                                          \
-    _Pragma("omp simd") for (ptrdiff_t j = 0; j < n; j++) {                                   \
+    SIMD for (ptrdiff_t j = 0; j < n; j++) {                                                  \
         const double h = fabs(u - v[j]), k = (value) * decay(exponent) - offset * offsets[j]; \
         out[j] += main * k;                                                                   \
         higher[j] += shared * k * (first[j] + higher[j]);                                     \
@@ -94,7 +89,7 @@ WIDE double add_anova_slopes(const anova *kernel, const points *at, ptrdiff_t i,
         double *values = work + 3 * a * STRIP, *slopes = values + STRIP, *before = slopes + STRIP;
         v += start, c += start, dc += start;
 #define BODY(exponent, value, slope)                                                            \
-    _Pragma("omp simd reduction(+ : interactions)") for (ptrdiff_t j = 0; j < n; j++) {         \
+    SIMD_SUM(interactions) for (ptrdiff_t j = 0; j < n; j++) {                                  \
         const double h = fabs(u - v[j]), e = decay(exponent), k = (value) * e - c_i * c[j];     \
         const double product = shared * k * running[j];                                         \
         values[j] = k;                                                                          \
@@ -111,7 +106,7 @@ WIDE double add_anova_slopes(const anova *kernel, const points *at, ptrdiff_t i,
         const double *values = work + 3 * a * STRIP, *slopes = values + STRIP, *before = slopes + STRIP;
         const double main = kernel->main[a], shared = kernel->shared[a], plain = shared / kernel->coupling;
         double by_length = 0, by_main = 0, by_shared = 0;
-#pragma omp simd reduction(+ : by_length, by_main, by_shared)
+        SIMD_SUM(by_length, by_main, by_shared)
         for (ptrdiff_t j = 0; j < n; j++) {
             const double pull = weights[j] * (before[j] + running[j] + before[j] * running[j]);
             by_length += (main * weights[j] + plain * pull) * slopes[j];
@@ -131,11 +126,9 @@ WIDE void radial_strip(ptrdiff_t m, const double *point, const double *others, p
     for (ptrdiff_t j = 0; j < n; j++) values[j] = 0;
     for (ptrdiff_t a = 0; a < m; a++) {
         const double u = point[a], *v = others + a * stride;
-#pragma omp simd
-        for (ptrdiff_t j = 0; j < n; j++) values[j] += (u - v[j]) * (u - v[j]);
+        SIMD for (ptrdiff_t j = 0; j < n; j++) values[j] += (u - v[j]) * (u - v[j]);
     }
-#pragma omp simd
-    for (ptrdiff_t j = 0; j < n; j++) {
+    SIMD for (ptrdiff_t j = 0; j < n; j++) {
         const double r = sqrt(values[j]), e = decay(r);
         slopes[j] = (1 + r) * e * (1.0 / 3);
         values[j] = (1 + r + values[j] * (1.0 / 3)) * e;
@@ -145,14 +138,12 @@ WIDE void radial_strip(ptrdiff_t m, const double *point, const double *others, p
 /* Replaces z by tanh(z), or by z / (1 + exp(-z)); `slopes` becomes the derivative. */
 WIDE void activate(int is_tanh, ptrdiff_t n, double *z, double *slopes) {
     if (is_tanh) {
-#pragma omp simd
-        for (ptrdiff_t j = 0; j < n; j++) {
+        SIMD for (ptrdiff_t j = 0; j < n; j++) {
             const double t = copysign(2 / (1 + decay(2 * fabs(z[j]))) - 1, z[j]);
             z[j] = t, slopes[j] = 1 - t * t;
         }
     } else {
-#pragma omp simd
-        for (ptrdiff_t j = 0; j < n; j++) {
+        SIMD for (ptrdiff_t j = 0; j < n; j++) {
             const double s = 0.5 + copysign(1 / (1 + decay(fabs(z[j]))) - 0.5, z[j]);
             slopes[j] = s * (1 + z[j] * (1 - s)), z[j] *= s;
         }
@@ -161,8 +152,7 @@ WIDE void activate(int is_tanh, ptrdiff_t n, double *z, double *slopes) {
 
 /* out = scale * a * b */
 WIDE void scaled_product(ptrdiff_t n, double scale, const double *a, const double *b, double *out) {
-#pragma omp simd
-    for (ptrdiff_t j = 0; j < n; j++) out[j] = scale * a[j] * b[j];
+    SIMD for (ptrdiff_t j = 0; j < n; j++) out[j] = scale * a[j] * b[j];
 }
 
 #endif

@@ -48,15 +48,17 @@ if '-DNO_OPENMP' not in get_option('c_args')
 endif
 
 c_args = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fopenmp-simd', '-Wno-psabi')
-foreach flag, level : {'TARGET': 'v3', 'WIDE': 'v4'}
-  if cc.links(
-    '''__attribute__((target_clones("arch=x86-64-@0@", "default"), unused)) static int twice(int x) { return 2 * x; }
-    int main(void) { return twice(0); }'''.format(level),
-    name: 'choice of x86-64-@0@ instructions at run time'.format(level),
-  )
-    c_args += '-DHAVE_@0@_CLONES'.format(flag)
-  endif
-endforeach
+if cc.links(
+  '''#include "compiler.h"
+  LOOP int twice(int x) { return 2 * x; }
+  WIDE int thrice(int x) { return 3 * x; }
+  int main(int count, char **words) { return twice(count) + thrice(count); }''',
+  args: '-DHAVE_TARGET_CLONES',
+  include_directories: extension_headers,
+  name: 'choice of vector instructions at run time',
+)
+  c_args += '-DHAVE_TARGET_CLONES'
+endif
 
 # Cython's support for memory views is compiled once instead of into every module, which halves the build.
 py.extension_module(
