@@ -14,6 +14,7 @@ modules = [
   'products',
   'radial',
   'secular',
+  'shapes',
   'spectra',
   'sweep',
   'threads',
