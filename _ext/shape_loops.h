@@ -8,10 +8,10 @@
 WIDE void add_correlations(int is_gaussian, ptrdiff_t n, double variance, double rate, const double *squares,
                            double *out) {
     if (is_gaussian) {
-#pragma omp simd
+        SIMD
         for (ptrdiff_t j = 0; j < n; j++) out[j] += variance * decay(0.2 * rate * fabs(squares[j]));
     } else {
-#pragma omp simd
+        SIMD
         for (ptrdiff_t j = 0; j < n; j++) {
             const double square = rate * fabs(squares[j]), r = sqrt(square);
             out[j] += variance * (1 + r + square * (1.0 / 3)) * decay(r);

@@ -21,8 +21,8 @@ cdef extern from "shape_loops.h" nogil:
                           double* out)
 
 
-cdef enum:
-    LINEAR, ADDITIVE, KRIGING, ROUGHNESS, NOISE, WARP, RATE, GAUSSIAN, SHARED  # SHARED counts those before it
+cdef int LINEAR = 0, ADDITIVE = 1, KRIGING = 2, ROUGHNESS = 3, NOISE = 4, WARP = 5, RATE = 6, GAUSSIAN = 7
+cdef int SHARED = 8  # those parameters come first, and then each input's
 
 cdef double WIDEST = 8  # no score goes further, so nothing overflows
 cdef double LEVEL_VARIANCE = 2.0
