@@ -122,7 +122,7 @@ cdef class ShapeChain:
         return exp(self.priors[row, 0] + self.priors[row, 1] * self.scores[SHARED + 2 * a + is_rate])
 
     cdef bint is_used(self, int is_rate) noexcept nogil:
-        return self.on[KRIGING] if is_rate else self.on[LINEAR] or self.on[ADDITIVE]
+        return (self.on[KRIGING] if is_rate else self.on[LINEAR] + self.on[ADDITIVE]) != 0
 
     cdef void restart(self, const double[:, ::1] draws) noexcept nogil:
         """Scores that play no part are drawn again, and the sums are cleared of their rounding errors."""
