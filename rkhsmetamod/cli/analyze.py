@@ -38,6 +38,10 @@ def analyze(
     noise_variance: Annotated[
         Names, Option(metavar="COLUMN", help="Each run's variance, or a number for all. Give one for each output.")
     ] = None,
+    dependence: Annotated[
+        str | None,
+        Option(metavar="FILE", help="How inputs move together: a correlation matrix, input samples, or 'none'."),
+    ] = None,
 ) -> None:
     """Find which inputs and interactions drive an output.
 
@@ -46,6 +50,7 @@ def analyze(
 
     S1 is the share of the output's variance that an input causes alone, and ST its share with all of its
     interactions. Q2 is the share that the metamodel predicts for runs that it has not seen.
+    Where inputs move together, a table of their Shapley effects comes first.
 
     \b
     Examples:
@@ -58,10 +63,11 @@ def analyze(
     from rkhsmetamod.sensitivity.analyze import analyze as analyze_runs
     from rkhsmetamod.sensitivity.methods import check_method
 
+    from .dependence import dependence_path, read_dependence_file
     from .study import read_study
 
     check_method(method)
-    check_targets([save, report], [runs, inputs])
+    check_targets([save, report], [runs, inputs, dependence_path(dependence)])
     table = open_table(runs, sheet, encoding, decimal)
     study = read_study(
         table, output or [], columns or [], ignore or [], inputs, missing or [], groups, noise_variance or []
@@ -69,6 +75,7 @@ def analyze(
     if not dropna:
         remedy = "Use --dropna to leave out those rows, or --ignore to leave out a column."
         table.require_complete(pd.concat([study.X, study.y], axis=1), remedy)
+    declared = read_dependence_file(dependence, study.X, table.notes, encoding, decimal)
     tell_notes(table.notes)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
         found = analyze_runs(
@@ -81,6 +88,7 @@ def analyze(
             verbose=sys.stderr.isatty(),
             groups=study.runs,
             noise_variance=study.noises,
+            dependence=declared,
         )
     results = list(found.values()) if isinstance(found, dict) else [found]
     # The files come first: a reader that closes the pipe, as `head` does, ends the command.
@@ -109,15 +117,24 @@ def _as_json(result: "Analysis") -> dict[str, Any]:
     import numpy as np
     import pandas as pd
 
-    def rows(table: pd.DataFrame) -> dict[Any, Any]:
+    from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ
+    from rkhsmetamod.sensitivity.result import joint_law_of
+
+    def rows(table: pd.DataFrame | None) -> dict[Any, Any]:
+        if table is None:
+            return {}
         return dict(zip(table.index, table.astype(object).where(table.notna(), None).to_dict("records"), strict=True))
 
     return {
         "q2": result.q2 if np.isfinite(result.q2) else None,
+        "how_to_read": None if result.dependent is None else HOW_TO_READ,
+        "dependent": rows(result.dependent) or None,
+        "dependent_groups": rows(result.dependent_groups),
         "indices": rows(result.indices),
         "terms": rows(result.terms),
-        "input_groups": {} if result.input_groups is None else rows(result.input_groups),
+        "input_groups": rows(result.input_groups),
         "inputs": {law.name: {"law": law.description, "inferred": law.inferred} for law in result.model.inputs_},
+        "joint_law": joint_law_of(result),
         "method": result.method,
         "outcome": result.outcome,
         "n_runs": result.n_runs,

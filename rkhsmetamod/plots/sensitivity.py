@@ -1,6 +1,7 @@
 """Plots of a sensitivity analysis. Each takes axes, or makes them, and returns them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,41 @@ _MOST_INPUTS, _MOST_POINTS = 25, 5000
 
 
 def draw_indices(ax: "Axes | None", output: str, indices: pd.DataFrame, level: float) -> "Axes":
-    table = indices.sort_values("ST", ascending=False, kind="stable").head(_MOST_INPUTS).fillna(0)
-    ax, rows = styled_axes(ax, 1.4 + 0.38 * len(table)), np.arange(len(table))
-    for key, name, shift, colour in (("S1", "alone (S1)", -0.19, COLOURS[0]), ("ST", "in all (ST)", 0.19, COLOURS[1])):
+    return _draw_shares(ax, output, indices, level, {"S1": "alone (S1)", "ST": "in all (ST)"}, "ST")
+
+
+def draw_dependent(ax: "Axes | None", output: str, effects: pd.DataFrame, level: float) -> "Axes":
+    names = {"shapley": "fair share (shapley)", "full": "known alone (full)", "unique": "known last (unique)"}
+    return _draw_shares(ax, output, effects, level, names, "shapley")
+
+
+def draw_salib(axes: Any, tables: Sequence[pd.DataFrame]) -> Any:
+    """Upright bars of each table's first column, with the second as their margins, on an array of axes."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(1, len(tables), figsize=(4 * len(tables), 4), layout="constrained")[1]
+    if np.size(axes) != len(tables):
+        raise ValueError(f"ax must hold {len(tables)} axes, one for each table of to_df()")
+    for ax, table in zip(np.ravel(axes), tables, strict=True):
+        places, (shares, margins) = np.arange(len(table)), table.to_numpy().T
+        styled_axes(ax).bar(places, shares, yerr=margins, color=COLOURS[0])
+        names = [label(":".join(name) if isinstance(name, tuple) else name) for name in table.index]
+        ax.set_xticks(places, names, rotation=90)
+        ax.set_ylabel(table.columns[0])
+    return axes
+
+
+def _draw_shares(
+    ax: "Axes | None", output: str, indices: pd.DataFrame, level: float, names: dict[str, str], by: str
+) -> "Axes":
+    """A bar for each column in `names`, for the inputs that are largest `by` one of them."""
+    table = indices.sort_values(by, ascending=False, kind="stable").head(_MOST_INPUTS).fillna(0)
+    ax, rows, step = styled_axes(ax, 1.4 + 0.19 * len(names) * len(table)), np.arange(len(table)), 0.76 / len(names)
+    for i, (key, name) in enumerate(names.items()):
         errors = np.abs([table[key] - table[f"{key}_low"], table[f"{key}_high"] - table[key]])
-        ax.barh(rows + shift, table[key], 0.36, xerr=errors, color=colour, label=name, error_kw={"lw": 1, "capsize": 2})
+        places, style = rows + (i + 0.5) * step - 0.38, {"lw": 1, "capsize": 2}
+        ax.barh(places, table[key], step - 0.02, xerr=errors, color=COLOURS[i], label=name, error_kw=style)
     ax.set_yticks(rows, map(label, table.index))
     shown = f"; the largest {len(table)} inputs" if len(table) < len(indices) else ""
     ax.set_xlabel(f"share of the variance of {label(output)}, with {100 * level:g}% intervals{shown}")

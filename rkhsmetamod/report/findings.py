@@ -1,13 +1,12 @@
 """What an analysis shows, in a few plain sentences."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rkhsmetamod.sensitivity.result import Analysis, outcome_score
 
-NEGLIGIBLE = 0.01
-_OPEN = 0.3  # an interval so wide, as a share of the variance, leaves the question open
+from .dependent import dependent_findings
+from .phrases import NEGLIGIBLE, OPEN, listed, percent
+
 _VERDICTS = ((0.99, "very well"), (0.9, "well"), (0.8, "fairly well"), (-np.inf, "poorly"))
 
 
@@ -16,6 +15,8 @@ def findings(result: Analysis) -> list[str]:
         return [f"{result.output} is constant over the {result.n_runs:,} runs, so no input can be ranked."]
     if not is_ranked(result):
         return [_quality(result), "These runs do not show which inputs matter."]
+    if result.dependent is not None:
+        return [*dependent_findings(result.output, result.dependent), _quality(result)]
     sentences = (sentence(result) for sentence in (_unsettled, _leaders, _interactions, _negligible, _quality))
     return list(filter(None, sentences))
 
@@ -25,25 +26,14 @@ def is_ranked(result: Analysis) -> bool:
     return bool(result.q2 >= 0.1 and result.indices["ST"].sum() > 0)
 
 
-def percent(share: float) -> str:
-    """Rounding never makes a share look like all or nothing."""
-    return (
-        "under 0.1%"
-        if share < 0.001
-        else "over 99.9%"
-        if share > 0.999
-        else f"{share:.{int(not 0.02 < share < 0.98)}%}"
-    )
-
-
 def _unsettled(result: Analysis) -> str:
     table = result.indices.assign(width=result.indices["ST_high"] - result.indices["ST_low"])
-    table = table[table["width"] > _OPEN].sort_values("width", ascending=False, kind="stable")
+    table = table[table["width"] > OPEN].sort_values("width", ascending=False, kind="stable")
     if table.empty:
         return ""
     name, (low, high) = table.index[0], table[["ST_low", "ST_high"]].iloc[0]
     return (
-        f"These runs do not settle how much {_listed(list(table.index))} matter{'s' * (len(table) == 1)}: {name} could "
+        f"These runs do not settle how much {listed(list(table.index))} matter{'s' * (len(table) == 1)}: {name} could "
         f"cause anything from {low:.0%} to {high:.0%} of the variance. What follows is only the best guess."
     )
 
@@ -54,7 +44,7 @@ def _leaders(result: Analysis) -> str:
     text = f"{result.output} depends most on {top.name}, which causes {percent(top['S1'])} of its variance alone"
     text += f" and {percent(top['ST'])} with its interactions." if percent(top["S1"]) != percent(top["ST"]) else "."
     if len(others):
-        shares = _listed([f"{name} ({percent(share)})" for name, share in others["ST"].items()])
+        shares = listed([f"{name} ({percent(share)})" for name, share in others["ST"].items()])
         text += f" Next {'come' if len(others) > 1 else 'comes'} {shares}, with interactions included."
         if others["ST_high"].iloc[0] > top["ST_low"]:
             text += " The intervals of the first two overlap, so their order is uncertain."
@@ -66,7 +56,7 @@ def _interactions(result: Analysis) -> str:
     if len(result.indices) == 1:
         return ""
     text, most = f"Interactions make up {percent(share)} of the variance", 1 - result.indices["S1_low"].sum()
-    text += f" in the fit, though the runs allow up to {percent(most)}." if most - share > _OPEN else "."
+    text += f" in the fit, though the runs allow up to {percent(most)}." if most - share > OPEN else "."
     if share < NEGLIGIBLE or terms.empty:
         return text
     return f"{text} The largest is {terms.index[0]} ({percent(terms['S'].iloc[0])})."
@@ -76,7 +66,7 @@ def _negligible(result: Analysis) -> str:
     names = list(result.indices.index[result.indices["ST_high"] < NEGLIGIBLE])
     if not names:
         return ""
-    subject = f"{names[0]} affects" if len(names) == 1 else f"{_listed(names)} each affect"
+    subject = f"{names[0]} affects" if len(names) == 1 else f"{listed(names)} each affect"
     return f"Over the ranges studied, {subject} less than {NEGLIGIBLE:.0%} of the variance."
 
 
@@ -88,8 +78,3 @@ def _quality(result: Analysis) -> str:
         f"The metamodel predicts runs that were left out of its fit {verdict}: Q2 is {result.q2:.4f}, which leaves "
         f"{percent(result.unexplained)} of the variance unexplained."
     )
-
-
-def _listed(items: Sequence[str], most: int = 8) -> str:
-    items = [*items[:most], f"{len(items) - most} more"] if len(items) > most + 1 else items
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

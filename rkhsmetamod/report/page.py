@@ -17,9 +17,11 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from rkhsmetamod._messages import printable
-from rkhsmetamod.sensitivity.result import Analysis, laws_and_terms
+from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ, by_shapley
+from rkhsmetamod.sensitivity.result import Analysis, joint_law_of, laws_and_terms
 
-from .findings import NEGLIGIBLE, findings, is_ranked
+from .findings import findings, is_ranked
+from .phrases import NEGLIGIBLE
 
 _MOST_EFFECTS, _MOST_PAIRS, _MOST_TERMS = 6, 2, 10
 # The browser draws the text, since it has fonts for every script.
@@ -41,7 +43,7 @@ def html_report(results: Sequence[Analysis], source: str, notes: Sequence[str] =
 
 def _section(result: Analysis) -> dict[str, Any]:
     laws, fitted = laws_and_terms(result)
-    section = {"result": result, "findings": findings(result), "laws": laws}
+    section = {"result": result, "findings": findings(result), "laws": laws, "joint_law": joint_law_of(result)}
     if np.isnan(result.q2):
         return section | {"is_constant": True}
     ranked, errors = (
@@ -59,6 +61,8 @@ def _section(result: Analysis) -> dict[str, Any]:
     return section | {
         "is_constant": False,
         "is_ranked": is_ranked(result),
+        "leader": ranked.index[0] if result.dependent is None else result.dependent["shapley"].idxmax(),
+        "dependent": _dependent(result),
         "indices": ranked,
         "terms": terms.head(_MOST_TERMS),
         "rmse": np.hypot.reduce(errors) / np.sqrt(len(errors)),
@@ -68,6 +72,13 @@ def _section(result: Analysis) -> dict[str, Any]:
         "pair_plots": [(" and ".join(pair), _image(partial(result.plot_pair, *pair), 4.9, 3.7)) for pair in pairs],
         "predictions_plot": _image(result.plot_predictions, 4.9, 4),
     }
+
+
+def _dependent(result: Analysis) -> dict[str, Any] | None:
+    if result.dependent is None:
+        return None
+    plot = _image(result.plot_dependent, 8, 1.3 + 0.5 * min(len(result.dependent), 25))
+    return {"reading": HOW_TO_READ, "table": by_shapley(result.dependent), "plot": plot}
 
 
 def _effect(result: Analysis, name: str, span: np.ndarray, ax: Axes) -> None:

@@ -21,11 +21,15 @@ from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem
 from rkhsmetamod.space.inputs.grouping import read_groups
 from rkhsmetamod.space.inputs.resolve import Laws, encode, resolve_laws
 from rkhsmetamod.space.inputs.runs import LocalRuns, in_memory
+from rkhsmetamod.space.joint.law import JointLaw
 
 from .dependence import dependent_inputs
+from .dependent.argument import Dependence, joint_law, read_dependence
+from .dependent.wording import tie_warning
 from .methods import check_method, fit_method
 from .misspelt import suspect_labels
 from .outputs import Output, read_outputs, require_aligned
+from .remedies import ADD_RUNS
 from .result import Analysis
 from .study import Study
 from .suspects import suspect_outputs
@@ -46,6 +50,7 @@ class _Request:
     level: float
     n_jobs: int | None
     verbose: bool
+    dependence: Dependence
 
 
 def analyze(
@@ -62,6 +67,7 @@ def analyze(
     missing: Any = None,
     groups: Any = None,
     noise_variance: Any = None,
+    dependence: Any = None,
 ) -> Any:
     """Fit a metamodel to a table of runs, and say which inputs and interactions matter.
 
@@ -96,6 +102,9 @@ def analyze(
     noise_variance : float or vector, optional
         The variance of a run's error, or of each run's; for several outputs, also a dict or a table with one for each.
         By default it is learnt.
+    dependence : matrix, table or False, optional
+        How the inputs move together, for `Analysis.dependent`: the correlation matrix of a Gaussian copula, labelled
+        or in column order, or a table of input samples. False says that they do not. By default it is learnt.
 
     Returns
     -------
@@ -122,6 +131,7 @@ def analyze(
         level,
         None if several else n_jobs,
         verbose and not several,
+        read_dependence(dependence, names),
     )
     with engine():
         shared = {key: _read_inputs(request, o) for key, o in {o.usable.tobytes(): o for o in outputs}.items()}
@@ -158,15 +168,15 @@ def _named_groups(given: Any, inputs: Any, names: list[str]) -> dict[str, Group]
     return {name: tuple(members) for name, members in read_groups(given, names).items()}
 
 
-def _check_inputs(study: Study) -> None:
+def _check_inputs(study: Study, dependence: Dependence) -> None:
     laws, positions = study.laws, study.positions
-    for names in ([laws[a].name for a in sorted(tie)] for tie in study.ties):
-        warn(
-            f"The inputs {some(names, 20)} depend on each other in these runs. Predictions near the runs hold, but the "
-            "indices treat the inputs as independent, and may mislead. If they can be set apart, add runs that do so."
-        )
+    if study.ties and not dependence:
+        warn(tie_warning([[laws[a].name for a in sorted(tie)] for tie in study.ties], dependence is False))
     if fixed := [law.name for a, law in enumerate(laws) if a not in study.frame.inputs]:
-        warn(f"The input(s) {some(fixed)} are constant in these runs, so their indices are 0. Vary them to learn more.")
+        warn(
+            f"The input(s) {some(fixed)} are constant in these runs, so their indices are 0. To learn more, declare "
+            f"their ranges. {ADD_RUNS}."
+        )
     labelled = [a for a, law in enumerate(laws) if law.kind == "categorical"]
     for a in labelled:
         for message in suspect_labels(laws[a].name, laws[a].values(positions[:, a])):
@@ -176,16 +186,18 @@ def _check_inputs(study: Study) -> None:
         warn(f"The input(s) {some(copies)} copy the output, and so hide what drives it. Leave them out of X.")
 
 
-_Inputs = tuple[Laws, Floats, list[set[int]], list[Note]]
+_Inputs = tuple[Laws, Floats, list[set[int]], JointLaw | None, list[Note]]
 
 
 def _read_inputs(request: _Request, output: Output) -> _Inputs:
-    """What does not depend on the output's values: the laws, the positions, the inputs' ties, and warnings."""
+    """What does not depend on the output's values: the laws, the positions, ties, the joint law, and warnings."""
     X = request.X[output.usable]
     with collecting() as notes:
         laws = resolve_laws(request.inputs, LocalRuns(X, output.values))
         positions = encode(X, laws)
-    return laws, positions, dependent_inputs(positions, laws), notes
+        ties = dependent_inputs(positions, laws)
+        joint = joint_law(request.dependence, laws, positions, Frame.of(laws, positions, output.values), ties)
+    return laws, positions, ties, joint, notes
 
 
 def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) -> tuple[Analysis, list[Note]]:
@@ -193,11 +205,11 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
     with collecting() as notes:
         if dropped:
             warn(f"{dropped} run(s) that failed or have a missing value were left out; {len(y)} are used.")
-        laws, positions, ties, remarks = shared[output.usable.tobytes()]
+        laws, positions, ties, joint, remarks = shared[output.usable.tobytes()]
         notes += remarks
         groups = None if request.groups is None else request.groups[output.usable]
-        study = Study(X, y, laws, positions, Frame.of(laws, positions, y), groups, output.noises, ties)
-        _check_inputs(study)
+        study = Study(X, y, laws, positions, Frame.of(laws, positions, y), groups, output.noises, ties, joint)
+        _check_inputs(study, request.dependence)
         fitted = fit_method(request.method, study, request.n_jobs, request.verbose)
         if rounding.is_constant(y.min(), y.max()):
             q2 = np.nan
@@ -209,8 +221,8 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
         if q2 < (_POOR_OUTCOME_Q2 if output.outcome else _POOR_Q2):
             warn(
                 f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
-                "noise or as effects that these runs cannot resolve. The indices describe only the rest. Add runs, "
-                "and repeat a few to see how much is noise."
+                "noise or as effects that these runs cannot resolve. The indices describe only the rest. "
+                f"{ADD_RUNS}. Repeat a few to see how much is noise."
             )
         tables = tabulate(fitted, study, request.input_groups, request.level)
     kept = np.lexsort([y, *positions.T[::-1]])[np.random.RandomState(0).permutation(len(y))[:_KEPT_RUNS]]

@@ -13,11 +13,16 @@ from rkhsmetamod.space.rounding import distinct_rows
 _FALSE_ALARMS = 1e-3
 _CORRELATION = 0.25  # weaker dependence hardly moves the indices, however sure it is
 _EXPLAINED = 0.8
+_LENIENT = 0.1  # false alarms, where a missed tie costs more than a false one
 _MOST_ROWS = 20_000
 
 
-def dependent_inputs(positions: Floats, laws: Laws) -> list[set[int]]:
-    """Sets of inputs that are tied by a correlation of their ranks, by a curved relation, or by a linear identity."""
+def dependent_inputs(positions: Floats, laws: Laws, lenient: bool = False) -> list[set[int]]:
+    """Sets of inputs that are tied by a correlation of their ranks, by a curved relation, or by a linear identity.
+
+    `lenient` also takes ties that are weak or only likely, as a joint law should.
+    """
+    false_alarms, least = (_LENIENT, 0) if lenient else (_FALSE_ALARMS, _CORRELATION)
     # A repeat is no new evidence, nor is a run that differs from another in one input.
     ranks = distinct_rows(positions)
     order = np.argsort(ranks, kind="stable")
@@ -31,11 +36,11 @@ def dependent_inputs(positions: Floats, laws: Laws) -> list[set[int]]:
     starts = np.cumsum([0, *map(len, scores)])
     correlations = np.abs(np.corrcoef(np.vstack(scores)))
     largest = np.maximum.reduceat(np.maximum.reduceat(correlations, starts[:-1], 0), starts[:-1], 1)
-    surely = np.tanh(stats.norm.isf(_FALSE_ALARMS / starts[-1] ** 2) / np.sqrt(n - 3))
+    surely = np.tanh(stats.norm.isf(false_alarms / starts[-1] ** 2) / np.sqrt(n - 3))
     # Sobol points form chequered patterns in some pairs of inputs. Those are no dependence, so only a slope counts.
     is_even = np.array([_is_stratified(laws[a], positions[:, a]) for a in inputs])
     largest = np.where(np.outer(is_even, is_even), correlations[np.ix_(starts[:-1], starts[:-1])], largest)
-    ties = largest > max(surely, _CORRELATION)
+    ties = largest > max(surely, least)
     if n > d + 2:
         precision = np.linalg.inv(np.corrcoef(positions[:, inputs].T) + 1e-9 * np.eye(d))
         own = np.diag(precision)

@@ -14,6 +14,7 @@ from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
 from rkhsmetamod.plots.sensitivity import (
     draw_chances,
+    draw_dependent,
     draw_effect,
     draw_indices,
     draw_path,
@@ -24,7 +25,9 @@ from rkhsmetamod.space.functions.fitted import FittedFunction, Terms
 from rkhsmetamod.space.inputs.declared import column_position
 from rkhsmetamod.space.inputs.resolve import Laws
 
+from .dependent import wording
 from .path import regularisation_path
+from .salib import SalibResult, input_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +46,7 @@ class Analysis(Saved, tag="analysis", version=2):
         The output's name.
     indices : pandas.DataFrame
         A row for each input: ``S1`` and ``ST`` with their intervals, and ``shapley``. They are exact for the
-        metamodel under the input laws, and NaN if the output is constant.
+        metamodel under the input laws taken as independent, and NaN if the output is constant.
     terms : pandas.DataFrame
         Main effects and interactions, largest first: ``order``, ``S``, ``S_low`` and ``S_high``. Terms too many to
         list share the row ``(other)``, of order 0.
@@ -67,6 +70,11 @@ class Analysis(Saved, tag="analysis", version=2):
         The output of each run that was used, and its prediction in cross-validation.
     outcome : str or None
         For an output that passes or fails, the word whose chance is modelled. `observed` is then 1 for it, else 0.
+    dependent : pandas.DataFrame or None
+        Where inputs depend on each other, a row for each: ``shapley``, ``full`` and ``unique`` under their joint law,
+        with their intervals.
+    dependent_groups : pandas.DataFrame or None
+        The same for each named set of inputs.
     """
 
     output: str
@@ -87,6 +95,10 @@ class Analysis(Saved, tag="analysis", version=2):
     _sample: Floats  # some runs' positions and outputs, for the regularisation path
     _pair_highs: Floats | None = None  # the most that each pair of inputs may hold, if it is not among the terms
     outcome: str | None = None
+    dependent: pd.DataFrame | None = None
+    dependent_groups: pd.DataFrame | None = None
+    _joint_law: list[str] | None = None  # in words
+    _group_pairs: Floats | None = None  # SALib's S2 and S2_conf among the named sets
 
     @property
     def n_runs(self) -> int:
@@ -98,23 +110,25 @@ class Analysis(Saved, tag="analysis", version=2):
         """The share of the output's variance that cross-validation does not predict, as noise or as missed effects."""
         return float(np.minimum(1 - self.q2, 1))
 
-    def to_salib(self) -> dict[str, Any]:
-        """The keys of SALib's `sobol.analyze`. Each ``_conf`` is half of an interval's width."""
-        names = list(self.indices.index)
-        result: dict[str, Any] = {"names": names}
-        for key in ("S1", "ST"):
-            result[key] = self.indices[key].to_numpy(copy=True)
-            result[f"{key}_conf"] = (self.indices[f"{key}_high"] - self.indices[f"{key}_low"]).to_numpy() / 2
-        highs = 0.0 if self._pair_highs is None else self._pair_highs
-        above = np.triu(np.ones((len(names),) * 2, dtype=bool), 1) & np.isfinite(self.q2)
-        result["S2"], result["S2_conf"] = np.where(above, 0.0, np.nan), np.where(above, highs / 2, np.nan)
-        rows = dict(zip(self.terms.index, self.terms[["S", "S_low", "S_high"]].to_numpy(), strict=True))
-        terms = self._function.terms
-        for group, label in zip(terms.listed, terms.labelled(self._laws).index, strict=True):
-            if len(group) == 2:
-                share, low, high = rows[label]
-                result["S2"][group], result["S2_conf"][group] = share, (high - low) / 2
-        return result
+    def to_salib(self, by_group: bool = False) -> SalibResult:
+        """A dict like that of SALib's `sobol.analyze`, with its `to_df` and `plot`.
+
+        Each ``_conf`` is half of an interval's width. `by_group` gives the indices of the `input_groups` instead, as
+        SALib does for a problem with groups.
+        """
+        if not by_group:
+            terms = self._function.terms
+            labels = dict(zip(terms.listed, terms.labelled(self._laws).index, strict=True))
+            return SalibResult.of(self.indices, input_pairs(self.terms, labels, self._pair_highs, len(self._laws)))
+        if self.input_groups is None:
+            raise ValueError("by_group needs groups: give analyze input_groups, or a SALib problem that has groups")
+        return SalibResult.of(self.input_groups, self._group_pairs)
+
+    def plot_dependent(self, ax: "Axes | None" = None) -> "Axes":
+        """The Shapley, full and unique effects of each input, with their intervals."""
+        if self.dependent is None:
+            raise ValueError("the inputs count as independent here: use plot_indices, or give analyze a dependence")
+        return draw_dependent(ax, self.output, self.dependent, self.level)
 
     def plot_indices(self, ax: "Axes | None" = None) -> "Axes":
         """S1 and ST of each input, with their intervals."""
@@ -173,19 +187,18 @@ class Analysis(Saved, tag="analysis", version=2):
         quality = f"Q2 = {self.q2:.4f} in cross-validation, which leaves {self.unexplained:.1%} unexplained"
         if self.outcome is not None:
             quality = f"The chance of {self.outcome} is modelled. {outcome_score(self)}; {quality}"
-        return f"{self.output}: {runs}. {quality}. Metamodel: {self.method}."
+        reading = "" if self.dependent is None else f" {wording.HOW_TO_READ}"
+        return f"{self.output}: {runs}. {quality}. Metamodel: {self.method}.{reading}"
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
         if np.isnan(self.q2):
             return []
         ranked = self.indices.sort_values("ST", ascending=False, kind="stable")
         shapley = ranked["shapley"].map("{:.3f}".format)
-        tables = [
-            (
-                f"Indices, with {100 * self.level:g}% intervals",
-                _with_intervals(ranked, "S1", "ST").assign(shapley=shapley),
-            )
-        ]
+        leading = wording.leading_tables(self.dependent, self.dependent_groups, self.level)
+        tables = [(title, _with_intervals(table, *table.columns[::3])) for title, table in leading]
+        title = f"Indices{wording.AS_IF_INDEPENDENT if leading else ''}, with {100 * self.level:g}% intervals"
+        tables.append((title, _with_intervals(ranked, "S1", "ST").assign(shapley=shapley)))
         interactions = self.terms[(self.terms["order"] != 1) & (self.terms["S"] >= _LEAST_SHOWN)]
         if len(interactions):
             tables.append(("Largest interactions", _with_intervals(interactions.head(_SHOWN_INTERACTIONS), "S")))
@@ -194,7 +207,7 @@ class Analysis(Saved, tag="analysis", version=2):
         return tables
 
     def _lists(self) -> list[tuple[str, list[str]]]:
-        lists = [("Input laws", [repr(law) for law in self._laws]), ("Warnings", self.warnings)]
+        lists = [("Input laws", [*map(repr, self._laws), *joint_law_of(self)]), ("Warnings", self.warnings)]
         return [(title, lines) for title, lines in lists if lines]
 
 
@@ -212,6 +225,11 @@ def outcome_score(result: Analysis) -> str:
 def laws_and_terms(result: Analysis) -> tuple[Laws, Terms]:
     """What the report needs beside the public names."""
     return result._laws, result._function.terms
+
+
+def joint_law_of(result: Analysis) -> list[str]:
+    """A line for each set of inputs that move together."""
+    return result._joint_law or []
 
 
 def _with_intervals(table: pd.DataFrame, *keys: str) -> pd.DataFrame:

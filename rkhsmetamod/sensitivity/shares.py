@@ -60,6 +60,14 @@ class Shares:
         others = [tuple(a for a in range(self.n_inputs) if a not in inputs) for inputs in sets]
         return np.maximum((self._inverse > 0) - self.closed(others), self.closed(sets))
 
+    def between(self, pairs: Sequence[tuple[Group, Group]]) -> Floats:
+        """For each pair of sets, the share of the listed terms that hold inputs of both, and no other."""
+        orders, columns = self._members.sum(axis=1), []
+        for pair in pairs:
+            first, second = (self._members[:, list(inputs)].sum(axis=1) for inputs in pair)
+            columns.append(self.shares @ ((first > 0) & (second > 0) & (first + second == orders)))
+        return np.column_stack(columns)
+
     def _rest_of(self, inputs: Sequence[int], others: Sequence[int]) -> float:
         least = max(0.0, self.rest.variance - self.rest.totals[list(others)].sum())
         if len(inputs) < 2 or len(others) < 2 or not self.rest.variance or self._rest_within is None:

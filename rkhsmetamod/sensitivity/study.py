@@ -6,6 +6,7 @@ from typing import Any
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.inputs.resolve import Laws
+from rkhsmetamod.space.joint.law import JointLaw
 
 
 @dataclass(frozen=True)
@@ -19,4 +20,5 @@ class Study:
     frame: Frame
     groups: Any
     noises: Floats | None
-    ties: list[set[int]]  # of inputs that depend on each other
+    ties: list[set[int]]  # of inputs that depend on each other in the runs
+    joint_law: JointLaw | None = None  # None if the inputs count as independent

@@ -11,14 +11,16 @@ from rkhsmetamod._messages import warn
 from rkhsmetamod.space.functions.blind_spots import find_blind_spots
 from rkhsmetamod.space.rounding import is_constant
 
+from .dependent.tables import dependent_tables
 from .intervals import Doubt, Drawn, Intervals, Jackknife, Statistic, main_effect
 from .law_doubt import law_draws
 from .methods import Fitted
+from .salib import group_pairs
 from .shares import Shares
 from .study import Study
 from .tails import tail_draws
 from .unexplained import missed_share, weak_fit_share
-from .unseen import hidden_draws, unseen_warning
+from .unseen import hidden_draws, is_due_to, unseen_warning
 
 _GRID = 61
 _DRAWS = 600
@@ -75,7 +77,15 @@ def tabulate(fitted: Fitted, study: Study, groups: dict[str, Group], level: floa
     if 0 < len(pairs) <= _MOST_PAIRS:
         highs = np.maximum(columns("S", lambda s: s.terms(pairs))["S_high"], terms["S_high"].get("(other)", 0))
         pair_highs[tuple(np.transpose(pairs))] = np.minimum(pair_highs[tuple(np.transpose(pairs))], highs)
-    return {"indices": indices, "terms": terms, "input_groups": joint, "effects": effects, "_pair_highs": pair_highs}
+    return {
+        "indices": indices,
+        "terms": terms,
+        "input_groups": joint,
+        "effects": effects,
+        "_pair_highs": pair_highs,
+        "_group_pairs": group_pairs(sets, shares, intervals, terms["S"].get("(other)", 0)),
+        **dependent_tables(study, [fitted], groups, level, intervals.unexplained, is_flat=is_flat),
+    }
 
 
 def _intervals(fitted: Fitted, study: Study, shares: Shares, grids: list[Floats], level: float) -> Intervals:
@@ -98,10 +108,7 @@ def _intervals(fitted: Fitted, study: Study, shares: Shares, grids: list[Floats]
             hidden := Drawn(function.terms, hidden_draws(spots, function, y.var(), grids), 1 - (1 - level) / _GUESSED)
         )
         # Inputs that depend on each other have their own warning.
-        named = [set().union(*terms) for terms in confusions]
-        confusions = [
-            c for c, inputs in zip(confusions, named, strict=True) if not any(inputs <= tie for tie in study.ties)
-        ]
+        confusions = [terms for terms in confusions if not any(is_due_to(tie, terms) for tie in study.ties)]
         if confusions and hidden.margins(Shares.total, shares.total()[0]).max() > _WORTH_A_WARNING:
             warn(unseen_warning(confusions, study.laws, positions))
     return Intervals(doubts, unexplained, function.terms.error)

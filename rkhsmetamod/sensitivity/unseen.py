@@ -11,6 +11,8 @@ from rkhsmetamod.space.functions.fitted import Draws, FittedFunction, Rest
 from rkhsmetamod.space.inputs.laws import InputLaw, show_range
 from rkhsmetamod.space.inputs.resolve import Laws
 
+from .remedies import ADD_RUNS
+
 _DRAWS, _POINTS = 400, 4096
 _TERM_SPREAD, _FEATURE_SPREAD = 4.0, 1.0  # of the log variances: a few terms hold nearly all of a simulator's
 _HIDDEN = (1e-3, 0.1, 8.0)  # the unseen variance over the seen, at the bottom, the lower quartile and the top
@@ -44,6 +46,12 @@ def hidden_draws(spots: BlindSpots, function: FittedFunction, variance: float, g
     return Draws(groups, along, np.maximum(moves**2 @ members - along**2, 0), Rest.none(len(grids)), effects)
 
 
+def is_due_to(tie: set[int], terms: list[Group]) -> bool:
+    """Whether the confused terms hold tied inputs, and differ in no others."""
+    outside = {frozenset(group) - tie for group in terms}
+    return outside == {frozenset()} or (len(outside) == 1 < len(terms))
+
+
 def unseen_warning(confusions: list[list[Group]], laws: Laws, positions: Floats) -> str:
     """`confusions` has the terms that each blind direction holds."""
     alone = sorted({terms[0][0] for terms in confusions if len(terms) == len(terms[0]) == 1})
@@ -63,9 +71,8 @@ def unseen_warning(confusions: list[list[Group]], laws: Laws, positions: Floats)
         facts.insert(0, f"some effects cannot be told apart ({effects})")
     listed = "; ".join(facts[:4]) + (f"; and likewise {len(facts) - 4} more input(s)" if len(facts) > 4 else "")
     return (
-        f"The runs do not cover the input laws: {listed}. Q2 cannot show this, so the intervals allow for it. To "
-        "settle it, add runs that vary all the inputs at once over their whole ranges, such as a Latin hypercube of "
-        f"{10 * len(laws)}; or declare only the ranges and levels that were run."
+        f"The runs do not cover the input laws: {listed}. Q2 cannot show this, so the intervals allow for it. "
+        f"{ADD_RUNS}, and n = {10 * len(laws)} is a good start. Or declare only the ranges and levels that were run."
     )
 
 

@@ -1,0 +1,1 @@
+"""Shapley, full and unique effects, for inputs that depend on each other."""

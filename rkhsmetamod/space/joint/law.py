@@ -1,0 +1,79 @@
+"""A joint law: blocks of inputs that move together, each independent of all else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from rkhsmetamod._arrays import Floats
+from rkhsmetamod.space.inputs.measure import Measure
+
+_SOBOL_INPUTS = 200  # beyond these, Sobol points are no better than random ones
+
+
+class Block(ABC):
+    """Turns independent standard normal `noise`, with an input on its last axis, into positions of its `inputs`."""
+
+    inputs: list[int]
+    description: str
+
+    @abstractmethod
+    def points(self, noise: Floats) -> Floats: ...
+
+    @abstractmethod
+    def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
+        """For each set of `fresh` noise, the points of `noise` with their unknown inputs drawn given the `known`."""
+
+
+@dataclass(frozen=True)
+class JointLaw:
+    """An input outside the `blocks` follows its measure. Those that vary are in `order`, which no layout can change.
+
+    The law is as uncertain as one learnt from `size` independent rows.
+    """
+
+    measures: Sequence[Measure]
+    order: list[int]
+    blocks: Sequence[Block]
+    size: float = inf
+
+    @property
+    def parts(self) -> list[list[int]]:
+        """The sets of inputs that are independent of each other."""
+        tied = {a for block in self.blocks for a in block.inputs}
+        return [*(block.inputs for block in self.blocks), *([a] for a in self.order if a not in tied)]
+
+    def points(self, noise: Floats) -> Floats:
+        positions = np.stack([m.quantiles(special.ndtr(noise[..., a])) for a, m in enumerate(self.measures)], axis=-1)
+        for block in self.blocks:
+            positions[..., block.inputs] = block.points(noise[..., block.inputs])
+        return positions
+
+
+class JointSample:
+    """`size` points of a law, each with independent `twins`. `size` is a power of 2."""
+
+    def __init__(self, law: JointLaw, size: int, twins: int) -> None:
+        self.law, first = law, law.order[:_SOBOL_INPUTS]
+        self.noise = np.zeros((1 + twins, size, len(law.measures)))
+        self.noise[..., law.order] = np.random.RandomState(0).standard_normal((1 + twins, size, len(law.order)))
+        shares = qmc.Sobol(len(first) * (1 + twins), seed=0).random(size).reshape(size, len(first), -1)
+        self.noise[..., first] = special.ndtri(shares.transpose(2, 0, 1).clip(1e-9, 1 - 1e-9))
+        drawn = law.points(self.noise)
+        self.points, self.twins = drawn[0], drawn[1:]
+
+    def partners(self, known: np.ndarray, twins: slice, rows: slice) -> Floats:
+        """The twins, moved so that they share the `known` inputs with their points, and are otherwise independent.
+
+        Each coalition moves the same twins, so that most of the sampling error cancels between coalitions.
+        """
+        partners = np.where(known, self.points[rows], self.twins[twins, rows])
+        for block in self.law.blocks:
+            if (held := known[block.inputs]).any() and not held.all():
+                noise = self.noise[:, rows][..., block.inputs]
+                partners[..., block.inputs] = block.redrawn(noise[0], held, noise[1:][twins])
+        return partners
