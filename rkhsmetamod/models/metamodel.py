@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from rkhsmetamod._arrays import Floats
@@ -13,8 +14,9 @@ from rkhsmetamod._threads import engine
 from rkhsmetamod.space.functions.fitted import FittedFunction
 from rkhsmetamod.space.functions.projection import with_terms
 from rkhsmetamod.space.inputs.axes import Axes
+from rkhsmetamod.space.inputs.partitions import check_chunk, is_dask, paired_chunks
 from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns, is_dask
+from rkhsmetamod.space.inputs.runs import LocalRuns
 
 from .estimator import Estimator
 from .tables import check_local_runs, check_table
@@ -67,6 +69,18 @@ class Metamodel(RegressorMixin, Estimator):
             return X.map_partitions(self._predict_chunk, meta=np.empty(0))
         return X.rechunk({1: -1}).map_blocks(self._predict_chunk, drop_axis=1, meta=np.empty(0))
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the variance of y that is predicted from the rows of X: scikit-learn's R2."""
+        if not is_dask(X):
+            return float(super().score(X, y, sample_weight))
+        import dask
+
+        # Predictions that were computed apart from y could come in another order.
+        chunks = paired_chunks(X, y, *([] if sample_weight is None else [sample_weight]))
+        scored = dask.delayed(self._beside_predictions)
+        predicted, observed, *weights = np.vstack(dask.compute(*(scored(*chunk) for chunk in chunks))).T
+        return float(r2_score(observed, predicted, sample_weight=weights[0] if weights else None))
+
     def predict_terms(self, X: Any) -> pd.DataFrame:
         """Each term's values at the rows of X. With `intercept_`, they add up to the prediction."""
         check_is_fitted(self)
@@ -88,6 +102,11 @@ class Metamodel(RegressorMixin, Estimator):
 
     def _predict_chunk(self, X: Any) -> Floats:
         return self.predict(X) if len(X) else np.empty(0)
+
+    def _beside_predictions(self, X: Any, *vectors: Any) -> Floats:
+        for vector in vectors:
+            check_chunk(X, vector)
+        return np.column_stack([self._predict_chunk(X), *(np.asarray(vector, dtype=float) for vector in vectors)])
 
 
 def fitted_function(model: Metamodel) -> FittedFunction:

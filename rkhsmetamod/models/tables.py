@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.inputs.columns import as_table, require_finite
-from rkhsmetamod.space.inputs.runs import DaskRuns, LocalRuns, Runs, is_dask
+from rkhsmetamod.space.inputs.partitions import is_dask
+from rkhsmetamod.space.inputs.runs import DaskRuns, LocalRuns, Runs
 from rkhsmetamod.space.rounding import is_constant
 
 
@@ -65,6 +66,7 @@ def run_variances(given: Any, n: int) -> Floats | None:
 def check_runs(estimator: BaseEstimator, X: Any, y: Any) -> Runs:
     """Check the training data, and record their columns on the estimator."""
     if is_dask(X):
+        require_response(estimator, y)
         runs = DaskRuns(X, y)
         columns = pd.DataFrame(columns=runs.labels or range(runs.n_inputs))
         validate_data(estimator, columns, reset=True, skip_check_array=True)

@@ -11,6 +11,8 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine, parallel_map
 
 from .columns import column_labels, require_finite
+from .partitions import check_chunk, paired_chunks
+from .partitions import in_memory as in_memory
 
 T = TypeVar("T")
 _CHUNK_ROWS = 16384
@@ -46,54 +48,21 @@ class LocalRuns(Runs):
         return reduce(add, parallel_map(lambda chunk: task(rows[chunk], self.y[chunk]), list(chunks)))
 
 
-def is_dask(table: Any) -> bool:
-    return hasattr(table, "__dask_graph__") and hasattr(table, "to_delayed")
-
-
-def in_memory(*tables: Any) -> tuple[Any, ...]:
-    """Dask tables are computed together, and a partition at a time, so that rows stay paired even after a shuffle."""
-    if not any(map(is_dask, tables)):
-        return tables
-    import dask
-    import pandas as pd
-
-    # Left to itself, Dask may optimise each table apart, and order their rows differently.
-    parts = dask.compute(
-        *(table.to_delayed(optimize_graph=False) if hasattr(table, "divisions") else table for table in tables)
-    )
-    return tuple(
-        pd.concat(part) if hasattr(table, "divisions") else part for table, part in zip(tables, parts, strict=True)
-    )
-
-
 class DaskRuns(Runs):
     """Only sums leave the workers. Every pass is a pure task graph, so Dask can redo what a lost worker held."""
 
     def __init__(self, X: Any, y: Any) -> None:
-        import dask.array
-
         if X.ndim != 2:
             raise ValueError(f"X must have a row for each run and a column for each input; it has {X.ndim} axes")
-        is_frame = hasattr(X, "columns")
         self.labels = column_labels(X)
-        self.n_inputs = len(X.columns) if is_frame else X.shape[1]
-        X = X if is_frame or X.numblocks[1] == 1 else X.rechunk({1: -1})
-        y = y if is_dask(y) else dask.array.from_array(np.asarray(y))
-        if not hasattr(y, "divisions") and not np.isnan(y.shape[0]):
-            lengths = tuple(X.map_partitions(len).compute()) if is_frame else X.chunks[0]
-            if not np.isnan(lengths).any():
-                if sum(lengths) != y.shape[0]:
-                    raise ValueError(f"X has {sum(lengths)} rows, but y has {y.shape[0]}")
-                y = y.rechunk({0: lengths})
-        self._chunks = [np.ravel(np.array(table.to_delayed(), dtype=object)).tolist() for table in (X, y)]
-        if len(self._chunks[0]) != len(self._chunks[1]):
-            raise ValueError("X and y must be partitioned alike")
+        self.n_inputs = len(X.columns) if hasattr(X, "columns") else X.shape[1]
+        self._chunks = paired_chunks(X, y)
 
     def total(self, task: Callable[[Any, Floats], T]) -> T:
         import dask
 
         shared = dask.delayed(_Checked(task), traverse=False)
-        sums = [shared(X, y) for X, y in zip(*self._chunks, strict=True)]
+        sums = [shared(X, y) for X, y in self._chunks]
         while len(sums) > 1:
             sums = [dask.delayed(_add_all)(*sums[i : i + 4]) for i in range(0, len(sums), 4)]
         result: T = sums[0].compute()
@@ -107,9 +76,8 @@ class _Checked:
         self.task = task
 
     def __call__(self, X: Any, y: Any) -> Any:
+        check_chunk(X, y)
         values = np.asarray(y, dtype=float)
-        if values.shape not in ((len(X),), (len(X), 1)):
-            raise ValueError(f"X and y must be partitioned alike: a chunk has {len(X)} rows, and y has {values.shape}")
         require_finite(values.ravel(), "a chunk of y", getattr(y, "index", None))
         with engine(max_threads=1):
             return self.task(X, values.ravel())
