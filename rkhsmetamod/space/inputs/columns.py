@@ -17,11 +17,34 @@ def as_table(table: Any) -> Any:
         return np.array(table, dtype=object)  # NumPy would turn the numbers beside a word into words
     if np.ma.isMaskedArray(table):
         return np.ma.filled(table.astype(float), np.nan)
-    is_dict = type(table) is dict  # one kind of sparse matrix is a subclass
-    if is_dict or (hasattr(table, "columns") and not isinstance(table, pd.DataFrame)):
-        names = table if is_dict else getattr(table, "column_names", table.columns)
-        return pd.DataFrame({name: np.asarray(table[name]) for name in names})
+    if type(table) is dict:  # one kind of sparse matrix is a subclass
+        return pd.DataFrame({name: _by_position(column) for name, column in table.items()})
+    if hasattr(type(table), "collect"):
+        raise TypeError(f"a {type(table).__name__} is not computed yet: call collect() on it first")
+    if hasattr(table, "columns") and not isinstance(table, pd.DataFrame):
+        return as_table({name: table[name] for name in getattr(table, "column_names", table.columns)})
     return table
+
+
+def as_outputs(y: Any) -> Any:
+    """Another library's data frame or named series as pandas', so that outputs keep their names."""
+    if isinstance(y, pd.Series | pd.DataFrame):
+        return y
+    if isinstance(name := getattr(y, "name", None), str) and name and np.ndim(y) == 1:
+        return as_table({name: y})
+    return as_table(y) if hasattr(type(y), "columns") else y
+
+
+def _by_position(column: Any) -> Any:
+    """A column of any library without its row labels. Categories stay labels, even those that look like numbers."""
+    values = np.asarray(column)
+    return pd.Categorical(values) if _has_categories(column) else values
+
+
+def _has_categories(column: Any) -> bool:
+    """By its type's name in pandas, polars or Arrow, so that none of the others need be installed."""
+    kind = column.dtype if hasattr(column, "dtype") else getattr(column, "type", None)
+    return not isinstance(kind, np.dtype) and str(kind).lower().startswith(("categor", "enum", "dictionary"))
 
 
 def column_labels(table: Any) -> list[str] | None:
@@ -39,7 +62,13 @@ def split_columns(table: Any, names: Sequence[str], labelled: Sequence[bool | No
 
 def missing_cells(table: pd.DataFrame) -> pd.DataFrame:
     """Which values are missing or infinite."""
-    return table.isna() | table.isin([np.inf, -np.inf])
+    missing = table.isna().to_numpy(copy=True)
+    for a, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "f":  # Arrow's NaN is not its null
+            missing[:, a] = ~np.isfinite(column.to_numpy(float, na_value=np.nan))
+        elif column.dtype.kind == "O":  # Arrow refuses to look for numbers among words
+            missing[:, a] |= column.astype(object).isin([np.inf, -np.inf]).to_numpy()
+    return pd.DataFrame(missing, table.index, table.columns)
 
 
 def missing_rows(table: pd.DataFrame) -> np.ndarray:
@@ -59,7 +88,7 @@ def _refuse_missing(missing: np.ndarray, name: str, index: Any) -> None:
 
 def _read(column: Any, name: str, labelled: bool | None) -> np.ndarray:
     index = getattr(column, "index", None)
-    if isinstance(column.dtype, pd.CategoricalDtype) and labelled is None:
+    if labelled is None and _has_categories(column):
         labelled = True
     if column.dtype.kind in "cmM":
         raise ValueError(f"{name} holds {column.dtype} values. Complex data not supported, nor dates: give numbers.")

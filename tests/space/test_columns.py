@@ -1,0 +1,46 @@
+"""The tables of pandas, polars and Arrow are read alike."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from rkhsmetamod.space.inputs.columns import as_table, missing_rows, split_columns
+
+CODES = ["1", "2", "30", "01"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"code": pd.Categorical(CODES)}),
+        {"code": pd.Series(CODES, dtype="category")},
+        pl.DataFrame({"code": pl.Series(CODES, dtype=pl.Categorical)}),
+        pl.DataFrame({"code": pl.Series(CODES, dtype=pl.Enum(CODES))}),
+        pa.table({"code": pa.array(CODES).dictionary_encode()}),
+        pa.table({"code": pa.array(CODES).dictionary_encode()}).to_pandas(types_mapper=pd.ArrowDtype),
+    ],
+)
+def test_categories_that_look_like_numbers_stay_labels(table):
+    assert split_columns(as_table(table), ["code"], [None])[0].tolist() == CODES
+
+
+@pytest.mark.parametrize("backend", [None, "numpy_nullable", "pyarrow"])
+def test_missing_values_are_found_in_every_kind_of_column(backend):
+    table = pd.DataFrame(
+        {
+            "text": ["a", None, "b", "c", "a", "b"],
+            "float": [0.5, 1.5, np.inf, np.nan, 2.5, 1.0],
+            "flag": [True, False, True, True, None, False],
+            "count": range(6),
+        }
+    )
+    with np.errstate(invalid="ignore"):
+        table = table.convert_dtypes(dtype_backend=backend) if backend else table
+    assert missing_rows(table).tolist() == [False, True, True, True, True, False]
+
+
+def test_a_lazy_frame_is_refused():
+    with pytest.raises(TypeError, match=r"LazyFrame.*collect\(\)"):
+        as_table(pl.LazyFrame({"x": [1.0]}))
