@@ -9,14 +9,16 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Generic, TypeVar
+from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ._ext.threads import openmp_threads
+from ._ext.threads import HAS_OPENMP, openmp_threads
 
 S = TypeVar("S")
 T = TypeVar("T")
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among Linux's flags of a process
 
 
 class _Callers:
@@ -36,7 +38,7 @@ class _Callers:
     def hold_blas(self) -> None:
         with self.lock:
             if self.holder is None and threading.get_ident() in self.depths:
-                self.limit.enter_context(_blas_pools().limit(limits=1))
+                self.limit.enter_context(_one_blas_thread())
                 self.holder = threading.get_ident()
 
     def count(self, change: int) -> None:
@@ -50,7 +52,16 @@ class _Callers:
                     self.holder = None
 
 
-_callers = _Callers()
+def _is_forked() -> bool:
+    """Whether this process was forked before the import, as an R worker is that starts Python for itself."""
+    try:
+        flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
+    except OSError:  # not Linux, and so not GNU's OpenMP
+        return False
+    return bool(int(flags) & _FORKED_WITHOUT_EXEC)
+
+
+_callers = _Callers(_is_forked())
 _max_threads: ContextVar[int] = ContextVar("max_threads", default=sys.maxsize)
 
 
@@ -65,49 +76,79 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _blas_pools() -> ThreadpoolController:
-    """The BLAS libraries with threads of their own. One built on OpenMP shares the engine's."""
+def _blas_libraries() -> tuple[ThreadpoolController, list[Any], list[Any]]:
+    """Those whose limit threadpoolctl sets for the whole process; MKL; and those that run on OpenMP's threads."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 
     blas = ThreadpoolController().select(user_api="blas")
-    return blas.select(filepath=[lib["filepath"] for lib in blas.info() if lib.get("threading_layer") != "openmp"])
+    mkl, on_openmp = (
+        blas.select(internal_api="mkl").lib_controllers,
+        blas.select(threading_layer="openmp").lib_controllers,
+    )
+    return (
+        blas.select(filepath=[lib.filepath for lib in blas.lib_controllers if lib not in mkl + on_openmp]),
+        [lib.dynlib for lib in mkl],
+        [lib.dynlib for lib in on_openmp if hasattr(lib.dynlib, "omp_set_num_threads")],
+    )
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """For every thread of the process. threadpoolctl would limit MKL in the calling thread alone."""
+    pools, mkls, _ = _blas_libraries()
+    with pools.limit(limits=1), ExitStack() as stack:
+        for mkl in mkls:
+            stack.callback(mkl.MKL_Set_Num_Threads_Local, mkl.MKL_Set_Num_Threads_Local(0))  # 0 defers to the process's
+            stack.callback(mkl.MKL_Set_Num_Threads, mkl.MKL_Get_Max_Threads())
+            mkl.MKL_Set_Num_Threads(1)
+        yield
 
 
 @cache
 def _cores() -> int:
-    if "OMP_NUM_THREADS" in os.environ:
-        return sys.maxsize
+    """OpenMP reads OMP_NUM_THREADS itself, but a build without it should obey too."""
+    if (asked := os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()).isdecimal():
+        return sys.maxsize if HAS_OPENMP else int(asked)
     from joblib import cpu_count  # it knows containers' quotas
 
     return int(cpu_count())
 
 
-def threads() -> int:
-    """How many threads the caller may use now. Concurrent callers share the cores."""
+def _share() -> int:
+    """How many cores the caller may use now. Concurrent callers share them."""
     if _callers.holder is None:
         _callers.hold_blas()
     if _callers.forked:
         return 1
-    return max(1, min(_max_threads.get(), min(openmp_threads(), _cores()) // max(1, len(_callers.depths))))
+    cores = min(openmp_threads(), _cores()) if HAS_OPENMP else _cores()
+    return max(1, min(_max_threads.get(), cores // max(1, len(_callers.depths))))
+
+
+def threads() -> int:
+    """How many threads a compiled loop may use now."""
+    share = _share()
+    return share if HAS_OPENMP else 1
 
 
 @contextmanager
 def engine(max_threads: int = sys.maxsize) -> Iterator[None]:
     """Hold BLAS to one thread, so that its pool and OpenMP's do not compete for the cores."""
     callers = _callers
-    callers.count(+1)
-    limit = _max_threads.set(min(max_threads, _max_threads.get()))
-    try:
+    with ExitStack() as stack:
+        callers.count(+1)
+        stack.callback(callers.count, -1)
+        stack.callback(_max_threads.reset, _max_threads.set(min(max_threads, _max_threads.get())))
         callers.hold_blas()
+        if max_threads == 1 or callers.forked:  # a BLAS on OpenMP shares the engine's threads, but not its limit
+            for blas in _blas_libraries()[2]:
+                stack.callback(blas.omp_set_num_threads, blas.omp_get_max_threads())
+                blas.omp_set_num_threads(1)
         yield
-    finally:
-        _max_threads.reset(limit)
-        callers.count(-1)
 
 
 def parallel_map(job: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
     """Results in order, with the caller's threads spent on whole jobs. Only a few results exist at a time."""
-    workers = min(threads(), len(items))
+    workers = min(_share(), len(items))
     if workers <= 1:
         yield from map(job, items)
         return

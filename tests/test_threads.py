@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.problems import g_problem
@@ -15,6 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rkhsmetamod as rk
 from rkhsmetamod import _threads
+from rkhsmetamod.models.folds import run_jobs
 
 
 def coefficients(kernel="matern"):
@@ -37,6 +40,60 @@ def test_omp_num_threads_is_honoured():
         [sys.executable, "-c", code], env={**os.environ, "OMP_NUM_THREADS": "3"}
     ).split()
     assert int(count) == (3 if built == b"True" else 1)
+
+
+@pytest.mark.parametrize(("asked", "workers"), [("3", 3), ("2,1", 2), ("1", 1)])
+def test_a_build_without_openmp_still_runs_jobs_side_by_side(monkeypatch, asked, workers):
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    monkeypatch.setattr(_threads, "HAS_OPENMP", False)
+    monkeypatch.setattr(_threads, "_cores", _threads._cores.__wrapped__)
+    barrier = threading.Barrier(workers)
+    assert sorted(_threads.parallel_map(lambda _: barrier.wait(10), range(workers))) == list(range(workers))
+    assert _threads.threads() == 1
+
+
+def test_joblibs_configuration_sets_the_number_of_jobs():
+    barrier = threading.Barrier(3)
+    with joblib.parallel_config(n_jobs=3):
+        assert sorted(run_jobs(lambda _: barrier.wait(10), range(3), None)) == [0, 1, 2]
+        assert set(run_jobs(lambda _: threading.get_ident(), range(3), 1)) == {threading.get_ident()}
+
+
+# Stand-ins, with the calls by which threadpoolctl knows each library.
+MKL = """
+static int shared = 4; static _Thread_local int own;
+int MKL_Get_Max_Threads(void) { return own ? own : shared; }
+void MKL_Set_Num_Threads(int n) { shared = n; }
+int MKL_Set_Num_Threads_Local(int n) { int old = own; own = n; return old; }
+int MKL_Set_Threading_Layer(int layer) { return 0; }
+void MKL_Get_Version_String(char *text, int size) { text[0] = 0; }
+"""
+OPENBLAS_ON_OPENMP = """
+static _Thread_local int own = 4;
+int omp_get_max_threads(void) { return own; }
+void omp_set_num_threads(int n) { own = n; }
+int openblas_get_num_threads(void) { return own; }
+int openblas_get_parallel(void) { return 2; }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="compiles stand-ins for two libraries")
+def test_workers_hold_a_blas_whose_limit_is_per_thread(tmp_path):
+    for name, source in {"libmkl_rt.so": MKL, "libopenblas.so": OPENBLAS_ON_OPENMP}.items():
+        subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", name], input=source, text=True, cwd=tmp_path)
+    code = """
+from ctypes import CDLL
+from rkhsmetamod._threads import engine, interruptible, parallel_map
+mkl, openblas = CDLL("./libmkl_rt.so"), CDLL("./libopenblas.so")
+limits = lambda _=None: (mkl.MKL_Get_Max_Threads(), openblas.omp_get_max_threads())
+mkl.MKL_Set_Num_Threads_Local(3)
+with engine():
+    print(limits(), *parallel_map(limits, range(2)))
+print(limits(), interruptible(limits))
+"""
+    environment = {**os.environ, "OMP_NUM_THREADS": "2"}
+    lines = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path, env=environment).splitlines()
+    assert lines == ["(1, 4) (1, 1) (1, 1)", "(3, 4) (4, 4)"]
 
 
 def test_threads_may_share_a_kv_and_leave_blas_as_it_was():
@@ -73,6 +130,19 @@ def test_a_forked_child_can_fit_after_its_parent():
         wanted = coefficients()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(coefficients).get(60), wanted)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_fork_before_the_import_is_noticed():
+    code = """
+import os
+if os.fork():
+    os.wait()
+from rkhsmetamod import _threads
+print(_threads._share())
+"""
+    environment = {**os.environ, "OMP_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, env=environment).split() == ["1", "2"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

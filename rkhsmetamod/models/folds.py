@@ -141,7 +141,8 @@ def run_jobs(job: Callable[[S], T], items: Sequence[S], n_jobs: int | None) -> I
             yield from parallel_map(cancellable, items)
         else:
             form = "generator" if backend.supports_return_generator else "list"
-            parallel = Parallel(n_jobs, prefer="threads", return_as=form)
+            # A preference for threads makes joblib forget the n_jobs of parallel_config.
+            parallel = Parallel(n_jobs or configured, prefer="threads", return_as=form)
             yield from parallel(delayed(partial(_in_engine, cancellable))(item) for item in items)
     finally:
         cancellable.is_cancelled = True
