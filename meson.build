@@ -2,8 +2,8 @@ project(
   'rkhsmetamod',
   'c',
   'cython',
-  meson_version: '>=1.2',
-  default_options: ['c_std=gnu11', 'buildtype=release'],
+  meson_version: '>=1.3',
+  default_options: ['c_std=gnu11,c11', 'buildtype=release'],
 )
 
 py = import('python').find_installation(pure: false)
