@@ -25,12 +25,12 @@ cdef int LINEAR = 0, ADDITIVE = 1, KRIGING = 2, ROUGHNESS = 3, NOISE = 4, WARP =
 cdef int SHARED = 8  # those parameters come first, and then each input's
 
 cdef double WIDEST = 8  # no score goes further, so nothing overflows
-cdef double LEVEL_VARIANCE = 2.0
 cdef double JITTER = 1e-10  # of the largest variance: what rounding could take from a pivot
 cdef double FLAT_RATE = 3.0  # below it, most of the kriging part's variance is a constant over the whole region
 
 PRIOR_DEGREES = 4  # of Student's law for every score: firm where the runs say little, and yielding where they insist
-cdef double DEGREES = PRIOR_DEGREES
+LEVEL_VARIANCE = 2.0  # of the constant, over that of the results
+cdef double DEGREES = PRIOR_DEGREES, LEVEL = LEVEL_VARIANCE
 
 
 def add_kriging(double[:, ::1] covariance, const double[:, ::1] squares, double variance, bint is_gaussian):
@@ -96,13 +96,13 @@ cdef class ShapeChain:
                 self.move_input(a, draws)
 
     def state(self):
-        """The shared parameters, and each input's weight and rate. Variances are those of the warped results."""
+        """The shared parameters; each input's weight and rate; and the variance of the warped results."""
         self.set_warp(self.value(WARP))
         shared, inputs = np.array([self.value(i) for i in range(SHARED)]), np.zeros((2, self.d))
         shared[:WARP] *= self.spread * self.spread
         for a in range(self.d):
             inputs[0, a], inputs[1, a] = self.weight(a, 0), self.weight(a, 1)
-        return shared, inputs
+        return shared, inputs, self.spread * self.spread
 
     cdef double value(self, int i) noexcept nogil:
         """The inputs that are on share the variance and the distance, however many they are."""
@@ -228,7 +228,7 @@ cdef class ShapeChain:
                              &self.sums[sums, KRIGING, 0], packed)
         for i in range(n):
             for j in range(i + 1):
-                self.matrix[i, j] = packed[start + j] + LEVEL_VARIANCE
+                self.matrix[i, j] = packed[start + j] + LEVEL
             largest, start = max(largest, self.matrix[i, i]), start + i + 1
         for i in range(n):
             self.matrix[i, i] += JITTER * largest + roughness + noise * self.slopes[i] ** 2 / self.repeats[i]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .sensitivity.analyze import analyze
     from .sensitivity.result import Analysis
     from .sequential.campaign import KnowledgeGradient
+    from .sequential.design import design
 
 __version__ = version("rkhsmetamod")
 answer_to_old_paths()
@@ -49,6 +50,7 @@ __all__ = [
     "SailRegressor",
     "analyze",
     "calc_Kv",
+    "design",
     "grplasso_q",
     "load",
     "mu_max",
@@ -80,6 +82,7 @@ _LAZY = {
     "HierarchicalKernelClassifier": ".models.hierarchical.estimators",
     "HierarchicalKernelRegressor": ".models.hierarchical.estimators",
     "KnowledgeGradient": ".sequential.campaign",
+    "design": ".sequential.design",
     "RKHSRegressor": ".models.rkhs.regressor",
     "RKHSRegressorCV": ".models.rkhs.cv",
     "SailClassifier": ".models.sail.estimators",

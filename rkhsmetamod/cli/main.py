@@ -15,6 +15,7 @@ import typer
 
 from .analyze import analyze
 from .demo import demo
+from .design import design
 from .predict import predict
 from .suggest import suggest
 from .terminal import tell
@@ -29,6 +30,7 @@ app = typer.Typer(
 for command in (
     analyze,
     predict,
+    design,
     suggest,
     demo,
 ):
@@ -62,7 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             tell_once = cache(tell)
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell_once("Warning", str(message))
-            app(arguments, prog_name="rkhsmetamod")
+            # On Windows, a pattern of columns such as 'stress_*' would otherwise be expanded to the names of files.
+            app(arguments, prog_name="rkhsmetamod", windows_expand_args=False)
     except OSError as error:
         tell("Error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
         sys.exit(1)

@@ -24,7 +24,9 @@ def refuse(belief: str, **unused: Any) -> None:
 
 def check_model(model: Any, has_past_runs: bool) -> None:
     if not hasattr(model, "predict") or "return_cov" not in signature(model.predict).parameters:
-        raise ValueError(f"belief must be 'sparse', 'linear', 'additive' or a fitted KrigingRegressor; got {model!r}")
+        raise ValueError(
+            f"belief must be 'auto', 'sparse', 'linear', 'additive' or a fitted KrigingRegressor; got {model!r}"
+        )
     if has_past_runs:
         raise ValueError("a fitted model already holds the past runs: leave out X and y, or they would count twice")
 
@@ -72,7 +74,8 @@ def with_past_runs(
     return [np.concatenate([a, b[new]]) for a, b in zip(columns, past, strict=True)], np.array(rows, np.intp)
 
 
-def results(y: Any, n: int) -> Floats:
+def results(y: Any, n: int, may_fail: bool = False) -> Floats:
+    """If runs `may_fail`, one that did has the result NaN."""
     values: Floats | None
     try:
         values = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan) if not np.iscomplexobj(y) else None
@@ -83,8 +86,14 @@ def results(y: Any, n: int) -> Floats:
     if values.size != n or (n and max(values.shape, default=1) != n):
         raise ValueError(f"y must have one value for each of the {n} run(s); its shape is {values.shape}")
     values = values.reshape(n)
-    require_finite(values, "y", y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
-    if (np.abs(values) > _LARGEST).any() or 0 < np.abs(values).max(initial=0) < 1 / _LARGEST:
+    if may_fail:
+        values = np.where(np.isfinite(values), values, np.nan)
+    else:
+        try:
+            require_finite(values, "y", y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
+        except ValueError as error:
+            raise ValueError(f"{error}. A run that gave no result is told with failed=True.") from None
+    if (largest := np.nanmax(np.abs(values), initial=0)) > _LARGEST or 0 < largest < 1 / _LARGEST:
         raise ValueError(f"y is too large or too small to work with; rescale it. Got {some(values)}")
     return values
 
@@ -107,10 +116,14 @@ def prior_probabilities(given: Any, design: FeatureMatrix) -> Floats:
         given = [by_name.get(name, 0.5) for name in names]
     if np.ndim(given) and len(given) != len(names):
         raise ValueError(f"prior_probability must be one number, or one for each of the {len(names)} groups")
+    return np.concatenate([np.ones(int(design.has_intercept)), np.broadcast_to(probabilities(given), len(names))])
+
+
+def probabilities(given: Any) -> Floats:
     values = parameters.numbers(given, "prior_probability", zero=True)
     if values.max() > 1:
         raise ValueError(f"prior_probability must be between 0 and 1; got {values.max():g}")
-    return np.concatenate([np.ones(int(design.has_intercept)), np.broadcast_to(values, len(names))])
+    return values
 
 
 def prior_moments(mean: Any, covariance: Any, design: FeatureMatrix) -> tuple[Floats, Floats | None]:

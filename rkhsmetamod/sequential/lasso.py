@@ -39,12 +39,12 @@ class GroupLasso(Saved, tag="group-lasso"):
         """The groups that are not zero, and those that have no penalty."""
         return np.logical_or.reduceat(self.coefficients != 0, self.starts[:-1]) | (self.weights == 0)
 
-    def updated(self, X: Floats, y: Floats, penalty: float) -> "GroupLasso":
-        """The optimum at a new penalty, where X and y have one row more than they had."""
+    def updated(self, X: Floats, y: Floats, penalty: float, new_rows: int = 1) -> "GroupLasso":
+        """The optimum at a new penalty, where X and y have more rows than they had. Several make it start afresh."""
         coefficients, signs = self.coefficients.copy(), self.signs.copy()
         tolerance, restarts = _TOL * np.abs(y @ X).max(), 0
         path = Homotopy(X, y, self.starts, self.weights, coefficients, signs, self.penalty or penalty, RIDGE)
-        solved = path.add_last_row(penalty) and path.settle() <= tolerance
+        solved = new_rows == 1 and path.add_last_row(penalty) and path.settle() <= tolerance
         while not solved and restarts < _RESTARTS:
             path = Homotopy(X, y, self.starts, self.weights, coefficients, signs, penalty, RIDGE)
             solved = path.restart(self._inner_gradient(penalty, restarts)) and path.settle() <= tolerance

@@ -11,8 +11,11 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._state import Saved
 
 from .features import FeatureMatrix
+from .gains import Joint
 from .gaussian import Coefficients, Evidence
 from .lasso import GroupLasso
+from .misfit import lines_fail
+from .replicates import Replicates
 
 _NOISE_SHARE = 0.1  # of the variance of y: the guess at the noise, which weighs as much as one run
 _LEAST_NOISE = 1e-8
@@ -77,14 +80,15 @@ class LinearBelief(Saved, tag="linear-belief"):
         lasso = GroupLasso.empty(settings.design.starts, settings.lasso_weights())
         return cls(settings, np.zeros(0, np.intp), np.zeros(0), lasso, np.zeros(len(lasso.weights)), **more)
 
-    def told(self, row: int, y: float) -> Self:
-        after = replace(self, rows=np.append(self.rows, row), y=np.append(self.y, y))
+    def told(self, rows: Indices, y: Floats) -> Self:
+        """Runs that are told together share one lasso, whose selection counts for each of them."""
+        after = replace(self, rows=np.append(self.rows, rows), y=np.append(self.y, y))
         if not self.settings.uncertain.any():
             return after
-        # The noise is judged before the new run can be fitted, but on the scale of all the runs.
-        noise = after._lasso_noise(after._X[:-1], self.lasso)
-        lasso = self.lasso.updated(after._X, after._targets, after._penalty(noise))
-        return replace(after, lasso=lasso, times_selected=self.times_selected + lasso.selected())
+        # The noise is judged before the new runs can be fitted, but on the scale of all the runs.
+        noise = after._lasso_noise(after._X[: len(self.y)], self.lasso)
+        lasso = self.lasso.updated(after._X, after._targets, after._penalty(noise), len(y))
+        return replace(after, lasso=lasso, times_selected=self.times_selected + len(y) * lasso.selected())
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -112,6 +116,18 @@ class LinearBelief(Saved, tag="linear-belief"):
 
     def log_values(self) -> Floats:
         return self._coefficients.on(self._candidates, self._support).log_values(self.noise)
+
+    def joint(self, rows: Indices) -> Joint:
+        return self._coefficients.on(self._candidates[rows], self._support).joint(slice(None), self.noise)
+
+    @cached_property
+    def is_refuted(self) -> bool:
+        """Whether the belief is in straight lines, and the runs plainly show otherwise."""
+        design, runs = self.settings.design, Replicates.of(self.rows, self.y)
+        if design.raw is None:
+            return False
+        selected = np.repeat(self.lasso.selected(), np.diff(design.starts))
+        return lines_fail(design.matrix[runs.keys], selected, runs, self.settings.noise)
 
     @cached_property
     def _coefficients(self) -> Coefficients:

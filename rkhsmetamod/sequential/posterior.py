@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._state import Saved
 from rkhsmetamod.space.gaussian import Conditioning
 
-from .gains import Normal
+from .gains import Joint, Normal
+from .replicates import Replicates
 
 _LEAST_NOISE = 1e-10  # of the largest variance: an exact run must leave more than rounding error
 
@@ -35,12 +36,13 @@ class PosteriorBelief(Saved, tag="posterior-belief"):
         least = _LEAST_NOISE * (normal.variances().max() or 1.0)
         return cls(normal, float(max(model.noise_variance_ if noise is None else noise, least)))
 
-    def told(self, row: int, y: float) -> "PosteriorBelief":
-        mean, covariance = self.normal.mean, self.normal.left
-        run = Conditioning(np.array([[self.noise + max(covariance[row, row], 0)]]))
-        change, learnt = run.update(covariance[[row]], y - mean[[row]])
+    def told(self, rows: Indices, y: Floats) -> "PosteriorBelief":
+        mean, covariance, runs = self.normal.mean, self.normal.left, Replicates.of(rows, y)
+        rows, matrix = runs.keys, covariance[np.ix_(runs.keys, runs.keys)]
+        matrix.flat[:: len(rows) + 1] = np.maximum(matrix.diagonal(), 0) + self.noise / runs.counts
+        change, learnt = Conditioning(matrix).update(covariance[rows], runs.means - mean[rows])
         magnitude = float(max(self.normal.magnitude, covariance.max()))
-        return PosteriorBelief(Normal(mean + change, covariance - learnt * learnt.T, None, magnitude), self.noise)
+        return PosteriorBelief(Normal(mean + change, covariance - learnt @ learnt.T, None, magnitude), self.noise)
 
     def mean(self) -> Floats:
         return self.normal.mean
@@ -50,3 +52,6 @@ class PosteriorBelief(Saved, tag="posterior-belief"):
 
     def log_values(self) -> Floats:
         return self.normal.log_values(self.noise)
+
+    def joint(self, rows: Indices) -> Joint:
+        return self.normal.joint(rows, self.noise)

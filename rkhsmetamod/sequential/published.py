@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
 
 from .gaussian import Coefficients, Evidence
 from .linear import LinearBelief
@@ -25,8 +25,8 @@ class PublishedBelief(LinearBelief, tag="published-belief"):
     seed: int
     estimates: Evidence = field(default_factory=Evidence.none)
 
-    def told(self, row: int, y: float) -> Self:
-        after = super().told(row, y)
+    def told(self, rows: Indices, y: Floats) -> Self:
+        after = super().told(rows, y)
         rng = np.random.default_rng([self.seed, len(after.y), 0])
         estimate = lasso_evidence(
             after.lasso, after.settings.design.matrix[after.rows], after.noise, self._coefficients, rng

@@ -44,6 +44,23 @@ retire("cache")  # the classes that 1.0.0 pickled only within caches
 retire("kriging-mean")
 
 
+@converts("campaign", version=1)
+def _campaign(state: State) -> State:
+    """It kept no table of candidates, so a row's number stands in for its position."""
+    import numpy as np
+
+    settings = getattr(state["_belief"], "settings", None)
+    candidates = np.arange(float(state.pop("_n_candidates")))[:, None]
+    positions, noise = state["_rows"][:, None].astype(float), settings.noise if settings else None
+    return state | {
+        "_noise": noise,
+        "_region": None,
+        "_candidates": candidates,
+        "_positions": positions,
+        "_table": None,
+    }
+
+
 @converts("expansion", version=1)
 def _expansion(state: State) -> State:
     state["parts"] = state.pop("terms")

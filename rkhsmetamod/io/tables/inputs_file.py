@@ -11,7 +11,7 @@ from scipy import stats
 
 from rkhsmetamod._messages import some
 from rkhsmetamod.io.atomic import FilePath
-from rkhsmetamod.space.inputs.declared import is_salib_problem, read_inputs
+from rkhsmetamod.space.inputs.declared import is_salib_problem, law_of_levels, read_inputs
 from rkhsmetamod.space.inputs.laws import discrete_law
 
 from .cells import is_number, number
@@ -146,8 +146,14 @@ def _from_toml(text: str) -> Declared:
 def _toml_law(name: str, entry: Any) -> Any:
     if isinstance(entry, list) and len(entry) == 2 and all(map(_is_real, entry)):
         return tuple(entry)
+    if isinstance(entry, dict) and "levels" in entry and entry.keys() <= {"levels", "law"}:
+        return _levels(name, entry["levels"], entry.get("law"))
+    if isinstance(entry, list):
+        return _levels(name, entry, None)
     if not isinstance(entry, str | dict):
-        raise ValueError(f'the law of {name} must be [low, high], "categorical", or a table with a law; got {entry!r}')
+        raise ValueError(
+            f'the law of {name} must be [low, high], levels, "categorical", or a table with a law; got {entry!r}'
+        )
     table: dict[str, Any] = {"law": entry} if isinstance(entry, str) else entry
     parameters = {loose(key): value for key, value in table.items()}
     if not parameters:
@@ -178,6 +184,15 @@ def _toml_law(name: str, entry: Any) -> Any:
     if isinstance(family, stats.rv_discrete) and any(abs(value) > _LARGEST_COUNT for value in parameters.values()):
         raise ValueError(f"the law of {name} is {law}, whose parameters must be at most {_LARGEST_COUNT:,}")
     return family(**{key: float(value) for key, value in parameters.items()})
+
+
+def _levels(name: str, levels: Any, law: Any) -> Any:
+    """Labels are held as text, as a table's cells are."""
+    if law not in (None, "categorical") or not isinstance(levels, list) or not levels:
+        raise ValueError(f"the law of {name} needs a list of levels, and no law but categorical; got {levels!r}")
+    if law is None and all(map(_is_real, levels)):
+        return law_of_levels(name, levels)
+    return law_of_levels(name, [tidy(str(x)) if isinstance(x, str | int | float) else x for x in levels])
 
 
 def _discrete(name: str, parameters: dict[str, Any]) -> Any:

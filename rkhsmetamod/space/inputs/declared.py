@@ -10,13 +10,13 @@ from scipy import stats
 from rkhsmetamod._messages import some
 from rkhsmetamod.space.rounding import is_whole
 
-from .laws import InputLaw, continuous_law, discrete_law, uniform_law
+from .laws import InputLaw, continuous_law, discrete_law, law_of_labels, uniform_law
 
 # A column's declaration, once read: its law, or how to get the law from the data.
 Declaration = InputLaw | str | None
 
 _FROM_DATA = ("categorical", "empirical")
-_FORMS = 'a (low, high) pair, a SciPy distribution, "categorical", "empirical" or None'
+_FORMS = 'a (low, high) pair, a SciPy distribution, a list of levels, "categorical", "empirical" or None'
 
 
 def is_salib_problem(inputs: Any) -> bool:
@@ -71,7 +71,7 @@ def holds_labels(declared: Sequence[Declaration]) -> list[bool | None]:
 
 def _is_pair(value: Any) -> bool:
     is_sequence = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-    return is_sequence and len(value) == 2 and all(isinstance(end, Real) for end in value)
+    return is_sequence and len(value) == 2 and all(isinstance(end, Real) and not isinstance(end, bool) for end in value)
 
 
 def _is_distribution(value: Any) -> bool:
@@ -85,10 +85,25 @@ def _declaration(name: str, value: Any) -> Declaration:
         return value if value.name == name else InputLaw(**{**vars(value), "name": name})
     if _is_pair(value):
         return uniform_law(name, float(value[0]), float(value[1]))
+    if isinstance(value, list | set | frozenset | range) and len(value):
+        return law_of_levels(name, list(value))
     if _is_distribution(value):
         with np.errstate(all="ignore"):
             return distribution_law(name, value)
     raise ValueError(f"the law of {name} must be {_FORMS}; got {value!r}")
+
+
+def law_of_levels(name: str, levels: list[Any]) -> InputLaw:
+    """Equally likely words, truth values or numbers."""
+    if not all(isinstance(level, str | Real | np.bool_) and level == level for level in levels):
+        raise ValueError(f"the levels of {name} must be words or numbers; got {levels!r:.100}")
+    if len(set(levels)) < len(levels):
+        raise ValueError(f"the levels of {name} must differ; got {some(levels, 12)}")
+    if any(isinstance(level, str | bool | np.bool_) for level in levels):
+        return law_of_labels(name, np.array(levels, dtype=object))
+    if not np.isfinite(values := np.sort(np.array(levels, dtype=float))).all():
+        raise ValueError(f"the levels of {name} must be finite; got {some(levels, 12)}")
+    return discrete_law(name, f"discrete ({some((f'{value:g}' for value in values), 5)})", values, np.ones(len(values)))
 
 
 def distribution_law(name: str, distribution: Any) -> InputLaw:

@@ -1,0 +1,60 @@
+"""Where runs fail, as far as the runs so far can tell."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import log_ndtr
+
+from rkhsmetamod._arrays import Floats
+
+from .learnt import LearntBelief
+from .region import Region, setting_keys
+from .shapes import Points
+
+LEAST_CHANCE = 0.7  # of success, for a run to be suggested
+NEARER = 1.0  # nor is one suggested that is this much nearer to a failure than to any success
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Success is learnt as any result is, so it finds the inputs that failure depends on, or that it is chance.
+
+    A campaign from release 1.0.0 has no `region`, and avoids only the very runs that failed.
+    """
+
+    region: Region | None
+    positions: Floats
+    failed: np.ndarray
+    seed: int
+
+    def log_chances(self, positions: Floats) -> Floats:
+        """Of success. It is -inf where a run is not worth the risk."""
+        logs = np.zeros(len(positions))
+        if not self.failed.any():
+            return logs
+        keys = setting_keys(positions)
+        if self.region and not self.failed.all() and self.region.varying:
+            outlook, places = self._belief.at(positions), self._places(positions)
+            logs = log_ndtr((outlook.mean() - 0.5) / np.sqrt(outlook.variances() + 1e-12))
+            to_failure, to_success = (tree.query(places)[0] for tree in self._trees)
+            logs[(logs < np.log(LEAST_CHANCE)) | (to_failure < NEARER * to_success)] = -np.inf
+        logs[np.isin(keys, setting_keys(self.positions[self.failed]))] = -np.inf
+        logs[np.isin(keys, setting_keys(self.positions[~self.failed]))] = 0
+        return logs
+
+    def is_safe(self, positions: Floats) -> np.ndarray:
+        return np.isfinite(self.log_chances(positions))
+
+    @cached_property
+    def _belief(self) -> LearntBelief:
+        assert self.region
+        return LearntBelief(self.region, self.positions, 1.0 - self.failed, None, self.seed, may_warp=False)
+
+    @cached_property
+    def _trees(self) -> list[KDTree]:
+        return [KDTree(self._places(self.positions[rows])) for rows in (self.failed, ~self.failed)]
+
+    def _places(self, positions: Floats) -> Floats:
+        return Points.of(self._belief.region, positions).places(self._belief.inclusion + 0.01)

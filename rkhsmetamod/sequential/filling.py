@@ -1,0 +1,57 @@
+"""Which points of a pool best fill what some runs left unseen."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rkhsmetamod._arrays import Floats, Indices
+
+from .region import Region
+from .shapes import Conditioned, Forecast, Points, Shape
+
+MOST_POOL, MOST_RUNS = 2048, 1500  # beyond these, distances stand in for variances
+_NUGGET = 1e-3  # repeats and near repeats must not make the matrix singular
+
+
+def fill(region: Region, runs: Floats, pool: Floats, count: int, importance: Floats | None = None) -> Indices:
+    """Each point is the one that most lowers a smooth function's mean variance over the pool.
+
+    `importance` has each input's share of the output's variance, as far as it is known.
+    """
+    d = len(region.laws)
+    shares = np.isin(np.arange(d), region.varying) * (1.0 if importance is None else importance)
+    shares /= shares.sum() or 1
+    effective = 1 / max(shares @ shares, 1e-9)
+    # The more runs there will be, the finer the detail that they can resolve.
+    rate = 8 * (len(runs) + count) ** (2 / max(1, effective) ** 1.0) / 4 + 12
+    shape = Shape(np.outer([0, 0.5, rate], shares), 1, False, 1, 0, 0)
+    seen, points = Points.of(region, runs), Points.of(region, pool)
+    if len(pool) > MOST_POOL or len(runs) > MOST_RUNS or 4 * count > MOST_POOL:
+        return _farthest(seen.places(shares), points.places(shares), count)
+    forecast = Forecast(Conditioned(shape, seen, np.zeros(len(runs)), np.full(len(runs), _NUGGET)), points)
+    return _most_telling(forecast.covariance(forecast), count)
+
+
+def _most_telling(covariance: Floats, count: int) -> Indices:
+    """After each choice the covariance is less `learnt' learnt`, which is never formed."""
+    variances, reaches = covariance.diagonal().copy(), np.einsum("ij,ij->i", covariance, covariance)
+    learnt, chosen = np.zeros((count, len(covariance))), np.zeros(count, np.intp)
+    for k in range(count):
+        gains = reaches / (variances + _NUGGET)
+        gains[chosen[:k]] = -np.inf
+        chosen[k] = row = np.argmax(gains >= gains.max() - 1e-9 * abs(gains.max()))  # rounding must not decide
+        step = (covariance[row] - learnt[:k, row] @ learnt[:k]) / np.sqrt(variances[row] + _NUGGET)
+        reaches += step * (step * (step @ step) - 2 * (covariance @ step - (learnt[:k] @ step) @ learnt[:k]))
+        variances, learnt[k] = variances - step**2, step
+    return chosen
+
+
+def _farthest(runs: Floats, pool: Floats, count: int) -> Indices:
+    if not pool.shape[1]:
+        return np.arange(count)
+    gaps = KDTree(runs).query(pool, eps=0.5)[0] ** 2 if len(runs) else np.full(len(pool), np.inf)
+    sizes, chosen = np.einsum("ij,ij->i", pool, pool), np.zeros(count, np.intp)
+    for k in range(count):
+        chosen[k] = row = gaps.argmax()
+        np.minimum(gaps, sizes - 2 * (pool @ pool[row]) + sizes[row], out=gaps)
+        gaps[row] = -np.inf
+    return chosen
