@@ -1,12 +1,13 @@
 """The `inputs` argument: the ways in which users say what each column's law is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
 from rkhsmetamod.space.rounding import is_whole
 
@@ -17,6 +18,8 @@ Declaration = InputLaw | str | None
 
 _FROM_DATA = ("categorical", "empirical")
 _FORMS = 'a (low, high) pair, a SciPy distribution, a list of levels, "categorical", "empirical" or None'
+_MOST_ATOMS = 4096  # a law with more is as good as continuous
+_OFF_CENTRE = 0.4321  # a probability at which no usual density has a pole, as some have at the median
 
 
 def is_salib_problem(inputs: Any) -> bool:
@@ -110,28 +113,49 @@ def distribution_law(name: str, distribution: Any) -> InputLaw:
     family = getattr(distribution, "dist", distribution)
     family_name = getattr(family, "name", None)
     quantile = getattr(distribution, "ppf", None) or distribution.icdf
-    description = str(distribution)
-    if family_name:
-        keywords = (f"{key}={value:.4g}" for key, value in getattr(distribution, "kwds", {}).items())
-        arguments = [*(f"{value:.4g}" for value in getattr(distribution, "args", ())), *keywords]
-        description = f"{family_name}({', '.join(arguments)})"
-    low, high = (float(end) for end in distribution.support())
+    description = _description(distribution, family_name)
+    if family is distribution and getattr(family, "shapes", None) and not hasattr(family, "xk"):
+        raise ValueError(f"the distribution of {name} lacks its parameters: write {family_name}({family.shapes})")
+    ends = np.asarray(distribution.support(), dtype=float)
+    if ends.size != 2:
+        raise ValueError(f"the distribution of {name}, {description}, is an array of laws; give one for each input")
+    low, high = ends.ravel().tolist()
     if np.isnan(low) or np.isnan(high):
         raise ValueError(f"the distribution of {name}, {description}, has invalid parameters")
     if family_name in ("uniform", "loguniform", "reciprocal"):
         return uniform_law(name, low, high, log=family_name != "uniform")
-    median = quantile(0.5)
-    if not (hasattr(distribution, "pmf") and distribution.pmf(median) > 0):
+    atoms = _atoms(distribution, quantile)
+    if atoms is None:
         return continuous_law(name, description, quantile, (low, high))
-    first, last = quantile(np.array([1e-12, 1 - 1e-12]))
-    if hasattr(family, "xk"):
-        values = np.asarray(family.xk, dtype=float) + (low - family.xk[0])
-    elif last - first > 4096:
-        return continuous_law(name, description, quantile, (low, high))
-    else:
-        values = np.arange(first, last + 1, dtype=float)
-    weights = distribution.pmf(values)
+    values, weights = atoms
     return discrete_law(name, description, values[weights > 0], weights[weights > 0])
+
+
+def _description(distribution: Any, family_name: str | None) -> str:
+    def text(value: Any) -> str:
+        return f"[{some(f'{number:.4g}' for number in np.ravel(value))}]" if np.ndim(value) else f"{value:.4g}"
+
+    if not family_name:
+        return " ".join(str(distribution).split())
+    keywords = (f"{key}={text(value)}" for key, value in getattr(distribution, "kwds", {}).items())
+    return f"{family_name}({', '.join([*map(text, getattr(distribution, 'args', ())), *keywords])})"
+
+
+def _atoms(distribution: Any, quantile: Callable[[Any], Any]) -> tuple[Floats, Floats] | None:
+    """A discrete law's values and their probabilities. None if it is continuous, or has too many to list."""
+    # SciPy's newer classes all have `pmf`, but a transformed law's recurses without end. An atom's density is infinite.
+    has_density = hasattr(distribution, "pdf") and np.isfinite(distribution.pdf(quantile(_OFF_CENTRE)))
+    if has_density or not hasattr(distribution, "pmf"):
+        return None
+    # `pmf` subtracts a shift, and is 0 where that rounds to another number than the value.
+    if hasattr(family := getattr(distribution, "dist", distribution), "xk"):
+        return np.asarray(family.xk, dtype=float) + (distribution.support()[0] - family.xk[0]), family.pk
+    first, last = quantile(np.array([1e-12, 1 - 1e-12]))
+    if last - first > _MOST_ATOMS:
+        return None
+    values = first + np.arange(round(last - first) + 1, dtype=float)
+    is_shifted = first != round(first)
+    return values, np.diff(distribution.cdf(values + 0.5), prepend=0) if is_shifted else distribution.pmf(values)
 
 
 def _salib_laws(problem: Mapping[str, Any]) -> dict[str, Any]:
