@@ -42,6 +42,11 @@ class RadialProblem:
         rippled = self.search(np.r_[0, -2, np.full(self._d, log(10 / self._d))], max_iter)
         return max(optimum, rippled, key=lambda end: end.score)
 
+    def best_line(self) -> Floats:
+        """The direction in which a linear fit rises."""
+        plain = self.coordinates.values(self.positions)
+        return np.linalg.solve(plain @ plain.T + np.eye(len(plain)), plain @ (self.y - self.y.mean()))
+
     def with_ridge(self, point: Floats, direction: Floats) -> Floats:
         """One more ridge, which starts as a straight line. The inputs' own rates make room for it."""
         ridge = np.pad(direction * self._d**0.5 / (np.linalg.norm(direction) or 1), (0, 2 * len(direction)))

@@ -19,7 +19,7 @@ _FIRST_ROWS, _GROWTH = 1000, 4  # most steps are taken on few rows, where they a
 _MOST_WEIGHTS = 800  # in the first layer, beyond which it narrows
 
 
-def _stages(n: int) -> list[tuple[int, int]]:
+def stages(n: int) -> list[tuple[int, int]]:
     """More steps gained nothing on tables of up to 200 runs, and halved the error at 800."""
     if n <= 1.5 * _FIRST_ROWS:
         return [(n, round(np.interp(n, [200, 800, 1500], [45, 110, 90])))]
@@ -39,7 +39,7 @@ def _ensemble(task: Task, scale: Scale, shapes: Sequence[Shape]) -> Candidate:
     for seed, (widths, is_tanh) in enumerate(shapes, len(shapes) * task.fold):
         first, *others = (round(growth * width) for width in widths)
         shape = (int(np.clip(_MOST_WEIGHTS // len(coordinates.owners), 4, first)), *others), is_tanh
-        network = fit_network(coordinates, runs.positions, targets, shape, seed, _stages(len(runs)))
+        network = fit_network(coordinates, runs.positions, targets, shape, seed, stages(len(runs)))
         candidates.append(Candidate(network, "networks", network.noise + float(runs.known_noises.mean())))
     scale = replace(scale, link=replace(link, scale=link.scale * spread), runs=runs)
     return replace(scale.candidate(Candidate.mean_of(candidates)), is_pooled=task.n_runs > _FEW_RUNS)

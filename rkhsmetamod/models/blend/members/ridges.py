@@ -27,9 +27,8 @@ def fit(task: Task) -> Candidate:
     """The likelihood has many peaks, so two are averaged: a curved ridge from the best line, and a straighter one."""
     scale = task.once(dense_scale)
     problem, point = scale.radial_sample(), scale.optimum.point
-    plain = problem.coordinates.values(problem.positions)
-    line = np.linalg.solve(plain @ plain.T + np.eye(len(plain)), plain @ (problem.y - problem.y.mean()))
-    random = np.exp(point[2:])[problem.coordinates.owners] * np.random.RandomState(0).standard_normal(len(plain))
+    line = problem.best_line()
+    random = np.exp(point[2:])[problem.coordinates.owners] * np.random.RandomState(0).standard_normal(len(line))
     candidates = []
     for direction, bend in (line, 1.0), (random, _STRAIGHT):
         optimum = replace(problem, bend=bend).search(problem.with_ridge(point, direction), _STEPS)

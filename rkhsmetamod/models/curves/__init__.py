@@ -1,0 +1,1 @@
+"""The metamodel of an output that is a curve."""

@@ -1,0 +1,1 @@
+"""Curves: their points, their few scores, and functions that predict them."""
