@@ -2,31 +2,34 @@
 
 import numpy as np
 
-from rkhsmetamod.sensitivity.result import Analysis, outcome_score
+from rkhsmetamod.sensitivity.curves.result import CurveAnalysis
+from rkhsmetamod.sensitivity.result import outcome_score
+from rkhsmetamod.sensitivity.summary import Summary
 
+from .curves import along_the_curve, weak_stretch
 from .dependent import dependent_findings
 from .phrases import NEGLIGIBLE, OPEN, listed, percent
 
 _VERDICTS = ((0.99, "very well"), (0.9, "well"), (0.8, "fairly well"), (-np.inf, "poorly"))
 
 
-def findings(result: Analysis) -> list[str]:
+def findings(result: Summary) -> list[str]:
     if np.isnan(result.q2):
         return [f"{result.output} is constant over the {result.n_runs:,} runs, so no input can be ranked."]
     if not is_ranked(result):
         return [_quality(result), "These runs do not show which inputs matter."]
     if result.dependent is not None:
         return [*dependent_findings(result.output, result.dependent), _quality(result)]
-    sentences = (sentence(result) for sentence in (_unsettled, _leaders, _interactions, _negligible, _quality))
+    sentences = (sentence(result) for sentence in (_unsettled, _leaders, _along, _interactions, _negligible, _quality))
     return list(filter(None, sentences))
 
 
-def is_ranked(result: Analysis) -> bool:
+def is_ranked(result: Summary) -> bool:
     """Whether the fit found enough for an order of the inputs to mean anything."""
     return bool(result.q2 >= 0.1 and result.indices["ST"].sum() > 0)
 
 
-def _unsettled(result: Analysis) -> str:
+def _unsettled(result: Summary) -> str:
     table = result.indices.assign(width=result.indices["ST_high"] - result.indices["ST_low"])
     table = table[table["width"] > OPEN].sort_values("width", ascending=False, kind="stable")
     if table.empty:
@@ -38,7 +41,7 @@ def _unsettled(result: Analysis) -> str:
     )
 
 
-def _leaders(result: Analysis) -> str:
+def _leaders(result: Summary) -> str:
     ranked = result.indices.sort_values("ST", ascending=False, kind="stable")
     top, others = ranked.iloc[0], ranked.iloc[1:4].query(f"ST >= {5 * NEGLIGIBLE}")
     text = f"{result.output} depends most on {top.name}, which causes {percent(top['S1'])} of its variance alone"
@@ -51,7 +54,11 @@ def _leaders(result: Analysis) -> str:
     return text
 
 
-def _interactions(result: Analysis) -> str:
+def _along(result: Summary) -> str:
+    return along_the_curve(result) if isinstance(result, CurveAnalysis) else ""
+
+
+def _interactions(result: Summary) -> str:
     terms, share = result.terms[result.terms["order"] > 1], 1 - result.indices["S1"].sum()
     if len(result.indices) == 1:
         return ""
@@ -62,19 +69,20 @@ def _interactions(result: Analysis) -> str:
     return f"{text} The largest is {terms.index[0]} ({percent(terms['S'].iloc[0])})."
 
 
-def _negligible(result: Analysis) -> str:
+def _negligible(result: Summary) -> str:
     names = list(result.indices.index[result.indices["ST_high"] < NEGLIGIBLE])
     if not names:
         return ""
     subject = f"{names[0]} affects" if len(names) == 1 else f"{listed(names)} each affect"
-    return f"Over the ranges studied, {subject} less than {NEGLIGIBLE:.0%} of the variance."
+    whole = " of the whole curve" * isinstance(result, CurveAnalysis)
+    return f"Over the ranges studied, {subject} less than {NEGLIGIBLE:.0%} of the variance{whole}."
 
 
-def _quality(result: Analysis) -> str:
+def _quality(result: Summary) -> str:
     if result.outcome is not None:
         return f"The metamodel gives the chance of {result.outcome}. {outcome_score(result)}. Q2 is {result.q2:.4f}."
     verdict = next(words for least, words in _VERDICTS if result.q2 >= least)
     return (
         f"The metamodel predicts runs that were left out of its fit {verdict}: Q2 is {result.q2:.4f}, which leaves "
         f"{percent(result.unexplained)} of the variance unexplained."
-    )
+    ) + (weak_stretch(result) if isinstance(result, CurveAnalysis) else "")

@@ -11,6 +11,7 @@ from rkhsmetamod._messages import Note, collecting, some, warn
 from rkhsmetamod._progress import progress_bar
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
+from rkhsmetamod.models.curves.regressor import CurveMetamodel
 from rkhsmetamod.models.folds import run_jobs
 from rkhsmetamod.models.tables import check_shape
 from rkhsmetamod.space import rounding
@@ -23,6 +24,9 @@ from rkhsmetamod.space.inputs.resolve import Laws, encode, resolve_laws
 from rkhsmetamod.space.inputs.runs import LocalRuns, in_memory
 from rkhsmetamod.space.joint.law import JointLaw
 
+from .curves.outputs import CurveOutput, read_curves, refuse_for_curves, suspect_curves
+from .curves.result import CurveAnalysis
+from .curves.tables import tabulate_curves
 from .dependence import dependent_inputs
 from .dependent.argument import Dependence, joint_law, read_dependence
 from .dependent.wording import tie_warning
@@ -32,6 +36,7 @@ from .outputs import Output, read_outputs, require_aligned
 from .remedies import ADD_RUNS
 from .result import Analysis
 from .study import Study
+from .summary import Summary
 from .suspects import suspect_outputs
 from .tables import tabulate
 
@@ -68,6 +73,7 @@ def analyze(
     groups: Any = None,
     noise_variance: Any = None,
     dependence: Any = None,
+    over: Any = None,
 ) -> Any:
     """Fit a metamodel to a table of runs, and say which inputs and interactions matter.
 
@@ -105,11 +111,14 @@ def analyze(
     dependence : matrix, table or False, optional
         How the inputs move together, for `Analysis.dependent`: the correlation matrix of a Gaussian copula, labelled
         or in column order, or a table of input samples. False says that they do not. By default it is learnt.
+    over : vector, optional
+        The time, place or frequency of each column of y, whose rows are then curves. A dict of such tables holds
+        several outputs. `method` and `noise_variance` must be left as they are.
 
     Returns
     -------
-    Analysis or dict
-        For several outputs, each one's `Analysis` by its name.
+    Analysis, CurveAnalysis or dict
+        For several outputs, each one's result by its name.
     """
     check_method(method)
     X, y, groups, noise_variance = in_memory(X, y, groups, noise_variance)
@@ -117,7 +126,11 @@ def analyze(
     inputs = method.inputs if inputs is None and hasattr(method, "inputs") else inputs
     names = input_names(inputs, column_labels(X), X.shape[1])
     noise_variance = getattr(method, "noise_variance", None) if noise_variance is None else noise_variance
-    outputs = read_outputs(X, y, names, dropna, missing, noise_variance)
+    if over is None:
+        outputs = read_outputs(X, y, names, dropna, missing, noise_variance)
+    else:
+        refuse_for_curves(method, noise_variance)
+        outputs = read_curves(X, y, over, names, dropna, missing)
     require_aligned(X, groups, "groups")
     if groups is not None and np.shape(groups) not in ((len(X),), (len(X), 1)):
         raise ValueError(f"groups must have one label for each of the {len(X)} rows; its shape is {np.shape(groups)}")
@@ -200,7 +213,7 @@ def _read_inputs(request: _Request, output: Output) -> _Inputs:
     return laws, positions, ties, joint, notes
 
 
-def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) -> tuple[Analysis, list[Note]]:
+def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) -> tuple[Summary, list[Note]]:
     X, y, dropped = request.X[output.usable], output.values, int(np.sum(~output.usable))
     with collecting() as notes:
         if dropped:
@@ -210,37 +223,63 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
         groups = None if request.groups is None else request.groups[output.usable]
         study = Study(X, y, laws, positions, Frame.of(laws, positions, y), groups, output.noises, ties, joint)
         _check_inputs(study, request.dependence)
-        fitted = fit_method(request.method, study, request.n_jobs, request.verbose)
-        if rounding.is_constant(y.min(), y.max()):
-            q2 = np.nan
-            warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked.")
-        else:
-            q2 = float(1 - np.mean(((y - fitted.predicted) / np.ptp(y)) ** 2) / np.var(y / np.ptp(y)))
-            for message in suspect_outputs(y, output.rows, fitted.predicted):
-                warn(message)
-        if q2 < (_POOR_OUTCOME_Q2 if output.outcome else _POOR_Q2):
-            warn(
-                f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
-                "noise or as effects that these runs cannot resolve. The indices describe only the rest. "
-                f"{ADD_RUNS}. Repeat a few to see how much is noise."
-            )
-        tables = tabulate(fitted, study, request.input_groups, request.level)
-    kept = np.lexsort([y, *positions.T[::-1]])[np.random.RandomState(0).permutation(len(y))[:_KEPT_RUNS]]
+        kind, fields = (
+            (CurveAnalysis, _of_curves(request, study, output))
+            if isinstance(output, CurveOutput)
+            else (Analysis, _of_numbers(request, study, output))
+        )
     notes = list(dict.fromkeys(notes))
-    result = Analysis(
-        output=str(output.name),
-        **tables,
-        q2=q2,
-        model=fitted.model,
-        method=fitted.description,
-        level=request.level,
-        n_dropped=dropped,
-        warnings=[message for message, _ in notes],
-        observed=y,
-        predicted=fitted.predicted if output.outcome is None else fitted.predicted.clip(0, 1),
-        outcome=output.outcome,
-        _laws=laws,
-        _function=fitted.function,
-        _sample=np.column_stack([positions[kept], y[kept]]),
-    )
-    return result, notes
+    messages = [message for message, _ in notes]
+    return kind(
+        str(output.name), **fields, level=request.level, n_dropped=dropped, warnings=messages, _laws=laws
+    ), notes
+
+
+def _of_numbers(request: _Request, study: Study, output: Output) -> dict[str, Any]:
+    fitted, y = fit_method(request.method, study, request.n_jobs, request.verbose), study.y
+    if rounding.is_constant(y.min(), y.max()):
+        q2 = np.nan
+        warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked.")
+    else:
+        q2 = float(1 - np.mean(((y - fitted.predicted) / np.ptp(y)) ** 2) / np.var(y / np.ptp(y)))
+        for message in suspect_outputs(y, output.rows, fitted.predicted):
+            warn(message)
+    _check_fit(q2, output)
+    kept = np.lexsort([y, *study.positions.T[::-1]])[np.random.RandomState(0).permutation(len(y))[:_KEPT_RUNS]]
+    return tabulate(fitted, study, request.input_groups, request.level) | {
+        "q2": q2,
+        "model": fitted.model,
+        "method": fitted.description,
+        "observed": y,
+        "predicted": fitted.predicted if output.outcome is None else fitted.predicted.clip(0, 1),
+        "outcome": output.outcome,
+        "_function": fitted.function,
+        "_sample": np.column_stack([study.positions[kept], y[kept]]),
+    }
+
+
+def _of_curves(request: _Request, study: Study, output: CurveOutput) -> dict[str, Any]:
+    model = CurveMetamodel(output.grid.labels, list(study.laws), n_jobs=request.n_jobs, verbose=request.verbose)
+    fitted = model.fit_validated(study.X, output.curves, study.groups)
+    for message in suspect_curves(output, fitted.predicted):
+        warn(message)
+    tables = tabulate_curves(fitted, output, study, request.input_groups, request.level)
+    if np.isnan(tables["q2"]):
+        warn("Every run has the same curve, so no input can be ranked.")
+    _check_fit(tables["q2"], output)
+    return tables | {
+        "model": model,
+        "method": fitted.description,
+        "observed": output.curves,
+        "predicted": fitted.predicted,
+        "_function": fitted.function,
+    }
+
+
+def _check_fit(q2: float, output: Output) -> None:
+    if q2 < (_POOR_OUTCOME_Q2 if output.outcome else _POOR_Q2):
+        warn(
+            f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
+            "noise or as effects that these runs cannot resolve. The indices describe only the rest. "
+            f"{ADD_RUNS}. Repeat a few to see how much is noise."
+        )

@@ -29,30 +29,37 @@ class Output:
 
 
 def read_outputs(X: Any, y: Any, names: list[str], dropna: bool, missing: Any, noise_variance: Any) -> list[Output]:
-    table, frame, codes = _table(X, y), pd.DataFrame(X).set_axis(names, axis=1), _codes(missing)
-    failed_inputs, outputs = missing_rows(frame), []
+    table, frame, codes = _table(X, y), pd.DataFrame(X).set_axis(names, axis=1), failure_codes(missing)
+    outputs = []
     for place, name in enumerate(table.columns):
         column = table.iloc[:, [place]]
-        failed, coded = missing_rows(column), _is_coded(column.iloc[:, 0], codes)
-        gap = "a missing (NaN) or infinite value"
-        for bad, fault in (
-            (failed, f"{name} has {gap}"),
-            (coded, f"{name} has a failure code"),
-            (failed_inputs, f"X has {gap}"),
-        ):
-            if bad.any() and not dropna:
-                counting = "" if isinstance(X, pd.DataFrame) else " (counting from 0)"
-                raise ValueError(
-                    f"{fault} in {bad.sum()} run(s): row(s) {some(frame.index[bad], 12)}{counting}. "
-                    "Pass dropna=True to leave them out."
-                )
-        usable = ~(failed | coded | failed_inputs)
-        if usable.sum() < _LEAST_RUNS:
-            raise ValueError(f"{name} has {usable.sum()} usable run(s); analyze needs at least {_LEAST_RUNS}")
+        usable = usable_runs(X, frame, name, missing_rows(column), is_coded(column.iloc[:, 0], codes), dropna)
         values, outcome = _numbers(column[usable], str(name))
         noises = _noises(noise_variance, X, table, place, usable)
         outputs.append(Output(name, values, usable, np.asarray(frame.index[usable]), outcome, noises))
     return outputs
+
+
+def usable_runs(
+    X: Any, frame: pd.DataFrame, name: Any, failed: np.ndarray, coded: np.ndarray, dropna: bool
+) -> np.ndarray:
+    """`frame` is X with its row labels. The output is missing in the `failed` runs, and a code in the `coded` ones."""
+    gap, failed_inputs = "a missing (NaN) or infinite value", missing_rows(frame)
+    for bad, fault in (
+        (failed, f"{name} has {gap}"),
+        (coded, f"{name} has a failure code"),
+        (failed_inputs, f"X has {gap}"),
+    ):
+        if bad.any() and not dropna:
+            counting = "" if isinstance(X, pd.DataFrame) else " (counting from 0)"
+            raise ValueError(
+                f"{fault} in {bad.sum()} run(s): row(s) {some(frame.index[bad], 12)}{counting}. "
+                "Pass dropna=True to leave them out."
+            )
+    usable = ~(failed | coded | failed_inputs)
+    if usable.sum() < _LEAST_RUNS:
+        raise ValueError(f"{name} has {usable.sum()} usable run(s); analyze needs at least {_LEAST_RUNS}")
+    return np.asarray(usable)
 
 
 def require_aligned(X: Any, other: Any, name: str) -> None:
@@ -83,7 +90,7 @@ def _table(X: Any, y: Any) -> pd.DataFrame:
     return table
 
 
-def _codes(missing: Any) -> list[Any]:
+def failure_codes(missing: Any) -> list[Any]:
     codes = (
         [] if missing is None else list(missing) if np.iterable(missing) and not isinstance(missing, str) else [missing]
     )
@@ -94,7 +101,7 @@ def _codes(missing: Any) -> list[Any]:
     return codes
 
 
-def _is_coded(column: "pd.Series[Any]", codes: list[Any]) -> np.ndarray:
+def is_coded(column: "pd.Series[Any]", codes: list[Any]) -> np.ndarray:
     coded = np.zeros(len(column), dtype=bool)
     for code in codes:
         if isinstance(code, str):

@@ -1,22 +1,17 @@
 """What `analyze` returns."""
 
 from dataclasses import dataclass
-from html import escape
-from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod._messages import printable
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
 from rkhsmetamod.plots.sensitivity import (
     draw_chances,
-    draw_dependent,
     draw_effect,
-    draw_indices,
     draw_path,
     draw_predictions,
     draw_surface,
@@ -25,19 +20,18 @@ from rkhsmetamod.space.functions.fitted import FittedFunction, Terms
 from rkhsmetamod.space.inputs.declared import column_position
 from rkhsmetamod.space.inputs.resolve import Laws
 
-from .dependent import wording
 from .path import regularisation_path
 from .salib import SalibResult, input_pairs
+from .summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN_INTERACTIONS, _LEAST_SHOWN = 6, 0.002
 _PAIR_GRID = 41
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Saved, tag="analysis", version=2):
+class Analysis(Summary, Saved, tag="analysis", version=2):
     """The sensitivity of one output, as `analyze` returns it. Print it for a summary.
 
     Attributes
@@ -100,16 +94,6 @@ class Analysis(Saved, tag="analysis", version=2):
     _joint_law: list[str] | None = None  # in words
     _group_pairs: Floats | None = None  # SALib's S2 and S2_conf among the named sets
 
-    @property
-    def n_runs(self) -> int:
-        """The runs that were used."""
-        return len(self.observed)
-
-    @property
-    def unexplained(self) -> float:
-        """The share of the output's variance that cross-validation does not predict, as noise or as missed effects."""
-        return float(np.minimum(1 - self.q2, 1))
-
     def to_salib(self, by_group: bool = False) -> SalibResult:
         """A dict like that of SALib's `sobol.analyze`, with its `to_df` and `plot`.
 
@@ -123,16 +107,6 @@ class Analysis(Saved, tag="analysis", version=2):
         if self.input_groups is None:
             raise ValueError("by_group needs groups: give analyze input_groups, or a SALib problem that has groups")
         return SalibResult.of(self.input_groups, self._group_pairs)
-
-    def plot_dependent(self, ax: "Axes | None" = None) -> "Axes":
-        """The Shapley, full and unique effects of each input, with their intervals."""
-        if self.dependent is None:
-            raise ValueError("the inputs count as independent here: use plot_indices, or give analyze a dependence")
-        return draw_dependent(ax, self.output, self.dependent, self.level)
-
-    def plot_indices(self, ax: "Axes | None" = None) -> "Axes":
-        """S1 and ST of each input, with their intervals."""
-        return draw_indices(ax, self.output, self.indices, self.level)
 
     def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
         """The mean output as one input varies, with its band."""
@@ -164,54 +138,13 @@ class Analysis(Saved, tag="analysis", version=2):
         path = regularisation_path(self._function.terms, self._laws, self._sample[:, :-1], self._sample[:, -1])
         return draw_path(ax, self.output, path)
 
-    def __repr__(self) -> str:
-        parts = [fill(printable(self._headline()), 110)]
-        for title, table in self._tables():
-            parts.append(f"{title}\n{table.rename(index=printable).to_string(index_names=False)}")
-        for title, lines in self._lists():
-            items = (fill(printable(line), 110, initial_indent="  ", subsequent_indent="    ") for line in lines)
-            parts.append("\n".join([title, *items]))
-        return "\n\n".join(parts)
-
-    def _repr_html_(self) -> str:
-        parts = [f"<p>{escape(self._headline())}</p>"]
-        parts += [f"<h4>{escape(title)}</h4>{table.to_html(index_names=False)}" for title, table in self._tables()]
-        for title, lines in self._lists():
-            parts.append(f"<h4>{title}</h4><ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>")
-        return f"<div>{''.join(parts)}</div>"
-
-    def _headline(self) -> str:
-        runs = f"{self.n_runs:,} runs" + (f" ({self.n_dropped:,} left out)" if self.n_dropped else "")
-        if np.isnan(self.q2):
-            return f"{self.output}: the output is constant over {runs}."
-        quality = f"Q2 = {self.q2:.4f} in cross-validation, which leaves {self.unexplained:.1%} unexplained"
-        if self.outcome is not None:
-            quality = f"The chance of {self.outcome} is modelled. {outcome_score(self)}; {quality}"
-        reading = "" if self.dependent is None else f" {wording.HOW_TO_READ}"
-        return f"{self.output}: {runs}. {quality}. Metamodel: {self.method}.{reading}"
-
-    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
-        if np.isnan(self.q2):
-            return []
-        ranked = self.indices.sort_values("ST", ascending=False, kind="stable")
-        shapley = ranked["shapley"].map("{:.3f}".format)
-        leading = wording.leading_tables(self.dependent, self.dependent_groups, self.level)
-        tables = [(title, _with_intervals(table, *table.columns[::3])) for title, table in leading]
-        title = f"Indices{wording.AS_IF_INDEPENDENT if leading else ''}, with {100 * self.level:g}% intervals"
-        tables.append((title, _with_intervals(ranked, "S1", "ST").assign(shapley=shapley)))
-        interactions = self.terms[(self.terms["order"] != 1) & (self.terms["S"] >= _LEAST_SHOWN)]
-        if len(interactions):
-            tables.append(("Largest interactions", _with_intervals(interactions.head(_SHOWN_INTERACTIONS), "S")))
-        if self.input_groups is not None:
-            tables.append(("Groups", _with_intervals(self.input_groups, "S1", "ST")))
-        return tables
-
-    def _lists(self) -> list[tuple[str, list[str]]]:
-        lists = [("Input laws", [*map(repr, self._laws), *joint_law_of(self)]), ("Warnings", self.warnings)]
-        return [(title, lines) for title, lines in lists if lines]
+    def _quality(self) -> str:
+        if self.outcome is None:
+            return super()._quality()
+        return f"The chance of {self.outcome} is modelled. {outcome_score(self)}; {super()._quality()}"
 
 
-def outcome_score(result: Analysis) -> str:
+def outcome_score(result: Summary) -> str:
     right, usual = (
         np.mean((result.predicted > 0.5) == result.observed),
         max(result.observed.mean(), 1 - result.observed.mean()),
@@ -225,15 +158,3 @@ def outcome_score(result: Analysis) -> str:
 def laws_and_terms(result: Analysis) -> tuple[Laws, Terms]:
     """What the report needs beside the public names."""
     return result._laws, result._function.terms
-
-
-def joint_law_of(result: Analysis) -> list[str]:
-    """A line for each set of inputs that move together."""
-    return result._joint_law or []
-
-
-def _with_intervals(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    def texts(key: str) -> list[str]:
-        return ["{:.3f} [{:.3f}, {:.3f}]".format(*row) for row in table[[key, f"{key}_low", f"{key}_high"]].to_numpy()]
-
-    return pd.DataFrame({key: texts(key) for key in keys}, table.index)

@@ -7,25 +7,20 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod._messages import warn
-from rkhsmetamod.space.functions.blind_spots import find_blind_spots
 from rkhsmetamod.space.rounding import is_constant
 
 from .dependent.tables import dependent_tables
+from .design_doubt import design_doubts
 from .intervals import Doubt, Drawn, Intervals, Jackknife, Statistic, main_effect
 from .law_doubt import law_draws
 from .methods import Fitted
 from .salib import group_pairs
 from .shares import Shares
 from .study import Study
-from .tails import tail_draws
 from .unexplained import missed_share, weak_fit_share
-from .unseen import hidden_draws, is_due_to, unseen_warning
 
 _GRID = 61
 _DRAWS = 600
-_WORTH_A_WARNING = 0.05  # of the variance, by which blind spots widen an interval
-_GUESSED = 3  # what blind spots hide rests on a prior alone, so its tails are taken this many times further out
 _MOST_PAIRS = 5000  # beyond these, a pair's interval comes from its inputs'
 
 
@@ -100,15 +95,7 @@ def _intervals(fitted: Fitted, study: Study, shares: Shares, grids: list[Floats]
         if shares.groups:
             missed = missed_share(positions, y, function.predict(positions), fitted.predicted, shares.total()[0])
         unexplained = max(unexplained, missed)
-    for moves in law_draws(function, study.laws, study.frame, positions, grids), tail_draws(function, study, grids):
-        doubts += [Drawn(function.terms, moves, level)] if moves else []
-    spots, confusions = find_blind_spots(study.laws, positions, study.frame)
-    if spots:
-        doubts.append(
-            hidden := Drawn(function.terms, hidden_draws(spots, function, y.var(), grids), 1 - (1 - level) / _GUESSED)
-        )
-        # Inputs that depend on each other have their own warning.
-        confusions = [terms for terms in confusions if not any(is_due_to(tie, terms) for tie in study.ties)]
-        if confusions and hidden.margins(Shares.total, shares.total()[0]).max() > _WORTH_A_WARNING:
-            warn(unseen_warning(confusions, study.laws, positions))
+    if moves := law_draws(function, study.laws, study.frame, positions, grids):
+        doubts.append(Drawn(function.terms, moves, level))
+    doubts += design_doubts(function, study, y.var(), grids, level)
     return Intervals(doubts, unexplained, function.terms.error)

@@ -1,0 +1,1 @@
+"""`analyze` for an output that is a curve."""
