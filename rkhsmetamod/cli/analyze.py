@@ -14,7 +14,7 @@ from .options import Decimal, Encoding, Ignore, Inputs, Names, Sheet, open_table
 from .terminal import check_targets, tell, tell_notes
 
 if TYPE_CHECKING:
-    from rkhsmetamod.sensitivity.result import Analysis
+    from rkhsmetamod.sensitivity.summary import Summary
 
 
 def analyze(
@@ -42,6 +42,13 @@ def analyze(
         str | None,
         Option(metavar="FILE", help="How inputs move together: a correlation matrix, input samples, or 'none'."),
     ] = None,
+    over: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The output is a curve over this: a column, a name for the columns' numbers, 0:60 or 0,1,5.",
+        ),
+    ] = None,
 ) -> None:
     """Find which inputs and interactions drive an output.
 
@@ -52,10 +59,13 @@ def analyze(
     interactions. Q2 is the share that the metamodel predicts for runs that it has not seen.
     Where inputs move together, a table of their Shapley effects comes first.
 
+    With --over, the output is a curve. It has a column for each point, or else a row for each run and step.
+
     \b
     Examples:
       rkhsmetamod analyze runs.csv --output keff
       rkhsmetamod analyze runs.xlsx -o stress -o mass --ignore date --report report.html
+      rkhsmetamod analyze runs.csv --output 'T_*' --over time
     """
     import pandas as pd
 
@@ -63,33 +73,45 @@ def analyze(
     from rkhsmetamod.sensitivity.analyze import analyze as analyze_runs
     from rkhsmetamod.sensitivity.methods import check_method
 
+    from .curves import read_curve_study
     from .dependence import dependence_path, read_dependence_file
     from .study import read_study
 
     check_method(method)
     check_targets([save, report], [runs, inputs, dependence_path(dependence)])
     table = open_table(runs, sheet, encoding, decimal)
-    study = read_study(
-        table, output or [], columns or [], ignore or [], inputs, missing or [], groups, noise_variance or []
-    )
+    choices = (table, output or [], columns or [], ignore or [], inputs, missing or [], groups)
+    if over is None:
+        study = read_study(*choices, noise_variance or [])
+        outputs: list[tuple[Any, Any]] = [(study.y, None)]
+    elif method != "auto" or noise_variance:
+        raise ValueError("curves have a metamodel of their own, so --over takes neither --method nor --noise-variance")
+    else:
+        study, curves = read_curve_study(*choices, over, dropna)
+        outputs = [({name: curve}, curve.columns) for name, curve in curves.items()]
     if not dropna:
         remedy = "Use --dropna to leave out those rows, or --ignore to leave out a column."
         table.require_complete(pd.concat([study.X, study.y], axis=1), remedy)
     declared = read_dependence_file(dependence, study.X, table.notes, encoding, decimal)
     tell_notes(table.notes)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
-        found = analyze_runs(
-            study.X,
-            study.y,
-            study.inputs,
-            method,
-            dropna,
-            input_groups=study.groups,
-            verbose=sys.stderr.isatty(),
-            groups=study.runs,
-            noise_variance=study.noises,
-            dependence=declared,
-        )
+        parts = [
+            analyze_runs(
+                study.X,
+                y,
+                study.inputs,
+                method,
+                dropna,
+                input_groups=study.groups,
+                verbose=sys.stderr.isatty(),
+                groups=study.runs,
+                noise_variance=study.noises,
+                dependence=declared,
+                over=points,
+            )
+            for y, points in outputs
+        ]
+    found = parts[0] if len(parts) == 1 else {part.output: part for part in parts}
     results = list(found.values()) if isinstance(found, dict) else [found]
     # The files come first: a reader that closes the pipe, as `head` does, ends the command.
     if save:
@@ -113,12 +135,14 @@ def analyze(
             tell(kind, str(path))
 
 
-def _as_json(result: "Analysis") -> dict[str, Any]:
+def _as_json(result: "Summary") -> dict[str, Any]:
     import numpy as np
     import pandas as pd
 
     from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ
-    from rkhsmetamod.sensitivity.result import joint_law_of
+    from rkhsmetamod.sensitivity.summary import joint_law_of
+
+    from .curves import curve_json
 
     def rows(table: pd.DataFrame | None) -> dict[Any, Any]:
         if table is None:
@@ -140,4 +164,5 @@ def _as_json(result: "Analysis") -> dict[str, Any]:
         "n_runs": result.n_runs,
         "n_dropped": result.n_dropped,
         "warnings": result.warnings,
+        **curve_json(result),
     }

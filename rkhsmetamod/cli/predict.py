@@ -18,11 +18,13 @@ def predict(
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    long: Annotated[bool, Option("--long", help="For curves: a row for each run and point.")] = False,
 ) -> None:
     """Predict the outputs at new points, as CSV.
 
     Columns are matched by name, and others are ignored. Each output gets a column, and a column NAME_std of
     standard deviations if the model has them. A classifier gives the likelier class, and NAME_probability.
+    A curve gets such columns for each point, as NAME_0.5 and NAME_0.5_std.
 
     \b
     Example:
@@ -32,17 +34,28 @@ def predict(
 
     from rkhsmetamod.models.estimator import input_levels
 
+    from .curves import long_keys, point_columns
+
     check_targets([to], [model, points])
     models, table = _load_models(model), open_table(points, sheet, encoding, decimal)
+    grids = [getattr(estimator, "over_", None) for estimator in models.values()]
+    if long and not all(grid is not None and grid.equals(grids[0]) for grid in grids):
+        raise ValueError(f"--long is for curves that share their points, which {model} does not hold")
     inputs: dict[Any, pd.Series[Any]] = {}
-    predictions = []
-    for name, estimator in models.items():
+    predictions: list[Any] = []
+    for (name, estimator), grid in zip(models.items(), grids, strict=True):
         frame = table.frame_for(input_levels(estimator))
         inputs |= dict(frame.items())
         columns = _columns(estimator, frame if hasattr(estimator, "feature_names_in_") else frame.to_numpy())
-        predictions += [pd.Series(values, frame.index, name=name + suffix) for suffix, values in columns.items()]
+        for suffix, values in columns.items():
+            if grid is None or long:
+                predictions.append(pd.Series(values.ravel(), None if long else frame.index, name=name + suffix))
+            else:
+                predictions.append(pd.DataFrame(values, frame.index, point_columns(name, grid, suffix)))
     tell_notes(table.notes)
-    write_csv(pd.concat([*inputs.values(), *predictions] if with_inputs else predictions, axis=1), to)
+    leading = list(inputs.values()) if with_inputs else []
+    leading = long_keys(leading, len(frame), grid) if long else leading
+    write_csv(pd.concat([*leading, *predictions], axis=1), to)
 
 
 def _columns(estimator: Any, X: Any) -> dict[str, Any]:

@@ -42,10 +42,9 @@ def read_study(
     The choices that were made for the user add to the table's notes.
     """
     declared = declared_for(table, inputs)
-    if not outputs:
-        raise ValueError(f"say which column is the output, with --output. {table.path} has {some(table.columns, 30)}.")
+    require_outputs(table, outputs)
     responses, ignored = table.select(outputs), table.select(ignore)
-    run_column = [] if runs is None else [_one_column(table, runs, "--groups")]
+    run_column = [] if runs is None else [one_column(table, runs, "--groups")]
     variances = [_variance(table, text) for text in noises]
     variances *= len(responses) if len(variances) == 1 and isinstance(variances[0], float) else 1
     if len(variances) not in (0, len(responses)):
@@ -74,7 +73,12 @@ def read_study(
     )
 
 
-def _one_column(table: Table, request: str, flag: str) -> str:
+def require_outputs(table: Table, outputs: Sequence[str]) -> None:
+    if not outputs:
+        raise ValueError(f"say which column is the output, with --output. {table.path} has {some(table.columns, 30)}.")
+
+
+def one_column(table: Table, request: str, flag: str) -> str:
     if len(names := table.select([request])) != 1:
         raise ValueError(f"{flag} takes one column, but {request!r} means {some(names)}")
     return names[0]
@@ -83,8 +87,8 @@ def _one_column(table: Table, request: str, flag: str) -> str:
 def _variance(table: Table, text: str) -> str | float:
     """A column's name, or a number."""
     with suppress(ValueError):
-        return _one_column(table, text, "") if table.has(text) else float(text)
-    return _one_column(table, text, "--noise-variance")
+        return one_column(table, text, "") if table.has(text) else float(text)
+    return one_column(table, text, "--noise-variance")
 
 
 def declared_for(table: Table, path: Path | None) -> Declared:

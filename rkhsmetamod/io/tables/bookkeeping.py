@@ -57,6 +57,11 @@ def bookkeeping(columns: Mapping[str, Column]) -> dict[str, str]:
     return found
 
 
+def names_runs(name: str) -> bool:
+    """Whether a column of this name would tell the runs apart."""
+    return bool(_RUN_KEY.fullmatch(loose(name)) or _IDENTIFIER.fullmatch(loose(name).strip("[]")))
+
+
 def has_repeats(column: Column) -> bool:
     return len(set(column.cells)) < len(column.cells)
 

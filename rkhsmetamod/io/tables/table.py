@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import islice
 from typing import Any
@@ -96,10 +96,9 @@ class Table:
 
     def outputs(self, names: Sequence[str], codes: Sequence[str] = ()) -> pd.DataFrame:
         """Numbers, or the two words of an outcome. Cells that hold one of the failure `codes` are missing."""
-        columns, numbers = {}, [value for code in codes if (value := number(code, ".")) is not None]
+        columns, numbers = {}, _coded(codes)
         for name in names:
-            old = self.columns[name]
-            column = Column(name, ["" if tidy(cell) in codes else cell for cell in old.cells], old.rows, old.decimals)
+            column = self._without(name, codes)
             words = {label for label in set(column.labels()) if label and not is_missing(label)}
             words_only = not any(character.isdigit() for word in words for character in word)
             with about(self.path):
@@ -108,14 +107,14 @@ class Table:
                         f"{word!r} ({n})" for word, n in Counter(column.labels()).most_common() if word in words
                     )
                     raise ValueError(f"column {name} should hold numbers or just two words, but has {counts}. {_CODES}")
-                try:
-                    values = pd.Series(
-                        column.values(self.notes, numeric=not (words_only and len(words) == 2)), self._index()
-                    )
-                except ValueError as error:
-                    raise ValueError(f"{error} {_CODES}") from None
+            values = pd.Series(self._output(column, numeric=not (words_only and len(words) == 2)), self._index())
             columns[name] = values.where(values.isin(words) if values.dtype == object else ~values.isin(numbers))
         return pd.DataFrame(columns)
+
+    def numbers(self, names: Sequence[str], codes: Sequence[str] = ()) -> pd.DataFrame:
+        """As `outputs`, for the many columns of a curve, which cannot be outcomes."""
+        values = np.column_stack([self._output(self._without(name, codes), numeric=True) for name in names])
+        return pd.DataFrame(np.where(np.isin(values, _coded(codes)), np.nan, values), self._index(), list(names))
 
     def frame_for(self, inputs: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
         """A fitted model's inputs, under its names. Those that hold labels have levels, and take its spelling."""
@@ -153,6 +152,17 @@ class Table:
         self.notes[:] = [note for note in self.notes if "no header" not in note]
         self.notes.append(f"The table has no header, so its columns were taken to be {some(names, 12)}.")
 
+    def _without(self, name: str, codes: Sequence[str]) -> Column:
+        old = self.columns[name]
+        return replace(old, cells=["" if tidy(cell) in codes else cell for cell in old.cells]) if codes else old
+
+    def _output(self, column: Column, *, numeric: bool) -> np.ndarray:
+        with about(self.path):
+            try:
+                return column.values(self.notes, numeric=numeric)
+            except ValueError as error:
+                raise ValueError(f"{error} {_CODES}") from None
+
     def _index(self) -> pd.Index:
         return pd.Index(next(iter(self.columns.values())).rows, name="row")
 
@@ -170,6 +180,10 @@ class Table:
         for level in levels:
             if (other := spellings.setdefault(level.casefold(), level)) != level:
                 self.notes.append(f"Column {name} has both {other!r} and {level!r}, which count as two levels.")
+
+
+def _coded(codes: Sequence[str]) -> list[float]:
+    return [value for code in codes if (value := number(code, ".")) is not None]
 
 
 def _as_levels(column: Column, levels: Sequence[Any]) -> np.ndarray:

@@ -1,0 +1,122 @@
+"""Curves in a table: wide, with a column for each point, or long, with a row for each run and step."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rkhsmetamod._arrays import Indices
+from rkhsmetamod._messages import some
+from rkhsmetamod.space.rounding import row_ranks
+
+from .bookkeeping import names_runs
+from .cells import number
+from .table import Table, about
+
+_LEAST_STEPS = 2
+
+
+def listed_points(text: str, count: int) -> list[float] | None:
+    """From 0,1,5 or from the range 0:10, whose points are evenly spaced. None if it is neither."""
+    is_range = text.count(":") == 1
+    values = [number(part.strip()) for part in text.split(":" if is_range else ",")]
+    points = [value for value in values if value is not None]
+    if len(points) < max(2, len(values)):
+        return None
+    return np.linspace(points[0], points[1], count).round(12).tolist() if is_range else points
+
+
+def steps_of(table: Table, name: str) -> "pd.Series[Any]":
+    """A long table's column of times, places or frequencies: numbers, or dates in ISO form."""
+    cells = table.columns[name].cells
+    if all(re.match(r"\s*\d{4}-\d\d-\d\d", cell) for cell in cells[:20]):
+        labels = table.frame([name], labelled=[name])[name].astype(object)
+        steps = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
+    else:
+        steps = table.frame([name], numeric=[name])[name]
+    table.require_complete(steps.to_frame(), "--over needs one in every row.")
+    return steps
+
+
+def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], column: str | None) -> Indices:
+    """Numbers each row's run: by `column`, or one that is named like it, or by where the steps start again, or else by
+    the `inputs`.
+    """
+    named = [name for name in table.columns if names_runs(name) and name != steps.name]
+    ways = [_codes(table, name) for name in ([column] if column else named)]
+    if not column:
+        changes = np.sign(np.diff(pd.factorize(steps, sort=True)[0]))
+        blocks = np.append(0, np.cumsum(changes != np.sign(changes.sum())))
+        ways += [blocks] * any(not changes_within(table, name, blocks) and _codes(table, name).any() for name in inputs)
+        ways.append(row_ranks(np.column_stack([_codes(table, name) for name in inputs] or [0 * blocks])))
+    for runs in ways:
+        again = pd.DataFrame({"run": runs, "step": steps}).duplicated()
+        if not again.any() and np.median(np.bincount(runs)) >= _LEAST_STEPS:
+            return np.asarray(pd.factorize(runs)[0])
+    fault = f"row(s) {some(again.index[again])} repeat a step" if again.any() else "most runs have a single row"
+    with about(table.path):
+        raise ValueError(
+            f"--over {steps.name} needs one row for each run and step, but {fault}. Name the column that tells the "
+            "runs apart with --groups. For a column for each step, give --over a name that is no column's."
+        )
+
+
+def changes_within(table: Table, name: str, runs: Indices) -> bool:
+    """Whether a run has two values. A cell may be left blank after its run's first row."""
+    codes = _codes(table, name)
+    first = codes[np.unique(runs, return_index=True)[1]][runs]
+    return any(table.columns[name].cells[row] for row in np.flatnonzero(codes != first).tolist())
+
+
+def first_rows(table: Table, runs: Indices) -> Table:
+    """The table with a row for each run."""
+    places = np.unique(runs, return_index=True)[1]
+    columns = {
+        name: replace(old, cells=[old.cells[i] for i in places], rows=[old.rows[i] for i in places])
+        for name, old in table.columns.items()
+    }
+    return replace(table, columns=columns)
+
+
+def widened(table: Table, numbers: Indices, steps: "pd.Series[Any]", outputs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each output with a row for each run, under the number of its first row, and a column for each step.
+
+    A run that stops early or starts late has missing values. Runs with steps of their own are interpolated.
+    """
+    index = steps.index[np.unique(numbers, return_index=True)[1]]
+    places, points = pd.factorize(steps, sort=True)
+    counts, tables = np.bincount(numbers), {}
+    is_shared = 2 * np.median(counts) > len(points) == counts.max()
+    if not is_shared:
+        points = _common_steps(steps, numbers, int(np.median(counts)))
+        table.notes.append(
+            f"The runs have different values of {steps.name}, and were interpolated to {len(points):,} points from "
+            f"{points[0]} to {points[-1]}."
+        )
+    for name, column in outputs.items():
+        values = column.to_numpy()
+        curves = np.full((len(index), len(points)), np.nan)
+        if is_shared:
+            curves[numbers, places] = values
+        else:
+            own, wanted = ((times - points[0]) / (points[-1] - points[0]) for times in (steps, points))
+            for run, rows in enumerate(np.split(np.lexsort([places, numbers]), counts.cumsum()[:-1])):
+                curves[run] = np.interp(wanted, own.to_numpy()[rows], values[rows], np.nan, np.nan)
+        tables[str(name)] = pd.DataFrame(curves, index, points.rename(steps.name))
+    return tables
+
+
+def _codes(table: Table, name: str) -> Indices:
+    return np.asarray(pd.factorize(np.array(table.columns[name].cells, dtype=object))[0])
+
+
+def _common_steps(steps: "pd.Series[Any]", numbers: np.ndarray, count: int) -> pd.Index:
+    """Over the span of the runs that are about as long as most, and as dense as their steps are there."""
+    starts, ends = steps.groupby(numbers).min(), steps.groupby(numbers).max()
+    slack = (ends.median() - starts.median()) / 10
+    start, end = starts[starts <= starts.median() + slack].max(), ends[ends >= ends.median() - slack].min()
+    inside = steps[steps.between(start, end)].sort_values()
+    return pd.Index(inside.iloc[np.linspace(0, len(inside) - 1, count).round().astype(int)].unique())
