@@ -11,7 +11,7 @@ import pandas as pd
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
 from rkhsmetamod.models.tables import run_variances
-from rkhsmetamod.space.inputs.columns import missing_rows, split_columns
+from rkhsmetamod.space.inputs.columns import as_outputs, missing_rows, split_columns
 
 _LEAST_RUNS = 5
 
@@ -70,6 +70,8 @@ def require_aligned(X: Any, other: Any, name: str) -> None:
 
 
 def _table(X: Any, y: Any) -> pd.DataFrame:
+    require_aligned(X, y, "y")
+    y = as_outputs(y)
     if isinstance(y, Mapping | pd.Series | pd.DataFrame):
         table = y.to_frame("y" if y.name is None else y.name) if isinstance(y, pd.Series) else pd.DataFrame(y)
     else:
@@ -86,7 +88,6 @@ def _table(X: Any, y: Any) -> pd.DataFrame:
         raise ValueError(
             f"y must have {len(X)} rows, like X, and columns with distinct names; its shape is {table.shape}"
         )
-    require_aligned(X, y, "y")
     return table
 
 

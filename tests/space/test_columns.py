@@ -6,6 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+from rkhsmetamod.sensitivity.outputs import read_outputs
 from rkhsmetamod.space.inputs.columns import as_table, missing_rows, split_columns
 
 CODES = ["1", "2", "30", "01"]
@@ -39,6 +40,20 @@ def test_missing_values_are_found_in_every_kind_of_column(backend):
     with np.errstate(invalid="ignore"):
         table = table.convert_dtypes(dtype_backend=backend) if backend else table
     assert missing_rows(table).tolist() == [False, True, True, True, True, False]
+
+
+def test_outputs_keep_their_names():
+    X = pd.DataFrame({"x": np.arange(6.0)}, index=[5, 4, 3, 2, 1, 0])
+    columns = {"lift": np.arange(6.0), "drag": np.arange(6.0) ** 2}
+    for y, names in [
+        (pl.DataFrame(columns), ["lift", "drag"]),
+        (pa.table(columns), ["lift", "drag"]),
+        (pl.DataFrame(columns)["drag"], ["drag"]),
+        (pl.Series(columns["drag"]), ["y"]),
+    ]:
+        outputs = read_outputs(X, y, ["x"], False, None, None)
+        assert [output.name for output in outputs] == names
+        assert outputs[-1].values.tolist() == [0, 1, 4, 9, 16, 25]
 
 
 def test_a_lazy_frame_is_refused():
