@@ -16,7 +16,8 @@ from .member import Candidate, Curves
 _REPLICATES = 10  # that measure the noise
 _ORDER, _LEAST_POINTS = 4, 16  # differences of that order leave nothing of a smooth curve with so many points
 _CELLS = 999  # `calibrate` takes them all
-_FORESEEN, _UNFORESEEN = 0.2, 0.1  # the shares of the error that the emulators' variances and the leftover start at
+_UNFORESEEN = 0.1  # the share of a point's usual error that is expected beside the emulators' variances
+_SHORT_FOLDS = 0.7  # of the folds' squared error, which a fit to all the runs keeps
 
 
 def noise_variances(runs: Curves, candidate: Candidate) -> Floats:
@@ -51,8 +52,8 @@ def calibrated(runs: Curves, predicted: Floats, variances: Floats, noises: Float
     )
     bars, points = ErrorBars(runs.values.mean(axis=0), runs.values.var(axis=0), usual), columns[at]
     parts = np.array([variances[rows, at], bars.leftovers(predicted[rows, points], points)])
-    # Where the scores are all but exact, their variances still show where the form's own error falls.
-    expected = np.array([max(1, _FORESEEN * usual[points].mean() / (parts[0].mean() + 1e-30)), _UNFORESEEN])
-    factor, share = calibrate(errors[rows, points], parts, noises[points], expected)
+    factor, share = calibrate(errors[rows, points], parts, noises[points], np.array([1, _UNFORESEEN]))
+    # Where the scores are all but exact, the error is the form's own, and no factor on their variances reaches it.
+    share = max(share, _SHORT_FOLDS - factor * parts[0].mean() / (usual[points].mean() + 1e-300))
     taken_in = noises * n_components / len(errors)  # by the components, which were found from the noisy curves
     return replace(bars, factor=float(factor), leftover=share * usual + taken_in)
