@@ -315,7 +315,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
             raise ValueError("give a table of candidates, or the inputs' ranges and levels as inputs")
         self._region, self._candidates = Region.declared(inputs), None
         self._table, self._positions = self._region.read([], "X")
-        self._belief = LearntBelief(self._region, self._positions, self._y, self._noise, self._seed)
+        self._belief = self._unlearnt(self._region)
         if X is not None:
             rows, positions, table = self._read(X, "X")
             self._record(rows, positions, arguments.results(y, len(rows)), table)
@@ -336,10 +336,14 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         if not isinstance(options.belief, str):
             self._belief = PosteriorBelief.of(options.belief, table, self._sign, self._noise)
         elif options.belief == "auto":
-            self._belief = LearntBelief(self._region, self._positions, self._y, self._noise, self._seed)
+            self._belief = self._unlearnt(self._region)
         else:
             self._belief = options.linear_belief(columns, names, declared, n, self._sign, self._noise, self._seed)
         self._record(rows, positions[rows], results, None)
+
+    def _unlearnt(self, region: Region) -> LearntBelief:
+        is_table = self._candidates is not None or not region.of_kind("continuous")
+        return LearntBelief(region, self._positions, self._y, self._noise, self._seed, is_table=is_table)
 
     def _read(self, settings: Any, argument: str) -> tuple[Indices, Floats, pd.DataFrame | None]:
         """Each one's row among the candidates, or -1; its position; and their table, if they were given by name."""

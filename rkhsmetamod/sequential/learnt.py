@@ -14,7 +14,7 @@ from .gains import OPTIMISM, Joint, log_values_against
 from .region import Region, setting_keys
 from .replicates import Replicates
 from .sampler import Sample, Scale, sample_shapes
-from .shapes import Conditioned, Forecast, Points, Shape
+from .shapes import BENDS, Conditioned, Forecast, Points, Shape
 
 FIRST_RUNS = 5  # at most: so many are spread out before the belief is trusted to lead
 _SHAPE_ROWS = 160  # settings from which shapes are sampled: a move's cost grows as their cube
@@ -34,6 +34,7 @@ class LearntBelief(Saved, tag="learnt-belief"):
     given_noise: float | None
     seed: int
     may_warp: bool = True
+    is_table: bool = False  # whether settings stand apart, as candidates do, or can come as close as one likes
 
     def told(self, positions: Floats, y: Floats) -> "LearntBelief":
         return replace(self, positions=np.vstack([self.positions, positions]), y=np.append(self.y, y))
@@ -56,7 +57,6 @@ class LearntBelief(Saved, tag="learnt-belief"):
 
     @property
     def noise(self) -> float:
-        """Until a repeat tells them apart, noise and roughness each get about half of what no smooth shape fits."""
         if self.given_noise is not None:
             return self.given_noise
         return float(np.mean([shape.noise for shape in self._sample.shapes])) * self.scale.unit**2
@@ -105,7 +105,17 @@ class LearntBelief(Saved, tag="learnt-belief"):
         z, scatter = self._plain_scale.warped(replicates.means[rows]), replicates.scatters[rows].sum() / unit**2
         rng = np.random.default_rng([self.seed, len(self.y), 3])
         counts = replicates.counts[rows]
-        return sample_shapes(self._runs.take(rows), d, z, counts, scatter, noise, self.may_warp, rng)
+        sample = sample_shapes(self._runs.take(rows), d, z, counts, scatter, noise, self.may_warp, rng)
+        if noise is None and replicates.variance is None:
+            return replace(sample, shapes=[self._with_one_nugget(shape) for shape in sample.shapes])
+        return sample
+
+    def _with_one_nugget(self, shape: Shape) -> Shape:
+        """Only a repeat can tell noise from detail that is too fine to resolve. Until then, a table that bends is
+        taken to have such detail, and its results at their word. About a plane, or between close runs, it is noise.
+        """
+        nugget, is_detail = shape.roughness + shape.noise, self.is_table and bool(shape.weights[BENDS:].any())
+        return replace(shape, roughness=nugget * is_detail, noise=nugget * (not is_detail))
 
     def _some_settings(self, most: int, best_share: float) -> Indices:
         """All; or if they are too many, the best ones and a random sample of the others."""
