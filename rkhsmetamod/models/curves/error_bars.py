@@ -54,6 +54,7 @@ def calibrated(runs: Curves, predicted: Floats, variances: Floats, noises: Float
     parts = np.array([variances[rows, at], bars.leftovers(predicted[rows, points], points)])
     factor, share = calibrate(errors[rows, points], parts, noises[points], np.array([1, _UNFORESEEN]))
     # Where the scores are all but exact, the error is the form's own, and no factor on their variances reaches it.
-    share = max(share, _SHORT_FOLDS - factor * parts[0].mean() / (usual[points].mean() + 1e-300))
+    foreseen = np.minimum(factor * parts[0], parts[1]).mean() / (parts[1].mean() + 1e-300)
+    share = max(share, _SHORT_FOLDS - foreseen)
     taken_in = noises * n_components / len(errors)  # by the components, which were found from the noisy curves
     return replace(bars, factor=float(factor), leftover=share * usual + taken_in)
