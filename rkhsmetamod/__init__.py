@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .models.rkhs.regressor import RKHSRegressor
     from .models.sail.estimators import SailClassifier, SailRegressor
     from .sensitivity.analyze import analyze
+    from .sensitivity.curves.result import CurveAnalysis
     from .sensitivity.result import Analysis
     from .sequential.campaign import KnowledgeGradient
     from .sequential.design import design
@@ -35,6 +36,7 @@ answer_to_old_paths()
 
 __all__ = [
     "Analysis",
+    "CurveAnalysis",
     "HierarchicalKernelClassifier",
     "HierarchicalKernelRegressor",
     "KnowledgeGradient",
@@ -75,6 +77,7 @@ _LAZY = {
     "calc_Kv": ".cran.kv",
     "read_r": ".io.r_files",
     "Analysis": ".sensitivity.result",
+    "CurveAnalysis": ".sensitivity.curves.result",
     "analyze": ".sensitivity.analyze",
     "KrigingRegressor": ".models.kriging.regressor",
     "load": ".io.saved.archive",

@@ -15,6 +15,7 @@ from rkhsmetamod.io.tables.inputs_file import Declared, read_declared
 from rkhsmetamod.io.tables.table import Table, about
 from rkhsmetamod.io.tables.text import find_name, loose, tidy
 from rkhsmetamod.space.inputs.copies import copies_of
+from rkhsmetamod.space.inputs.declared import holds_labels
 
 
 @dataclass(frozen=True)
@@ -115,8 +116,8 @@ def input_columns(table: Table, chosen: Sequence[str], left_out: Sequence[str], 
 
 
 def inputs_frame(table: Table, names: Sequence[str], laws: dict[str, Any]) -> pd.DataFrame:
-    labelled = [name for name, law in laws.items() if law == "categorical"]
-    numeric = [name for name, law in laws.items() if not isinstance(law, str | None)]
+    kinds = dict(zip(laws, holds_labels(list(laws.values())), strict=True))
+    labelled, numeric = ([name for name, kind in kinds.items() if kind is wanted] for wanted in (True, False))
     return table.frame(names, numeric=numeric, labelled=labelled)
 
 

@@ -1,24 +1,32 @@
-"""From a campaign's arguments to the paper's beliefs."""
+"""From a campaign's arguments to its belief, and the telling of runs to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models import parameters
-from rkhsmetamod.space.inputs.declared import Declaration
+from rkhsmetamod.space.inputs.declared import Declaration, holds_labels, input_names, read_inputs
 from rkhsmetamod.space.inputs.grouping import require_names
 
 from . import arguments
+from .domain import Chosen, Domain
 from .features import DEGREE, additive_design, linear_design
+from .learnt import LearntBelief
 from .linear import LinearBelief, Settings
+from .posterior import PosteriorBelief
 from .published import PublishedBelief
+from .region import Region
+
+Belief = LearntBelief | LinearBelief | PosteriorBelief
+Start = tuple[Domain, Belief, Chosen]  # with the settings of the past runs
 
 BELIEFS = ("auto", "sparse", "linear", "additive")
 UPDATES = ("moments", "published")
-SPARSE_DEFAULTS = {
+_SPARSE_DEFAULTS = {
     "input_groups": None,
     "fit_intercept": True,
     "prior_mean": None,
@@ -29,6 +37,7 @@ SPARSE_DEFAULTS = {
     "update": "moments",
     "n_patterns": 8,
 }
+_ONE_BY_ONE = 300  # more runs than this, told at once, go in blocks that grow with what is known
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,9 @@ class Options:
     """Each is checked as far as it can be without a table, whether or not the belief will use it."""
 
     belief: Any
+    sign: float
+    noise: float | None
+    seed: int
     max_order: Any
     terms: Any
     df: int
@@ -50,11 +62,13 @@ class Options:
     n_patterns: int
 
     @classmethod
-    def checked(cls, belief: Any, max_order: Any, terms: Any, df: Any, **sparse: Any) -> "Options":
+    def checked(
+        cls, belief: Any, maximize: Any, noise: Any, seed: Any, max_order: Any, terms: Any, df: Any, **sparse: Any
+    ) -> "Options":
         given = {name: value for name, value in sparse.items() if value is not None}
         if isinstance(belief, str) and parameters.choice(belief, "belief", BELIEFS) == "auto" and given:
             belief = "sparse"
-        values = SPARSE_DEFAULTS | given
+        values: dict[str, Any] = _SPARSE_DEFAULTS | given
         chances = values["prior_probability"]
         arguments.probabilities(
             [chance for _, chance in chances.items()] or 1 if hasattr(chances, "items") else chances
@@ -68,7 +82,12 @@ class Options:
         }
         if max_order is not None:
             parameters.count(max_order, "max_order")
-        options = cls(belief, max_order, terms, parameters.count(df, "df", least=DEGREE), **values)  # type: ignore[arg-type]
+        sign = 1.0 if parameters.flag(maximize, "maximize") else -1.0
+        noise = None if noise is None else parameters.number(noise, "noise_variance", zero=True)
+        seed = parameters.count(
+            np.random.default_rng().integers(2**31) if seed is None else seed, "random_state", least=0
+        )
+        options = cls(belief, sign, noise, seed, max_order, terms, parameters.count(df, "df", least=DEGREE), **values)
         linear_only = {name: sparse[name] for name in ("input_groups", "prior_mean", "prior_covariance")}
         if not isinstance(belief, str):
             arguments.refuse("a fitted model", terms=terms, **linear_only)
@@ -78,15 +97,45 @@ class Options:
             arguments.refuse("the default belief" if belief == "auto" else f"the {belief} belief", terms=terms)
         return options
 
-    def linear_belief(
-        self,
-        columns: Sequence[np.ndarray],
-        names: list[str],
-        declared: Sequence[Declaration],
-        n_candidates: int,
-        sign: float,
-        noise: float | None,
-        seed: int,
+    def start_in_ranges(self, inputs: Any, X: Any) -> Start:
+        if self.belief != "auto":
+            raise ValueError(
+                "only the default belief searches ranges. Give others candidates, such as design(inputs, 1000)."
+            )
+        if inputs is None:
+            raise ValueError("give a table of candidates, or the inputs' ranges and levels as inputs")
+        domain = Domain(region := Region.declared(inputs), None)
+        belief = self._unlearnt(region, is_table=not region.of_kind("continuous"))
+        return domain, belief, domain.read([] if X is None else X, "X")
+
+    def start_among(self, candidates: Any, inputs: Any, X: Any) -> Start:
+        table = arguments.read_table(candidates, "candidates")
+        if not (n := len(table)):
+            raise ValueError("candidates has no rows")
+        is_named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
+        names = input_names(inputs, list(table.columns) if is_named else None, table.shape[1])
+        declared, rows = read_inputs(inputs, names), np.zeros(0, np.intp)
+        columns = arguments.read_columns(table, names, holds_labels(declared), "the candidates")
+        if X is not None:
+            columns, rows = arguments.with_past_runs(columns, names, is_named, X)
+        region = Region.around(columns, names, declared)
+        positions = np.column_stack([law.positions(x) for law, x in zip(region.laws, columns, strict=True)])
+        belief: Belief
+        if not isinstance(self.belief, str):
+            belief = PosteriorBelief.of(self.belief, table, self.sign, self.noise)
+        elif self.belief == "auto":
+            belief = self._unlearnt(region, is_table=True)
+        else:
+            belief = self._linear(columns, names, declared, n)
+        return Domain(region, positions[:n]), belief, Chosen(rows, positions[rows])
+
+    def _unlearnt(self, region: Region, is_table: bool) -> LearntBelief:
+        return LearntBelief(
+            region, np.zeros((0, len(region.laws))), np.zeros(0), self.noise, self.seed, is_table=is_table
+        )
+
+    def _linear(
+        self, columns: Sequence[np.ndarray], names: list[str], declared: Sequence[Declaration], n_candidates: int
     ) -> LinearBelief:
         if self.belief == "additive":
             design = additive_design(
@@ -98,8 +147,19 @@ class Options:
         mean, covariance = arguments.prior_moments(self.prior_mean, self.prior_covariance, design)
         chances = arguments.prior_probabilities(1 if self.belief == "linear" else self.prior_probability, design)
         settings = Settings(
-            design, n_candidates, chances, self.prior_runs, sign * mean, covariance, noise, self.lambda_factor
+            design, n_candidates, chances, self.prior_runs, self.sign * mean, covariance, self.noise, self.lambda_factor
         )
         if self.update == "published" and settings.uncertain.any():
-            return PublishedBelief.start(settings, n_patterns=self.n_patterns, seed=seed)
+            return PublishedBelief.start(settings, n_patterns=self.n_patterns, seed=self.seed)
         return LinearBelief.start(settings)
+
+
+def told(belief: Belief, runs: Chosen, y: Floats) -> Belief:
+    """Runs that failed, and so have the result NaN, are passed over."""
+    done, start = np.flatnonzero(~np.isnan(y)), 0
+    if isinstance(belief, LearntBelief):
+        return belief.told(runs.positions[done], y[done])
+    while start < len(done):
+        block = done[start : (start := start + 1 + (start // 4 if len(done) > _ONE_BY_ONE else 0))]
+        belief = belief.told(runs.rows[block], y[block])
+    return belief

@@ -11,20 +11,17 @@ from rkhsmetamod._messages import some, warn
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
-from rkhsmetamod.space.inputs.declared import holds_labels, input_names, read_inputs
 
 from . import arguments
 from .batches import View
-from .beliefs import Options
+from .beliefs import Belief, Options, told
 from .choice import Log, best_row, most_valuable, next_rows
+from .domain import Chosen, Domain
 from .learnt import LearntBelief
 from .linear import LinearBelief
 from .posterior import PosteriorBelief
 from .ranges import summit, trial_points
-from .region import Region, setting_keys
 from .slopes import mean_slopes
-
-_ONE_BY_ONE = 300  # more runs than this, told at once, go in blocks that grow with what is known
 
 
 class KnowledgeGradient(Saved, tag="campaign", version=2):
@@ -107,7 +104,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
     Y. Li, H. Liu and W. B. Powell, *The Knowledge Gradient Policy Using A Sparse Additive Belief Model*.
     """
 
-    _stored = "_sign _seed _noise _region _candidates _rows _positions _y _table _belief"
+    _stored = "_sign _seed _noise _domain _rows _positions _y _table _belief"
 
     def __init__(
         self,
@@ -135,6 +132,9 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
     ) -> None:
         options = Options.checked(
             belief,
+            maximize,
+            noise_variance,
+            random_state,
             max_order,
             terms,
             df,
@@ -153,21 +153,19 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         if not isinstance(belief, str):
             arguments.check_model(belief, has_past_runs=X is not None)
             arguments.refuse("a fitted model", inputs=inputs)
-        self._sign = 1.0 if parameters.flag(maximize, "maximize") else -1.0
-        seed = np.random.default_rng().integers(2**31) if random_state is None else random_state
-        self._seed = parameters.count(seed, "random_state", least=0)
-        self._noise = None if noise_variance is None else parameters.number(noise_variance, "noise_variance", zero=True)
-        self._rows: Indices = np.zeros(0, np.intp)
-        self._y: Floats = np.zeros(0)
-        self._region: Region | None
-        self._candidates: Floats | None
-        self._table: pd.DataFrame | None  # with ranges, the runs' inputs as they were told
-        self._belief: LearntBelief | LinearBelief | PosteriorBelief
         with engine():
-            if candidates is None:
-                self._start_in_ranges(options, inputs, X, y)
-            else:
-                self._start_among(candidates, options, inputs, X, y)
+            start = (
+                options.start_in_ranges(inputs, X) if candidates is None else options.start_among(candidates, inputs, X)
+            )
+        self._sign, self._seed, self._noise = options.sign, options.seed, options.noise
+        self._domain: Domain = start[0]
+        self._belief: Belief = start[1]
+        past = start[2]
+        self._rows: Indices = past.rows[:0]
+        self._positions: Floats = past.positions[:0]
+        self._y: Floats = np.zeros(0)
+        self._table = None if past.table is None else past.table[:0]  # with ranges, the runs' inputs as they were told
+        self._record(past, self._y if y is None else arguments.results(y, len(past.rows)))
 
     def ask(self, exclude: Any = (), count: int | None = None) -> Any:
         """The setting to run next: a candidate's row position, or a point by name. Asking changes nothing.
@@ -176,27 +174,28 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         under way or cannot be run now. The default belief, and any batch, allows for what those will show.
         """
         wanted = 1 if count is None else parameters.count(count, "count")
-        rows, under_way, _ = self._read(exclude, "exclude")
+        rows, under_way, _ = self._domain.read(exclude, "exclude")
         learnt = self._belief if isinstance(self._belief, LearntBelief) else None
         with engine():
-            if self._candidates is None:
-                positions, rows = self._trial_points(wanted, under_way), np.arange(len(under_way))
+            if self._domain.candidates is None:
+                assert learnt
+                view = trial_points(learnt, self._log.failures.is_safe, under_way, wanted, self._log.rng(7))
+                positions, rows = view.positions, np.arange(len(under_way))
             else:
-                positions, rows = self._candidates, np.unique(rows[rows >= 0])
-            if (left := len(positions) - len(rows)) < wanted:
-                raise ValueError(
-                    f"count is {wanted}, but only {left} settings are left" if left else "every candidate is excluded"
-                )
+                positions, rows = self._domain.candidates, np.unique(rows[rows >= 0])
+            if not (left := len(positions) - len(rows)):
+                raise ValueError("every candidate is excluded")
+            if left < wanted:
+                raise ValueError(f"count is {wanted}, but only {left} settings are left")
             self._check_lines()
-            if learnt or count or self._log.failures.failed.any():
-                view = learnt.at(positions) if learnt and self._candidates is None else self._view
-                chosen = next_rows(view, learnt, self._log, positions, rows, wanted)
+            if self._domain.candidates is None:
+                chosen = self._domain.named(positions[next_rows(view, learnt, self._log, positions, rows, wanted)])
+            elif learnt or count or self._log.failures.failed.any():
+                chosen = next_rows(self._view, learnt, self._log, positions, rows, wanted)
             else:
-                chosen = [
-                    most_valuable(self.log_values_, np.delete(np.arange(len(positions)), rows), self._log, positions)
-                ]
-        settings = chosen if self._candidates is not None else self._points(positions[chosen])
-        return settings[0] if count is None else settings
+                allowed = np.delete(np.arange(len(positions)), rows)
+                chosen = [most_valuable(self._view.log_values(), allowed, self._rows, self._log.rng(2))]
+        return chosen[0] if count is None else chosen
 
     def tell(self, index: Any, y: Any = None, *, failed: bool = False) -> None:
         """Record the result of a setting, or of several. Any may be told, by row position or by name.
@@ -204,44 +203,42 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         With `failed`, they gave no result, and the campaign keeps away from them. If `y` is given too, that holds
         only for those whose result is NaN or None.
         """
-        rows, positions, table = self._read(index, "index")
-        may_fail = parameters.flag(failed, "failed")
-        results = np.full(len(rows), np.nan) if may_fail and y is None else arguments.results(y, len(rows), may_fail)
-        self._require_candidates(rows[~np.isnan(results)])
-        if self._region and table is not None and self._candidates is None and not self._region.holds(positions).all():
-            outside = table[~self._region.holds(positions)].iloc[0].to_dict()
-            warn(f"The run at {outside} is outside the ranges or levels. It is used all the same; check its units.")
-        with engine():
-            self._record(rows, positions, results, table)
+        runs, may_fail = self._domain.read(index, "index"), parameters.flag(failed, "failed")
+        n = len(runs.rows)
+        results = np.full(n, np.nan) if may_fail and y is None else arguments.results(y, n, may_fail)
+        self._require_candidates((runs.rows < 0) & ~np.isnan(results))
+        region = self._domain.region
+        if region and self._table is not None and runs.table is not None:
+            for outside in runs.table[~region.holds(runs.positions)].head(1).to_dict("records"):
+                warn(f"The run at {outside} is outside the ranges or levels. It is used all the same; check its units.")
+        self._record(runs, results)
 
     def best(self) -> Any:
         """The setting with the best predicted result. It may not have been run, but no run refutes it."""
         with engine():
             self._check_lines()
-            if self._candidates is not None:
-                return best_row(self._view.mean(), self._log, self._candidates, self._belief.noise)
+            if self._domain.candidates is not None:
+                return best_row(self._view.mean(), self._log, self._domain.candidates, self._belief.noise)
             assert isinstance(self._belief, LearntBelief)
             assert self._table is not None
             runs = np.flatnonzero(self._belief.region.holds(self._positions))
-            top = summit(self._belief, self._log.failures.is_safe, self._log.rng(6))
+            top = summit(self._belief, self._log.failures.is_sure, self._log.rng(6))
             positions = np.vstack([self._positions[runs], top])
             row = best_row(self._belief.at(positions).mean(), self._log, positions, self._belief.noise)
-        return self._table.iloc[runs[[row]]].to_dict("records")[0] if row < len(runs) else self._points(top[None])[0]
+        return (self._table.iloc[runs[[row]]].to_dict("records") if row < len(runs) else self._domain.named(top[None]))[
+            0
+        ]
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The predicted results of settings, given as to `tell`; and their uncertainty, without a run's noise."""
-        rows, positions, _ = self._read(X, "X")
-        self._require_candidates(rows)
+        rows, positions, _ = self._domain.read(X, "X")
+        self._require_candidates(rows < 0)
+        view: View = self._belief.at(positions) if isinstance(self._belief, LearntBelief) else self._belief
+        rows = rows if view is self._belief else np.arange(len(rows))
         with engine():
-            view, rows = (
-                (self._belief.at(positions), slice(None))
-                if isinstance(self._belief, LearntBelief)
-                else (self._belief, rows)
-            )
             mean, std = self._sign * view.mean()[rows], np.sqrt(view.variances()[rows])
-        if np.isscalar(X) or (self._region and self._region.is_point(X)):
-            mean, std = mean.item(), std.item()
-        return (mean, std) if parameters.flag(return_std, "return_std") else mean
+        figures = (mean.item(), std.item()) if self._domain.is_single(X) else (mean, std)
+        return figures if parameters.flag(return_std, "return_std") else figures[0]
 
     @property
     def log_values_(self) -> Floats:
@@ -298,123 +295,49 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
             while name in self._table:
                 name = "result" if name == "y" else f"{name}_"
             return self._table.assign(**{name: self._y})
-        assert self._candidates is not None
-        return pd.DataFrame({"candidate": np.where(self._rows < len(self._candidates), self._rows, -1), "y": self._y})
+        assert self._domain.candidates is not None
+        is_candidate = self._rows < len(self._domain.candidates)
+        return pd.DataFrame({"candidate": np.where(is_candidate, self._rows, -1), "y": self._y})
 
     def __repr__(self) -> str:
-        if self._candidates is None:
-            return f"<KnowledgeGradient: {len(self._y)} run(s) in the ranges of {self._positions.shape[1]} input(s)>"
-        return f"<KnowledgeGradient: {len(self._y)} run(s) among {len(self._candidates)} candidate(s)>"
+        return f"<KnowledgeGradient: {len(self._y)} run(s) {self._domain}>"
 
-    def _start_in_ranges(self, options: Options, inputs: Any, X: Any, y: Any) -> None:
-        if options.belief != "auto":
+    def _require_candidates(self, is_other: np.ndarray) -> None:
+        if is_other.any() and not isinstance(self._belief, LearntBelief):
             raise ValueError(
-                "only the default belief searches ranges. Give the others candidates, such as design(inputs, 1000)."
-            )
-        if inputs is None:
-            raise ValueError("give a table of candidates, or the inputs' ranges and levels as inputs")
-        self._region, self._candidates = Region.declared(inputs), None
-        self._table, self._positions = self._region.read([], "X")
-        self._belief = self._unlearnt(self._region)
-        if X is not None:
-            rows, positions, table = self._read(X, "X")
-            self._record(rows, positions, arguments.results(y, len(rows)), table)
-
-    def _start_among(self, candidates: Any, options: Options, inputs: Any, X: Any, y: Any) -> None:
-        table = arguments.read_table(candidates, "candidates")
-        if not (n := len(table)):
-            raise ValueError("candidates has no rows")
-        is_named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
-        names = input_names(inputs, list(table.columns) if is_named else None, table.shape[1])
-        declared = read_inputs(inputs, names)
-        columns = arguments.read_columns(table, names, holds_labels(declared), "the candidates")
-        columns, rows = (columns, self._rows) if X is None else arguments.with_past_runs(columns, names, is_named, X)
-        results = self._y if y is None else arguments.results(y, len(rows))
-        self._region, self._table = Region.around(columns, names, declared), None
-        positions = np.column_stack([law.positions(x) for law, x in zip(self._region.laws, columns, strict=True)])
-        self._candidates, self._positions = positions[:n], positions[:0]
-        if not isinstance(options.belief, str):
-            self._belief = PosteriorBelief.of(options.belief, table, self._sign, self._noise)
-        elif options.belief == "auto":
-            self._belief = self._unlearnt(self._region)
-        else:
-            self._belief = options.linear_belief(columns, names, declared, n, self._sign, self._noise, self._seed)
-        self._record(rows, positions[rows], results, None)
-
-    def _unlearnt(self, region: Region) -> LearntBelief:
-        is_table = self._candidates is not None or not region.of_kind("continuous")
-        return LearntBelief(region, self._positions, self._y, self._noise, self._seed, is_table=is_table)
-
-    def _read(self, settings: Any, argument: str) -> tuple[Indices, Floats, pd.DataFrame | None]:
-        """Each one's row among the candidates, or -1; its position; and their table, if they were given by name."""
-        first = settings[0] if isinstance(settings, list | tuple) and len(settings) else settings
-        by_name = self._region and (self._region.is_point(first) or hasattr(settings, "columns"))
-        if self._candidates is not None and not by_name:
-            rows = arguments.positions(settings, len(self._candidates), argument)
-            return rows, self._candidates[rows], None
-        assert self._region
-        table, positions = self._region.read(settings, argument)
-        if self._candidates is None:
-            return np.full(len(table), -1, np.intp), positions, table
-        keys, firsts = np.unique(setting_keys(self._candidates), return_index=True)
-        return np.append(firsts, -1)[pd.Index(keys).get_indexer(pd.Index(setting_keys(positions)))], positions, table
-
-    def _require_candidates(self, rows: Indices) -> None:
-        if (rows < 0).any() and not isinstance(self._belief, LearntBelief):
-            raise ValueError(
-                f"setting(s) {some(np.flatnonzero(rows < 0))} (counting from 0) match no candidate, and only the "
+                f"setting(s) {some(np.flatnonzero(is_other))} (counting from 0) match no candidate, and only the "
                 "default belief takes such a one. Start a campaign with them among X and y."
             )
 
-    def _record(self, rows: Indices, positions: Floats, results: Floats, table: pd.DataFrame | None) -> None:
+    def _record(self, runs: Chosen, results: Floats) -> None:
         """Beliefs are immutable, so an error or Ctrl-C leaves the campaign as it was."""
-        belief, done = self._belief, np.flatnonzero(~np.isnan(results))
-        if isinstance(belief, LearntBelief):
-            belief = belief.told(positions[done], self._sign * results[done])
-        else:
-            start = 0
-            while start < len(done):
-                block = done[start : (start := start + 1 + (start // 4 if len(done) > _ONE_BY_ONE else 0))]
-                belief = belief.told(rows[block], self._sign * results[block])
-        if self._table is not None and table is not None and len(table):
-            table = pd.concat([self._table, table], ignore_index=True) if len(self._table) else table
-        else:
-            table = self._table
-        state = {"_rows": np.append(self._rows, rows), "_positions": np.vstack([self._positions, positions])}
-        state |= {"_y": np.append(self._y, results)}
-        vars(self).update(state, _belief=belief, _table=table)
-        for cached in ("_log", "_view"):
-            vars(self).pop(cached, None)
+        with engine():
+            belief, table = told(self._belief, runs, self._sign * results), self._table
+        if table is not None and runs.table is not None and len(results):
+            table = pd.concat([table, runs.table], ignore_index=True) if len(table) else runs.table.copy()
+        rows, positions = np.append(self._rows, runs.rows), np.vstack([self._positions, runs.positions])
+        state = vars(self) | {"_belief": belief, "_table": table, "_rows": rows, "_positions": positions}
+        state["_y"] = np.append(self._y, results)
+        self.__dict__ = {name: value for name, value in state.items() if name not in ("_log", "_view")}
 
     @cached_property
     def _log(self) -> Log:
-        return Log(self._region, self._positions, self._sign * self._y, self._noise, self._seed)
+        return Log(self._domain.region, self._positions, self._sign * self._y, self._noise, self._seed)
 
     @cached_property
     def _view(self) -> View:
         if not isinstance(self._belief, LearntBelief):
             return self._belief
-        return self._belief.at(
-            self._trial_points(1, self._positions[:0]) if self._candidates is None else self._candidates
-        )
+        if self._domain.candidates is not None:
+            return self._belief.at(self._domain.candidates)
+        return trial_points(self._belief, self._log.failures.is_safe, self._positions[:0], 1, self._log.rng(7))
 
     def _candidates_view(self, attribute: str) -> View:
-        if self._candidates is None:
+        if self._domain.candidates is None:
             raise AttributeError(
                 f"a campaign with no candidates has no {attribute}: use predict(points, return_std=True)"
             )
         return self._view
-
-    def _trial_points(self, count: int, first: Floats) -> Floats:
-        """They begin with the rows of `first`, and no other repeats an earlier one."""
-        assert isinstance(self._belief, LearntBelief)
-        found = trial_points(self._belief, self._log.failures.is_safe, 4 * count + len(first), self._log.rng(7))
-        positions = np.vstack([first, found])
-        return positions[(np.arange(len(positions)) < len(first)) | ~pd.Index(setting_keys(positions)).duplicated()]
-
-    def _points(self, positions: Floats) -> list[Any]:
-        assert self._region
-        return self._region.table(positions).to_dict("records")
 
     def _check_lines(self) -> None:
         if isinstance(self._belief, LinearBelief) and self._belief.is_refuted:

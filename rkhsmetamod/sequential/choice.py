@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
 
@@ -14,7 +15,7 @@ from .learnt import LearntBelief
 from .region import Region, setting_keys
 from .replicates import Replicates
 
-MOST_UNDER_WAY = 100  # a longer list of exclusions is one of candidates that are out of bounds
+_MOST_UNDER_WAY = 100  # a longer list of exclusions is one of candidates that are out of bounds
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,11 @@ class Log:
     def rng(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, len(self.y), purpose])
 
-    def reluctance(self, positions: Floats, log_chances: Floats, may_repeat: bool) -> Floats:
+    def reluctance(self, positions: Floats, is_safe: np.ndarray, may_repeat: bool) -> Floats:
         """Least for a setting that is safe and new, and most for one that has failed."""
         is_known = np.isin(keys := setting_keys(positions), self.keys)
         has_failed = is_known & ~np.isin(keys, self.replicates.keys)
-        return 4.0 * has_failed + 2 * (is_known & (not may_repeat)) + np.isinf(log_chances)
+        return 4.0 * has_failed + 2 * (is_known & (not may_repeat)) + ~is_safe
 
 
 def next_rows(
@@ -61,31 +62,32 @@ def next_rows(
     """Rows of `positions`. The default belief, `learnt`, repeats a run only once noise is given or has been seen."""
     noise = log.replicates.variance if log.noise is None else log.noise
     log_chances = log.failures.log_chances(positions)
-    reluctance = log.reluctance(positions, log_chances, may_repeat=learnt is None or bool(noise))
+    reluctance = log.reluctance(positions, np.isfinite(log_chances), may_repeat=learnt is None or bool(noise))
     reluctance[excluded] = np.inf
     under_way = excluded[~np.isin(setting_keys(positions[excluded]), log.keys)]
-    if len(under_way) > MOST_UNDER_WAY:
+    if len(under_way) > _MOST_UNDER_WAY:
         under_way = under_way[:0]
     if learnt and not learnt.is_ready:
-        reluctance = np.maximum(reluctance, log.reluctance(positions, log_chances, may_repeat=False))
+        reluctance = np.maximum(reluctance, log.reluctance(positions, np.isfinite(log_chances), may_repeat=False))
         return _spread_out(learnt.region, log, positions, under_way, reluctance, count)
     if count > 1 or len(under_way) or log.failures.failed.any():
         return together(view, count, under_way, reluctance, log_chances, log.rng(4))
-    return [most_valuable(view.log_values(), np.flatnonzero(reluctance == reluctance.min()), log, positions)]
+    run_rows = pd.Index(keys := setting_keys(positions)).get_indexer_for(pd.Index(log.keys[np.isin(log.keys, keys)]))
+    return [most_valuable(view.log_values(), np.flatnonzero(reluctance == reluctance.min()), run_rows, log.rng(2))]
 
 
-def most_valuable(log_values: Floats, allowed: Indices, log: Log, positions: Floats) -> int:
-    """Of equal values, the setting that has been run least is taken."""
+def most_valuable(log_values: Floats, allowed: Indices, run_rows: Indices, rng: np.random.Generator) -> int:
+    """Of equal values, the row that has been run least is taken."""
     logs = log_values[allowed]
     tied = allowed[logs >= logs.max() - 1e-9]  # so that rounding does not decide
-    counts = np.sum(setting_keys(positions[tied])[:, None] == log.keys, axis=1)
-    return int(log.rng(2).choice(tied[counts == counts.min()]))
+    counts = np.bincount(run_rows[run_rows >= 0], minlength=len(log_values))[tied]
+    return int(rng.choice(tied[counts == counts.min()]))
 
 
 def best_row(means: Floats, log: Log, positions: Floats, believed_noise: float) -> int:
     """The best prediction that is not expected to fail. If the runs refute it, the best one that they bear out."""
     keys, runs = setting_keys(positions), log.replicates
-    row = int(np.lexsort((-means, log.reluctance(positions, log.failures.log_chances(positions), True)))[0])
+    row = int(np.lexsort((-means, log.reluctance(positions, log.failures.is_sure(positions), may_repeat=True)))[0])
     noise = believed_noise if log.noise is None and runs.variance is None else log.noise
     standing = runs.keys[runs.standing(np.isin(runs.keys, keys), noise)]
     if keys[row] in runs.keys and keys[row] not in standing:

@@ -119,10 +119,12 @@ def _outputs(y: Any, n: int) -> Floats:
 
 
 def _hypercube(n: int, d: int, rng: np.random.Generator) -> Floats:
-    """Each column has one point in each of n equal strata."""
+    """Each column has one point in each of n equal strata, clear of the edges, so that rounding leaves it there."""
     if n > _MOST_OPTIMISED:
-        return np.asarray((_sobol(n, d, rng).argsort(axis=0).argsort(axis=0) + rng.random((n, d))) / n)
-    return np.asarray(qmc.LatinHypercube(d, optimization="random-cd" if min(n, d) > 1 else None, seed=rng).random(n))
+        points = _sobol(n, d, rng)
+    else:
+        points = qmc.LatinHypercube(d, optimization="random-cd" if min(n, d) > 1 else None, seed=rng).random(n)
+    return np.asarray((points.argsort(axis=0).argsort(axis=0) + 0.1 + 0.8 * (n * points % 1)) / n)
 
 
 def _sobol(n: int, d: int, rng: np.random.Generator) -> Floats:

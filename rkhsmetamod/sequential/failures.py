@@ -13,8 +13,9 @@ from .learnt import LearntBelief
 from .region import Region, setting_keys
 from .shapes import Points
 
-LEAST_CHANCE = 0.7  # of success, for a run to be suggested
-NEARER = 1.0  # nor is one suggested that is this much nearer to a failure than to any success
+# The least chance of success, and the least ratio of the distances to the nearest failure and the nearest success.
+_WORTH_TRYING = 0.7, 0.7
+_WORTH_RECOMMENDING = 0.99, 10.0
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Failures:
     failed: np.ndarray
     seed: int
 
-    def log_chances(self, positions: Floats) -> Floats:
-        """Of success. It is -inf where a run is not worth the risk."""
+    def log_chances(self, positions: Floats, limits: tuple[float, float] = _WORTH_TRYING) -> Floats:
+        """Of success. It is -inf where the risk is beyond the `limits`."""
         logs = np.zeros(len(positions))
         if not self.failed.any():
             return logs
@@ -39,13 +40,16 @@ class Failures:
             outlook, places = self._belief.at(positions), self._places(positions)
             logs = log_ndtr((outlook.mean() - 0.5) / np.sqrt(outlook.variances() + 1e-12))
             to_failure, to_success = (tree.query(places)[0] for tree in self._trees)
-            logs[(logs < np.log(LEAST_CHANCE)) | (to_failure < NEARER * to_success)] = -np.inf
+            logs[(logs < np.log(limits[0])) | (to_failure < limits[1] * to_success)] = -np.inf
         logs[np.isin(keys, setting_keys(self.positions[self.failed]))] = -np.inf
         logs[np.isin(keys, setting_keys(self.positions[~self.failed]))] = 0
         return logs
 
     def is_safe(self, positions: Floats) -> np.ndarray:
         return np.isfinite(self.log_chances(positions))
+
+    def is_sure(self, positions: Floats) -> np.ndarray:
+        return np.isfinite(self.log_chances(positions, _WORTH_RECOMMENDING))
 
     @cached_property
     def _belief(self) -> LearntBelief:

@@ -8,7 +8,7 @@ from rkhsmetamod._arrays import Floats, Indices
 from .region import Region
 from .shapes import Conditioned, Forecast, Points, Shape
 
-MOST_POOL, MOST_RUNS = 2048, 1500  # beyond these, distances stand in for variances
+MOST_POOL, _MOST_RUNS = 2048, 1500  # beyond these, distances stand in for variances
 _NUGGET = 1e-3  # repeats and near repeats must not make the matrix singular
 
 
@@ -18,14 +18,14 @@ def fill(region: Region, runs: Floats, pool: Floats, count: int, importance: Flo
     `importance` has each input's share of the output's variance, as far as it is known.
     """
     d = len(region.laws)
-    shares = np.isin(np.arange(d), region.varying) * (1.0 if importance is None else importance)
+    shares: Floats = np.zeros(d)
+    shares[region.varying] = 1 if importance is None else importance[region.varying]
     shares /= shares.sum() or 1
-    effective = 1 / max(shares @ shares, 1e-9)
-    # The more runs there will be, the finer the detail that they can resolve.
-    rate = 8 * (len(runs) + count) ** (2 / max(1, effective) ** 1.0) / 4 + 12
+    # The length scale follows the gaps that the runs will leave, among so many inputs as really count.
+    rate = 12 + 2 * (len(runs) + count) ** (2 * float(shares @ shares))
     shape = Shape(np.outer([0, 0.5, rate], shares), 1, False, 1, 0, 0)
     seen, points = Points.of(region, runs), Points.of(region, pool)
-    if len(pool) > MOST_POOL or len(runs) > MOST_RUNS or 4 * count > MOST_POOL:
+    if len(pool) > MOST_POOL or len(runs) > _MOST_RUNS:
         return _farthest(seen.places(shares), points.places(shares), count)
     forecast = Forecast(Conditioned(shape, seen, np.zeros(len(runs)), np.full(len(runs), _NUGGET)), points)
     return _most_telling(forecast.covariance(forecast), count)

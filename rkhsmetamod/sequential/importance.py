@@ -11,7 +11,7 @@ from .shapes import Forecast, Points
 
 _MOST_OUTPUTS = 3  # of more, only so many principal components are fitted
 _POINTS = 128
-DOUBT = 0.1  # of the weight is spread over all inputs, since the runs so far may have missed an effect
+_DOUBT = 0.1  # of the weight is spread over all inputs, since the runs so far may have missed an effect
 
 
 def importance(region: Region, positions: Floats, outputs: Floats, rng: np.random.Generator) -> Floats | None:
@@ -37,4 +37,4 @@ def importance(region: Region, positions: Floats, outputs: Floats, rng: np.rando
 
     before = values(base)
     effects = np.sqrt([np.mean((values(np.where(np.arange(d) == a, other, base)) - before) ** 2) for a in range(d)])
-    return (1 - DOUBT) * effects / effects.sum() + DOUBT / d if effects.any() else None
+    return (1 - _DOUBT) * effects / effects.sum() + _DOUBT / d if effects.any() else None

@@ -16,11 +16,11 @@ from .replicates import Replicates
 from .sampler import Sample, Scale, sample_shapes
 from .shapes import BENDS, Conditioned, Forecast, Points, Shape
 
-FIRST_RUNS = 5  # at most: so many are spread out before the belief is trusted to lead
+_FIRST_RUNS = 5  # at most: so many are spread out before the belief is trusted to lead
 _SHAPE_ROWS = 160  # settings from which shapes are sampled: a move's cost grows as their cube
 _MOST_ROWS = 4000  # settings on which a shape is conditioned
 _WORK = 1000**3 * 12  # beyond 1,000 settings, fewer shapes are
-CONTENDERS = 128  # candidates that are thought able to become the best
+_CONTENDERS = 128  # candidates that are thought able to become the best, where there are over twice as many
 _ENTRIES = 1 << 19  # of a matrix between points and runs that is formed at once
 
 
@@ -53,7 +53,7 @@ class LearntBelief(Saved, tag="learnt-belief"):
 
     @property
     def is_ready(self) -> bool:
-        return self.is_informed and len(self.replicates.keys) >= min(FIRST_RUNS, len(self.region.varying) + 2)
+        return self.is_informed and len(self.replicates.keys) >= min(_FIRST_RUNS, len(self.region.varying) + 2)
 
     @property
     def noise(self) -> float:
@@ -164,10 +164,12 @@ class Outlook:
 
     @cached_property
     def _log_values(self) -> Floats:
-        leaders = np.argsort(-self.centres)[: CONTENDERS // 4]
+        leaders = np.argsort(-self.centres)[: _CONTENDERS // 4]
         rows = np.union1d(
             leaders,
-            np.argsort(-self.centres - OPTIMISM * self.spreads)[: CONTENDERS if len(self.centres) > 200 else None],
+            np.argsort(-self.centres - OPTIMISM * self.spreads)[
+                : _CONTENDERS if len(self.centres) > 2 * _CONTENDERS else None
+            ],
         )
         contenders = self._forecasts(self.positions[rows])
         covariances = (_covariance(forecasts, contenders) for forecasts in self._chunks())
@@ -187,7 +189,7 @@ class Outlook:
 
     def _chunks(self) -> Iterable[list[Forecast]]:
         """Those of a small table are kept, and those of a large one are made again, to bound the memory."""
-        most = _ENTRIES // min(_MOST_ROWS, max(2 * CONTENDERS, len(self.belief.y)))
+        most = _ENTRIES // min(_MOST_ROWS, max(2 * _CONTENDERS, len(self.belief.y)))
         return self._whole if len(self.positions) <= most else map(self._forecasts, split_rows(self.positions, most))
 
     @cached_property

@@ -1,13 +1,16 @@
 """The search of ranges and levels, where there is no table of candidates."""
 
 from collections.abc import Callable
+from math import log
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from rkhsmetamod._arrays import Floats
 
-from .learnt import LearntBelief
+from .learnt import LearntBelief, Outlook
+from .region import setting_keys
 
 Safety = Callable[[Floats], np.ndarray]  # which positions are expected not to fail
 
@@ -15,11 +18,19 @@ _SCATTERED = 400
 _BOLDNESS = np.tile([0, 0.5, 1, 1.5, 2, 3], 4)  # each climber seeks the mean plus this many standard deviations
 _FROM_RUNS = 6  # so many climbers start from the best runs, and the others from the best scattered points
 _ROUNDS, _TRIES = 7, 7
-_STEPS = 0.005, 0.7  # of the range: the first refines a summit, and the last reaches a bound
+_LOG_STEPS = log(0.005), log(0.7)  # of the range: the first refines a summit, and the last reaches a bound
 _DIFFERENCE = 1e-4  # a smaller step would see the rounding of exact runs' weights
 
 
-def trial_points(belief: LearntBelief, is_safe: Safety, count: int, rng: np.random.Generator) -> Floats:
+def trial_points(belief: LearntBelief, is_safe: Safety, first: Floats, count: int, rng: np.random.Generator) -> Outlook:
+    """The belief at the rows of `first`, and then at enough other, distinct settings to choose `count` runs from."""
+    positions = np.vstack([first, _climbed(belief, is_safe, 4 * count + len(first), rng)])
+    return belief.at(
+        positions[(np.arange(len(positions)) < len(first)) | ~pd.Index(setting_keys(positions)).duplicated()]
+    )
+
+
+def _climbed(belief: LearntBelief, is_safe: Safety, count: int, rng: np.random.Generator) -> Floats:
     """Settings that may be the best or worth running, near the summits and far from them, and `count` more."""
     scattered = belief.region.spread(_SCATTERED + count, rng)
     if not belief.is_ready:
@@ -48,7 +59,7 @@ def trial_points(belief: LearntBelief, is_safe: Safety, count: int, rng: np.rand
 
 def summit(belief: LearntBelief, is_safe: Safety, rng: np.random.Generator) -> Floats:
     """The setting with the best prediction."""
-    points = trial_points(belief, is_safe, 0, rng)
+    points = _climbed(belief, is_safe, 0, rng)
     heights = _figures(belief, is_safe, points)[0]
     best = points[np.argsort(-heights, kind="stable")[:3]]
     for _ in range(3):  # levels and numbers take turns
@@ -68,7 +79,7 @@ def _neighbours(belief: LearntBelief, positions: Floats, rng: np.random.Generato
     chances = rng.random((len(positions), 1)) * np.maximum(belief.inclusion, 1 / shape[1])
     moved = rng.random(shape) < chances
     moved[np.arange(shape[0]), np.argmax(rng.random(shape) * (chances + 1e-9), axis=1)] = True
-    steps = np.exp(rng.uniform(*np.log(_STEPS), (len(positions), 1))) * rng.standard_normal(shape)
+    steps = np.exp(rng.uniform(*_LOG_STEPS, (len(positions), 1))) * rng.standard_normal(shape)
     targets, others = region.spread(len(positions), rng), np.ones(shape, bool)
     others[:, region.of_kind("continuous")] = False
     for a in region.of_kind("discrete"):  # a small step may not reach the next value, so some jump instead

@@ -27,7 +27,8 @@ class Replicates:
         firsts, counts = np.unique(labels, return_index=True)[1], np.bincount(labels).astype(float)
         excess = y - y[firsts][labels]  # so that equal results have no scatter at all
         shifts = np.bincount(labels, excess) / counts
-        return cls(distinct, firsts, counts, y[firsts] + shifts, np.bincount(labels, (excess - shifts[labels]) ** 2))
+        scatters = np.bincount(labels, (excess - shifts[labels]) ** 2).astype(float)
+        return cls(distinct, firsts, counts, y[firsts] + shifts, scatters)
 
     @property
     def degrees(self) -> int:

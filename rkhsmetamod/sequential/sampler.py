@@ -13,7 +13,7 @@ from rkhsmetamod._memory import require_memory
 from .shapes import Points, Shape
 
 # A typical size, the scale of its logarithm, and the probability that it is there at all. Variances are shares of
-# that of the results. They were chosen on the problems of tests/benchmarks/campaign_problems.py.
+# that of the results. They are broad, and were checked on the problems of tests/benchmarks/campaign_problems.py.
 PRIORS = {
     "linear": (0.4, 1.2, 0.4),
     "additive": (0.4, 1.2, 0.4),
@@ -28,11 +28,13 @@ PRIORS = {
 }
 _ROW = {name: row for row, name in enumerate(PRIORS)}
 _SHARED = _ROW["input weight"]
-ALL_MATTER = 0.3  # the prior's extra mass on every input mattering: people vary what they expect to matter
-ANCHOR = 0.75  # the quantile of the results below which they may be warped
-STEPS = np.array([1.2, 0.4, 0.12])  # on the scores; which one suits depends on how much the runs say
-SHAPES = 12
-MOVES, SWEEPS = 2500, (48, 160)
+_ALL_MATTER = 0.3  # the prior's extra mass on every input mattering: people vary what they expect to matter
+_ANCHOR = 0.75  # the quantile of the results below which they may be warped
+_STEPS = np.array([1.2, 0.4, 0.12])  # on the scores; which one suits depends on how much the runs say
+_HEAT = 6  # the chain starts under a likelihood that weighs as much as this many runs
+_SHAPES = 12  # kept from the chain; a suggestion's cost grows with them
+_MOVES, _SWEEPS = 2500, (48, 160)  # the chain's budget, and its fewest and most sweeps
+_FEW_INPUTS = 12  # with no more, the chain starts from all of them, and otherwise from none
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Scale:
 
     @classmethod
     def of(cls, y: Floats) -> "Scale":
-        anchor = float(np.quantile(y, ANCHOR))
+        anchor = float(np.quantile(y, _ANCHOR))
         gaps = np.abs(y - anchor)
         return cls(anchor, float(np.median(gaps[gaps > 1e-9 * gaps.max()])) if gaps.any() else 1.0)
 
@@ -98,21 +100,21 @@ def sample_shapes(
     if noise is not None:
         priors[_ROW["noise"], 1:] = 0, inf
     scores, on = np.zeros(_SHARED + 2 * d), np.ones(_SHARED + d, np.uint8)
-    on[_ROW["warp"]], on[_SHARED:] = 0, d <= 12
+    on[_ROW["warp"]], on[_SHARED:] = 0, d <= _FEW_INPUTS
     chain = ShapeChain(pieces, z, repeats, scatter, -1 if noise is None else noise, priors, _counts(d), scores, on)
 
-    sweeps = int(np.clip(MOVES / (2 * _SHARED + d + 2 * min(d, 8)), *SWEEPS))
+    sweeps = int(np.clip(_MOVES / (2 * _SHARED + d + 2 * min(d, 8)), *_SWEEPS))
     size, half = (sweeps, len(scores)), sweeps // 2
     draws = np.stack(
         [
             rng.standard_t(PRIOR_DEGREES, size).clip(-8, 8),
-            rng.standard_normal(size) * rng.choice(STEPS, size),
+            rng.standard_normal(size) * rng.choice(_STEPS, size),
             *-rng.standard_exponential((2, *size)),
         ],
         axis=1,
     )
-    heats = np.geomspace(min(1, HEAT / len(z)), 1, 2 * half // 3)
-    kept = set(np.linspace(sweeps - 1, half, SHAPES, endpoint=False).round().astype(int).tolist())
+    heats = np.geomspace(min(1, _HEAT / len(z)), 1, 2 * half // 3)
+    kept = set(np.linspace(sweeps - 1, half, _SHAPES, endpoint=False).round().astype(int).tolist())
     shapes, inclusion, warp = [], np.zeros(n_inputs), 0.0
     for sweep in range(sweeps):
         chain.sweep(heats[min(sweep, len(heats) - 1)], draws[sweep], may_warp and sweep < half)
@@ -127,13 +129,10 @@ def sample_shapes(
     return Sample(shapes, warp, inclusion.clip(0, 1))
 
 
-HEAT = 6
-
-
 def _counts(d: int) -> Floats:
     """The log prior of any one set of k inputs. A handful is the likeliest number, however many there are."""
     k = np.arange(d + 1)
     chances = (k + 0.3) ** 2 / (k + 2) ** 3.5
-    chances *= (1 - ALL_MATTER) / chances.sum()
-    chances[-1] += ALL_MATTER
+    chances *= (1 - _ALL_MATTER) / chances.sum()
+    chances[-1] += _ALL_MATTER
     return np.asarray(np.log(chances) + gammaln(k + 1) + gammaln(d - k + 1))

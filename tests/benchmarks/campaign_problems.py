@@ -1,4 +1,4 @@
-"""The problems on which the default campaign's priors were chosen. Each is to be maximised."""
+"""The problems on which the default campaign's priors and rules were tried. Each is to be maximised."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,26 +1,34 @@
-"""Section 7.1 of Li, Liu and Powell: the opportunity cost of five policies. With --speed, the time of one step."""
+"""Section 7.1 of Li, Liu and Powell: the opportunity cost of their policy and of others.
+
+--tune chooses each problem's lambda, on replications of its own. --unaided sets the default belief beside the sparse
+one, with no prior given to either. --speed times one step.
+"""
 
 import argparse
 import tempfile
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import FIGURES, seconds, yardstick
+from timing import seconds, yardstick
 
 from rkhsmetamod import KnowledgeGradient
 from rkhsmetamod._threads import engine
 
 POLICIES = {
-    "default": {},
+    "moments": {"belief": "sparse"},
     "published": {"update": "published", "n_patterns": 4},
+    "tuned": {"update": "published", "n_patterns": 4},
     "KGLin": {"prior_probability": 1},
-    "exploration": {},
-    "exploitation": {},
+    "exploration": {"belief": "sparse"},
+    "exploitation": {"belief": "sparse"},
 }
+# The tuned policy's lambda_factor is size * (run / budget)^power. A power of 1/2 makes lambda linear in the runs.
+SCHEDULES = [(size, power) for size in (0.03, 0.3, 1, 3, 10) for power in (0, 0.5)]
+TUNED = {}
+TUNING_SEEDS = range(1000, 1012)
 
 
 @dataclass
@@ -99,9 +107,18 @@ def problems(function_noise):
     }
 
 
-def opportunity_costs(problem, policy, seed):
+def options_of(problem, policy, schedule=None):
+    if policy in ("auto", "sparse"):
+        return {"belief": policy}
+    options = POLICIES[policy] | problem.options
+    if policy == "tuned":
+        options["lambda_factor"] = schedule[0] * (np.arange(1, problem.budget + 1) / problem.budget) ** schedule[1]
+    return options
+
+
+def opportunity_costs(problem, policy, seed, schedule=None):
     """After each tenth of the budget. All policies meet the same errors."""
-    options = problem.options | POLICIES[policy]
+    options = options_of(problem, policy, schedule)
     campaign = KnowledgeGradient(problem.candidates, noise_variance=problem.noise_sd**2, random_state=seed, **options)
     rng = np.random.default_rng([seed, 1])
     errors, costs = rng.normal(0, problem.noise_sd, problem.budget), []
@@ -114,54 +131,49 @@ def opportunity_costs(problem, policy, seed):
     return costs
 
 
-def replicate(makers, replications, cache, deadline):
-    """For each problem, costs by replication, policy and time. None if the deadline comes first."""
-    cache.mkdir(parents=True, exist_ok=True)
-    costs = {name: [] for name in makers}
-    for seed in range(replications):
-        for name, make in makers.items():
-            file = cache / f"{name} {seed}.npy"
-            if not file.exists():
-                if time.monotonic() > deadline:
-                    print(f"Stopped in replication {seed + 1}. Run again to go on.")
-                    return None
-                problem = make(np.random.default_rng([seed, 0]))
-                np.save(file, [opportunity_costs(problem, policy, seed) for policy in POLICIES])
-            costs[name].append(np.load(file))
-    return {name: np.array(cost) for name, cost in costs.items()}
+def costs_of(make, name, policy, seed, cache, schedule=None):
+    """Finished campaigns are kept, so a run that is stopped can go on."""
+    schedule = schedule or (TUNED[name.split(",")[0] if "linear" not in name else name] if policy == "tuned" else None)
+    file = cache / f"{name} {policy} {schedule} {seed}.npy"
+    if not file.exists():
+        np.save(file, opportunity_costs(make(np.random.default_rng([seed, 0])), policy, seed, schedule))
+    return np.load(file)
+
+
+def replicate(makers, policies, replications, cache):
+    """For each problem, costs by replication, policy and time."""
+    costs = [
+        [[costs_of(make, name, policy, seed, cache) for policy in policies] for name, make in makers.items()]
+        for seed in range(replications)
+    ]
+    return dict(zip(makers, np.swapaxes(costs, 0, 1), strict=True))
+
+
+def tune(makers, cache):
+    """By the cost over the campaign's second half. After a third of the seeds, only the best three schedules go on."""
+    for name, make in makers.items():
+        schedules = SCHEDULES
+        for seeds in TUNING_SEEDS[: len(TUNING_SEEDS) // 3], TUNING_SEEDS:
+            costs = {
+                s: np.mean([costs_of(make, name, "tuned", seed, cache, s)[5:] for seed in seeds]) for s in schedules
+            }
+            schedules = sorted(costs, key=costs.get)[:3]
+        print(name, {schedule: round(float(costs[schedule]), 2) for schedule in schedules}, flush=True)
 
 
 def mean_and_error(costs):
     return costs.mean(axis=0), costs.std(axis=0, ddof=1) / np.sqrt(len(costs))
 
 
-def report(costs):
+def report(costs, policies):
     def table(statistic):
         cells = {name: zip(*mean_and_error(statistic(cost)), strict=True) for name, cost in costs.items()}
         texts = {name: [f"{mean:.2f} ± {error:.2f}" for mean, error in row] for name, row in cells.items()}
-        return pd.DataFrame(texts, list(POLICIES)).T.to_string()
+        return pd.DataFrame(texts, policies).T.to_string()
 
-    kglin = [list(POLICIES).index("KGLin")]
     print("Opportunity cost at the end, in percent", table(lambda cost: cost[..., -1]), sep="\n")
-    print("Less KGLin's, paired", table(lambda cost: cost[..., -1] - cost[:, kglin, -1]), sep="\n")
+    print(f"Less that of {policies[0]}, paired", table(lambda cost: cost[..., -1] - cost[:, :1, -1]), sep="\n")
     print("Mean over the campaign", table(lambda cost: cost.mean(axis=-1)), sep="\n")
-
-
-def plot(costs, makers):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(12, 5.6), layout="constrained")
-    *panels, spare = figure.subplots(2, 4).flat
-    for ax, (name, cost) in zip(panels, costs.items(), strict=True):
-        runs = np.arange(1, 11) * makers[name](np.random.default_rng(0)).budget // 10
-        for policy, mean, error in zip(POLICIES, *mean_and_error(cost), strict=True):
-            ax.plot(runs, mean, "-" if policy in ("default", "published", "KGLin") else "--", label=policy)
-            ax.fill_between(runs, mean - error, mean + error, alpha=0.15, linewidth=0)
-        ax.set_title(name, fontsize="medium")
-        ax.set(xlabel="runs", ylabel="opportunity cost, %", yscale="log")
-    spare.axis("off")
-    spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False, title="mean ± standard error")
-    figure.savefig(FIGURES / "knowledge_gradient.png", dpi=90)
 
 
 def speed():
@@ -171,7 +183,7 @@ def speed():
     truth = X[:, :10] @ rng.normal(0, 3, 10)
     print(f"A yardstick is {yardstick():.3f} s. One ask and tell, in yardsticks:")
     for groups in (None, np.arange(200) // 10):
-        for policy in ("default", "published", "KGLin"):
+        for policy in ("moments", "published", "KGLin"):
             campaign = KnowledgeGradient(X, input_groups=groups, **POLICIES[policy])
 
             def step(campaign=campaign):
@@ -189,13 +201,23 @@ if __name__ == "__main__":
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--function-noise", type=float, default=0.1, help="for the four functions, over their range")
     parser.add_argument("--cache", type=Path, help="a folder in which finished replications are kept")
-    parser.add_argument("--seconds", type=float, default=np.inf, help="stop after this long; needs --cache")
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--unaided", action="store_true")
+    parser.add_argument("--policies", nargs="+", choices=POLICIES, default=list(POLICIES))
     arguments = parser.parse_args()
     with engine(), tempfile.TemporaryDirectory() as scratch:
+        makers, cache = problems(arguments.function_noise), arguments.cache or Path(scratch)
+        cache.mkdir(parents=True, exist_ok=True)
         if arguments.speed:
             speed()
+        elif arguments.tune:
+            tune(makers, cache)
+        elif arguments.unaided:
+            short = {
+                f"{name}, 50 runs": lambda rng, make=make: replace(make(rng), budget=50)
+                for name, make in makers.items()
+            }
+            del short["additive, 20% noise, 50 runs"]
+            report(replicate(short, ["sparse", "auto"], arguments.replications, cache), ["sparse", "auto"])
         else:
-            makers, deadline = problems(arguments.function_noise), time.monotonic() + arguments.seconds
-            if costs := replicate(makers, arguments.replications, arguments.cache or Path(scratch), deadline):
-                report(costs)
-                plot(costs, makers)
+            report(replicate(makers, arguments.policies, arguments.replications, cache), arguments.policies)

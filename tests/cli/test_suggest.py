@@ -94,3 +94,14 @@ def test_tables_that_do_not_match(suggest):
     assert "row(s) 2 match no candidate" in suggest(runs=RUNS.assign(heat=[-19, *RUNS["heat"][1:]]))[1]
     Path("candidates.csv").write_text("heat,acid,metal\n1,,Ni\n2,1,Pd\n")
     assert "needs every input" in suggest(status=1)[1]
+
+
+def test_a_batch_allows_for_runs_that_failed_or_are_under_way(suggest):
+    others = SETTINGS.iloc[[21, 23]].assign(y=["crashed", ""])
+    runs = pd.concat([RUNS.assign(y=RUNS["y"].map(lambda y: str(y).replace(".", ","))), others])
+    campaign = KnowledgeGradient(SETTINGS, X=SETTINGS.iloc[ROWS], y=RESULTS)
+    campaign.tell(21, failed=True)
+    chosen = suggest("--count", "3", "--missing", "crashed", "--dropna", runs=runs)[0]
+    assert (chosen["row"] - 2).tolist() == campaign.ask([23], count=3)
+    assert "--missing" in suggest("--dropna", runs=runs, status=1)[1]
+    assert "--dropna" in suggest("--missing", "crashed", runs=runs, status=1)[1]

@@ -31,8 +31,12 @@ import rkhsmetamod
 from rkhsmetamod.io.saved.archive import digest
 from rkhsmetamod.models.blend.member import Task
 from rkhsmetamod.models.blend.members import MEMBERS
+from rkhsmetamod.models.curves.member import Curves
+from rkhsmetamod.models.curves.members import other_members
 from rkhsmetamod.models.kriging.observations import Observations
 from rkhsmetamod.solver.kriging.vecchia import fit_vecchia
+from rkhsmetamod.space.curves.forms import EVERY
+from rkhsmetamod.space.curves.grid import Grid
 from rkhsmetamod.space.functions.mixture import Mixture
 from rkhsmetamod.space.inputs.axes import Axes
 from rkhsmetamod.space.inputs.coordinates import Coordinates
@@ -62,6 +66,12 @@ def campaign(belief="sparse", **options):
     X, y = runs(12)
     campaign = rkhsmetamod.KnowledgeGradient(X, belief, **options)
     campaign.tell(range(8), y[:8])
+    return campaign
+
+
+def campaign_in_ranges():
+    campaign = rkhsmetamod.KnowledgeGradient(inputs={"heat": (20, 80), "metal": ["Ni", "Pd"]})
+    campaign.tell({"heat": [30, 50, 70], "metal": ["Ni", "Pd", "Ni"]}, [1, 2, None], failed=True)
     return campaign
 
 
@@ -167,6 +177,23 @@ def blend_members():
     return Mixture(np.full(len(MEMBERS), 1 / len(MEMBERS)), [task.once(member).function for member in MEMBERS])
 
 
+def analysis_of_curves():
+    X, t = unit_runs(12)[0], np.array([0, 1, 3])
+    return rkhsmetamod.analyze(X, X[:, :1] * t + X[:, 1:2] * t**2, (0, 1), over=t)
+
+
+def curve_findings(result):
+    predictions = result.model.predict(unit_runs(8, 1)[0], return_std=True)
+    return np.r_[result.q2, np.ravel(result.indices), np.ravel(result.pointwise.loc[1:]), np.ravel(predictions)]
+
+
+def curve_forms():
+    """Each one, whether or not a blend would give it weight."""
+    X, t, axes = unit_runs(8)[0], np.linspace(0, 1, 8), Axes([unit_uniform()] * 3, [False] * 3)
+    curves = Curves(axes, X, np.exp(-((t - X[:, :1]) ** 2)), Grid(pd.Index(t)), np.outer([-np.inf, np.inf], np.ones(8)))
+    return [member(curves).variants(0).plain for member in other_members(curves)[::2]]
+
+
 def wide_analysis():
     X = np.random.RandomState(0).rand(24, 31)
     return rkhsmetamod.analyze(X, X[:, 3] + 2 * X[:, 20], (0, 1))
@@ -220,12 +247,16 @@ def cran_answers(kept):
 
 # Likewise, cases that the folder version-1 lacks.
 MORE_RECIPES = {
+    "analysis-curve": (analysis_of_curves, curve_findings),
+    "curve-forms": (curve_forms, lambda emulators: [e.variance(unit_runs(4, 1)[0], EVERY) for e in emulators]),
     "analysis-rkhs": (sparse_analysis, conclusions),
     "analysis-blend": (lambda: rkhsmetamod.analyze(*runs(24)), conclusions),
     "analysis-floor": (analysis_of_a_floor, lambda result: result.model.predict(unit_runs(8, 1)[0], return_std=True)),
     "analysis-wide": (wide_analysis, lambda result: result.model.predict(np.eye(31)[:8] / 2 + 0.2, return_std=True)),
     "blend-members": (blend_members, lambda function: function.values(unit_runs(8, 1)[0])),
     "annotated": (annotated, lambda model: np.r_[model.budget, terms(model)]),
+    "campaign-auto": (lambda: campaign("auto"), beliefs),
+    "campaign-ranges": (campaign_in_ranges, lambda campaign: campaign.predict(campaign.history_)),
     "kriging-constant": (lambda: rkhsmetamod.KrigingRegressor().fit(runs(12)[0], np.full(12, 2.0)), with_errors),
     "kriging-fixed-input": (kriging_with_a_fixed_input, with_errors),
     "kriging-vecchia": (kriging_by_neighbours, with_errors),

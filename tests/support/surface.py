@@ -15,6 +15,7 @@ from rkhsmetamod.cli.main import app
 from support.saved_files import RECIPES
 
 OBJECTS = {name: getattr(rkhsmetamod, name) for name in rkhsmetamod.__all__}
+RESULTS = ("Analysis", "CurveAnalysis")  # only `analyze` makes them
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -30,7 +31,8 @@ def is_fitted(model, key):
 @cache
 def fitted_attributes():
     """By class name."""
-    found = {"Analysis": {field.name for field in fields(rkhsmetamod.Analysis)}}
+    found = {name: {field.name for field in fields(OBJECTS[name])} for name in RESULTS}
+    found["CurveAnalysis"].add("pointwise")
     for name, (make, _) in RECIPES.items():
         if name != "analysis":
             model = make()
@@ -50,7 +52,7 @@ def members(cls):
 
 def lines():
     for name, obj in OBJECTS.items():
-        yield name if name == "Analysis" else name + bare_signature(obj)  # only `analyze` makes an Analysis
+        yield name if name in RESULTS else name + bare_signature(obj)
         if inspect.isclass(obj):
             for key, member in members(obj):
                 yield f"{name}.{key}{'' if isinstance(member, property) else bare_signature(member)}"

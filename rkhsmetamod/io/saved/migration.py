@@ -49,16 +49,12 @@ def _campaign(state: State) -> State:
     """It kept no table of candidates, so a row's number stands in for its position."""
     import numpy as np
 
+    from rkhsmetamod.sequential.domain import Domain
+
     settings = getattr(state["_belief"], "settings", None)
-    candidates = np.arange(float(state.pop("_n_candidates")))[:, None]
-    positions, noise = state["_rows"][:, None].astype(float), settings.noise if settings else None
-    return state | {
-        "_noise": noise,
-        "_region": None,
-        "_candidates": candidates,
-        "_positions": positions,
-        "_table": None,
-    }
+    state["_domain"] = Domain(None, np.arange(float(state.pop("_n_candidates")))[:, None])
+    state["_positions"], state["_table"] = state["_rows"][:, None].astype(float), None
+    return state | {"_noise": settings.noise if settings else None}
 
 
 @converts("expansion", version=1)
