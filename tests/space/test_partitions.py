@@ -10,6 +10,7 @@ from dask.distributed import Client
 from numpy.testing import assert_array_equal
 
 from rkhsmetamod import RKHSRegressor
+from rkhsmetamod.space.inputs.columns import as_table
 from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.runs import DaskRuns
 
@@ -39,6 +40,7 @@ def test_rows_keep_their_outputs_after_a_shuffle(make):
     local, outputs, level = in_memory(X, {"y": y}, 0.9)
     assert_array_equal(2 * local["a"], outputs["y"])
     assert (len(local), level) == (600, 0.9)
+    assert as_table(frame).eval("2 * a == y").all()
 
 
 def test_rows_keep_their_outputs_on_a_cluster():

@@ -10,9 +10,12 @@ import pandas as pd
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
 
+from .partitions import in_memory
+
 
 def as_table(table: Any) -> Any:
     """Lists of rows and masked arrays as plain arrays; dicts of columns and others' data frames as pandas'."""
+    (table,) = in_memory(table)  # a Dask table's columns, computed one by one, could each have another order
     if isinstance(table, list | tuple):
         return np.array(table, dtype=object)  # NumPy would turn the numbers beside a word into words
     if np.ma.isMaskedArray(table):
@@ -81,9 +84,14 @@ def require_finite(values: Floats, name: str, index: Any = None) -> None:
 
 
 def _refuse_missing(missing: np.ndarray, name: str, index: Any) -> None:
-    rows = np.flatnonzero(missing) if index is None else index[missing]
-    counting = " (counting from 0)" if index is None else ""
-    raise ValueError(f"{name} has {len(rows)} missing (NaN) or infinite value(s), in row(s) {some(rows, 12)}{counting}")
+    raise ValueError(f"{name} has {missing.sum()} missing (NaN) or infinite value(s), in {_rows(missing, index)}")
+
+
+def _rows(chosen: np.ndarray, index: Any) -> str:
+    """By the table's own labels, if it has any."""
+    if index is None:
+        return f"row(s) {some(np.flatnonzero(chosen), 12)} (counting from 0)"
+    return f"row(s) {some(index[chosen], 12)}"
 
 
 def _read(column: Any, name: str, labelled: bool | None) -> np.ndarray:
@@ -96,7 +104,7 @@ def _read(column: Any, name: str, labelled: bool | None) -> np.ndarray:
         column = np.asarray(column, dtype=object)
         if pd.isna(column).any():
             _refuse_missing(pd.isna(column), name, index)
-        numbers = _as_numbers(column, name, labelled)
+        numbers = _as_numbers(column, name, labelled, index)
         if numbers is None:
             return column
         column = numbers
@@ -105,7 +113,7 @@ def _read(column: Any, name: str, labelled: bool | None) -> np.ndarray:
     return values.astype(object) if labelled else values
 
 
-def _as_numbers(column: np.ndarray, name: str, labelled: bool | None) -> Floats | None:
+def _as_numbers(column: np.ndarray, name: str, labelled: bool | None, index: Any) -> Floats | None:
     """None for a column of labels."""
     kinds = set(map(type, column))
     for kind in kinds:
@@ -120,6 +128,6 @@ def _as_numbers(column: np.ndarray, name: str, labelled: bool | None) -> Floats 
     if labelled is None and words.mean() > 0.5:
         return None
     raise ValueError(
-        f"{name} should hold numbers, but has {some(map(repr, column[words]))} in row(s) "
-        f'{some(np.flatnonzero(words))} (counting from 0). If its values are labels, declare it "categorical".'
+        f"{name} should hold numbers, but has {some(map(repr, column[words]))} in {_rows(words, index)}. "
+        'If its values are labels, declare it "categorical".'
     )
