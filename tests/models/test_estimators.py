@@ -106,7 +106,9 @@ def test_the_progress_bar(estimator, capsys):
     estimator().fit(*linear_problem(30))
     assert capsys.readouterr() == ("", "")
     estimator(verbose=True).fit(*linear_problem(30))
-    assert "100%" in capsys.readouterr().err
+    lines = capsys.readouterr().err.splitlines()  # a log gets lines as the fit goes, in place of a bar
+    assert " 0%" in lines[0]
+    assert "100%" in lines[-1]
 
 
 def test_cv_errors_are_those_of_separate_fits():
