@@ -7,11 +7,6 @@ must <- function(command, arguments, remedy) {
   if (system2(command, shQuote(arguments)) != 0) stop(remedy, call. = FALSE)
 }
 
-is_recent <- function(python) {
-  test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
-  nzchar(Sys.which(python)) && system2(python, c("-c", test), stdout = FALSE, stderr = FALSE) == 0
-}
-
 use_writable_library <- function() {
   if (file.access(.libPaths()[1], 2) != 0) {
     own <- path.expand(strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep, fixed = TRUE)[[1]][1])
@@ -36,20 +31,27 @@ choose_python <- function() {
     if (!is_recent(chosen)) {
       stop("RETICULATE_PYTHON is ", chosen, ", which is not Python 3.11 or later. Correct it or unset it.", call. = FALSE)
     }
-    return(chosen)
+    return(usable_python(chosen))
   }
   home <- file.path(path.expand(reticulate::virtualenv_root()), "r-rkhsmetamod")
-  base <- Find(is_recent, c("python3", "python", paste0("python3.", 15:11)))
-  if (is.null(base)) {
-    stop("Python 3.11 or later is not on the PATH. On Debian: apt install python3-dev python3-venv", call. = FALSE)
-  }
-  must(base, c("-m", "venv", home), "No virtual environment could be made. On Debian: apt install python3-venv")
-  reticulate::virtualenv_python(home)
+  base <- usable_python(c("python3", "python", paste0("python3.", 15:11)))
+  # An environment keeps the Python that it was made with, unless it is cleared.
+  is_stale <- dir.exists(home) && !identical(python_version(venv_python(home)), python_version(base))
+  must(
+    base, c("-m", "venv", if (is_stale) "--clear", home),
+    "No virtual environment could be made. On Debian: apt install python3-venv"
+  )
+  venv_python(home)
+}
+
+venv_python <- function(home) {
+  file.path(home, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
 }
 
 script <- gsub("~+~", " ", sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
 if (length(script) != 1) stop("Run this from a shell: Rscript compat/install.R", call. = FALSE)
 compat <- dirname(normalizePath(script))
+source(file.path(compat, "RKHSMetaModPy", "R", "versions.R"))
 
 use_writable_library()
 ensure_reticulate()
@@ -64,5 +66,6 @@ must(
   "The R package could not be built; see above. On Debian: apt install r-base-dev"
 )
 # A Python that R cannot embed should fail now, not in the user's script.
+setwd(tempdir()) # reticulate would take the clone's pyproject.toml for Poetry's
 invisible(RKHSMetaModPy::calc_Kv(cbind(0:1), "linear", 1, verbose = FALSE))
 message("Installed, with ", reticulate::py_config()$python, ". In your scripts, write library(RKHSMetaModPy).")

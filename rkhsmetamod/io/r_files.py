@@ -1,6 +1,7 @@
 """Reads what R saved, without R."""
 
 import warnings
+from base64 import b64decode
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +26,7 @@ def read_r(path: FilePath) -> Any:
     """Read the .rds or .RData file at `path`. R need not be installed.
 
     A `Kv`, a fit, a list of models or a table of errors, from the CRAN package or from RKHSMetaModPy, can be
-    passed to the CRAN functions as it is.
+    passed to the CRAN functions as it is. A result of R's `analyze` becomes what Python's returns.
 
     Returns
     -------
@@ -93,8 +94,11 @@ class _Reader:
             return None
         if kind == "LIST":
             return Record({key: self.convert(value, key) for key, value in self._tagged(item).items()})
-        if "class" in attributes and {"data.frame", "factor"} & set(self._plain(attributes["class"])):
+        classes = self._strings(attributes.get("class")) or []
+        if {"data.frame", "factor"}.intersection(classes):
             return self._plain(item)
+        if "rkhs_analysis" in classes:
+            return self._analysis(dict(zip(self._strings(attributes["names"]) or [], item.value, strict=True)), name)
         if kind == "VEC":
             return self._list(item.value, self._strings(attributes.get("names")), name)
         if kind in _ATOMIC:
@@ -104,6 +108,14 @@ class _Reader:
             return self._array(np.asarray(values), attributes)
         self.skipped.append(name)
         return None
+
+    def _analysis(self, fields: dict[str, "RObject"], name: str) -> Any:
+        """R keeps a result of `analyze` as the text of a saved file."""
+        from .saved.archive import from_bytes
+
+        if "saved" not in fields:
+            raise ValueError(f"{name} is a result of analyze that has lost its field `saved`")
+        return from_bytes(b64decode(fields["saved"].value[0].value), name)
 
     def _list(self, items: list["RObject"], names: list[str] | None, name: str) -> Any:
         if names == ["Evalues", "Q"] and all(isinstance(item.value, _Deferred) for item in items):

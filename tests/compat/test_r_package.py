@@ -3,6 +3,10 @@
 import re
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
 import rkhsmetamod
 
 HERE = Path(__file__).parent
@@ -29,8 +33,22 @@ def test_the_readmes_r_code_runs(r, tarball):
     assert "v2.3." in r.script(code)
 
 
+def test_four_lines_lead_from_a_file_to_a_plot_and_python_opens_the_result(r, tarball):
+    runs = pd.DataFrame({"load": np.linspace(1, 2, 12), "metal": ["Ni", "Pd", "Pd", "Ni"] * 3})
+    runs.assign(stress=runs["load"] + (runs["metal"] == "Pd")).to_csv(r.folder / "runs.csv", index=False)
+    code = blocks_of("docs/from-r.md", "r")[0]
+    assert len(code.splitlines()) == 4
+    printed = r.script(
+        f"pdf('plot.pdf', compress = FALSE, useKerning = FALSE)\n{code}save(result, file = 'x'); cat(result$indices$ST)"
+    )
+    assert b"(load) Tj" in (r.folder / "plot.pdf").read_bytes()
+    result = rkhsmetamod.read_r(r.folder / "x")["result"]
+    assert_allclose(result.indices["ST"], np.array(printed.split(), dtype=float), rtol=1e-6)
+    assert_allclose(result.model.predict(runs[:2]), [1, 2 + 1 / 11], atol=1e-3)
+
+
 def test_the_manuals_r_code_runs_and_python_reads_its_results(r, tarball, monkeypatch):
-    fitting, searching = blocks_of("docs/from-r.md", "r")
+    _, fitting, searching = blocks_of("docs/from-r.md", "r")
     assert r.script(fitting + "cat('\n', names(which.max(indices)))").split()[-1] == "v1."
     assert r.script(fitting + searching.replace("RKHSMetaMod::", "")).split()[-1] == "character(0)"
     monkeypatch.chdir(r.folder)

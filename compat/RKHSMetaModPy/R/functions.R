@@ -1,7 +1,7 @@
 # The exported functions. Python checks the arguments and does the work.
 
 calc_Kv <- function(X, kernel, Dmax, correction = TRUE, verbose = TRUE, tol = 1e-8) {
-  made <- run("calc_Kv", list(X, kernel, Dmax, correction, verbose, tol))
+  made <- run("spectra.calc_Kv", list(X, kernel, Dmax, correction, verbose, tol))
   list(kv = deferred_spectra(made), names.Grp = made$groups)
 }
 

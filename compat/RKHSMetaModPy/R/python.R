@@ -2,14 +2,13 @@
 
 state <- new.env(parent = emptyenv())
 
-# Calls `name` in inst/python/rkhsmetamod_bridge.py. Its errors and warnings become conditions of `call`.
+# Calls `name` in inst/python/rkhsmetamod_bridge. Its errors and warnings become conditions of `call`.
 run <- function(name, arguments, call = sys.call(sys.parent())) {
   force(call)
   # The caller's arguments may draw random numbers, so they are evaluated before the stream is noted.
   arguments <- lapply(arguments, encode)
   seed <- globalenv()$.Random.seed
-  reply <- tryCatch(bridge(call)$call(name, arguments), finally = restore_seed(seed))
-  cat(reply$output)
+  reply <- tryCatch(bridge(call)$call(name, arguments, .Call(C_show_address)), finally = restore_seed(seed))
   if (isTRUE(reply$interrupted)) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
     invokeRestart("abort")
@@ -27,6 +26,25 @@ fail <- function(text, call) {
   stop(errorCondition(text, class = "rkhsmetamod_error", call = call))
 }
 
+# For use within as_call_of().
+refuse <- function(...) {
+  fail(paste0(...), NULL)
+}
+
+# Makes the conditions of `code` those of the user's call to `name`, not of a method or a helper.
+as_call_of <- function(name, code) {
+  call <- sys.call(sys.parent())
+  call[[1]] <- as.name(name)
+  withCallingHandlers(code,
+    rkhsmetamod_error = function(error) fail(conditionMessage(error), call),
+    rkhsmetamod_warning = function(condition) {
+      condition$call <- call
+      warning(condition)
+      invokeRestart("muffleWarning")
+    }
+  )
+}
+
 # Any call of reticulate seeds a generator that had no seed.
 restore_seed <- function(seed) {
   if (!is.null(seed)) {
@@ -38,7 +56,9 @@ restore_seed <- function(seed) {
 
 bridge <- function(call) {
   if (is.null(state$bridge)) {
-    state$bridge <- tryCatch(start_bridge(), error = function(error) fail(how_to_install(error), call))
+    state$bridge <- tryCatch(start_bridge(), error = function(error) {
+      fail(if (reticulate::py_available()) why_not_imported(error) else why_not_started(error), call)
+    })
   }
   state$bridge
 }
@@ -61,18 +81,40 @@ start_bridge <- function() {
   reticulate::import_from_path("rkhsmetamod_bridge", scripts)
 }
 
-how_to_install <- function(error) {
-  cause <- strsplit(conditionMessage(error), "\n", fixed = TRUE)[[1]][1]
-  if (reticulate::py_available()) {
-    python <- reticulate::py_config()$python
-    problem <- paste0("The Python package rkhsmetamod cannot be used from ", python, ": ", cause)
-    choice <- paste0(
+why_not_imported <- function(error) {
+  python <- reticulate::py_config()$python
+  how_to_install(
+    paste0("The Python package rkhsmetamod cannot be used from ", python, ": ", first_line(error)),
+    paste0(
       "That installs it in the Python that RETICULATE_PYTHON names, or else in an environment of its own, ",
       "which is used unless you choose another."
     )
-  } else {
-    problem <- paste0("Python could not be started: ", cause)
-    choice <- "That needs Python 3.11 or later. If RETICULATE_PYTHON is set, correct it or unset it first."
+  )
+}
+
+why_not_started <- function(error, reticulate = utils::packageVersion("reticulate")) {
+  advice <- mismatch(tried_python(first_line(error)), reticulate)
+  if (!is.null(advice)) {
+    return(advice)
   }
-  paste(problem, "Run this in a clone of rkhsmetamod, and restart R:", "    Rscript compat/install.R", choice, sep = "\n")
+  how_to_install(
+    paste0("Python could not be started: ", first_line(error)),
+    "That needs Python 3.11 or later. If RETICULATE_PYTHON is set, correct it or unset it first."
+  )
+}
+
+first_line <- function(error) {
+  strsplit(conditionMessage(error), "\n", fixed = TRUE)[[1]][1]
+}
+
+how_to_install <- function(problem, choice) {
+  paste0(problem, "\nRun this in a clone of rkhsmetamod, and restart R:\n    Rscript compat/install.R\n", choice)
+}
+
+# An old reticulate names the Python that it could not read, but not one that it could not load.
+tried_python <- function(cause) {
+  pattern <- "^.* occurred running (.*): *$"
+  own <- if (reticulate::virtualenv_exists("r-rkhsmetamod")) reticulate::virtualenv_python("r-rkhsmetamod")
+  named <- if (grepl(pattern, cause)) sub(pattern, "\\1", cause)
+  Find(nzchar, c(named, Sys.getenv("RETICULATE_PYTHON"), own, "python3"))
 }

@@ -36,7 +36,7 @@ handle_of <- function(recipe) {
   if (is.null(handles[[key]])) {
     arguments <- list(recipe$X, recipe$kernel, recipe$Dmax, recipe$correction, FALSE, recipe$tol)
     # Its warnings were given when the Kv was first made.
-    keep_handle(recipe, suppressWarnings(run("calc_Kv", arguments, NULL))$handle)
+    keep_handle(recipe, suppressWarnings(run("spectra.calc_Kv", arguments, NULL))$handle)
   }
   handles[[key]]
 }
@@ -58,5 +58,5 @@ encode_spectrum <- function(source) {
 # Called from C.
 read_deferred <- function(source) {
   spectrum <- structure(encode_spectrum(source), class = "rkhsmetamod_node")
-  run("read_spectrum", list(spectrum, source[[3]]), NULL)
+  run("spectra.read", list(spectrum, source[[3]]), NULL)
 }

@@ -47,8 +47,13 @@ encode_list <- function(x) {
 }
 
 decode <- function(node) {
-  if (node$kind == "handle") {
+  if (node$kind %in% c("handle", "null")) {
     return(node$data)
+  }
+  if (node$kind == "frame") {
+    columns <- stats::setNames(lapply(node$data, decode), as.character(node$names))
+    rows <- if (length(node$rows)) as.character(node$rows) else seq_along(columns[[1]])
+    return(structure(columns, class = "data.frame", row.names = rows))
   }
   x <- switch(node$kind,
     list = lapply(node$data, decode),

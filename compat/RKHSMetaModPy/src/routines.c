@@ -26,6 +26,7 @@ static const R_CallMethodDef routines[] = {
     {"deferred_new", (DL_FUNC) &deferred_new, 2},
     {"deferred_source", (DL_FUNC) &deferred_source, 1},
     {"deferred_is_unread", (DL_FUNC) &deferred_is_unread, 1},
+    {"show_address", (DL_FUNC) &show_address, 0},
     {NULL, NULL, 0},
 };
 

@@ -40,6 +40,13 @@ def save(obj: Any, path: FilePath) -> None:
     """
     if isinstance(obj, str | Path):
         raise TypeError("save takes the object first, and then the path")
+    content = to_bytes(obj)
+    with replacing(path) as file:
+        file.write(content)
+
+
+def to_bytes(obj: Any) -> bytes:
+    """What `save` writes."""
     encoder = Encoder()
     try:
         root = encoder.encode(obj, type(obj).__name__)
@@ -56,8 +63,7 @@ def save(obj: Any, path: FilePath) -> None:
         if len(text) > MAX_DOCUMENT_BYTES:
             raise ValueError(f"cannot save this {type(obj).__name__}: its text exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
         archive.writestr(_DOCUMENT, text)
-    with replacing(path) as file:
-        file.write(content.getbuffer())
+    return content.getvalue()
 
 
 def load(path: FilePath) -> Any:
@@ -66,16 +72,25 @@ def load(path: FilePath) -> Any:
     A damaged, foreign or newer file raises ValueError, and one too large for this machine MemoryError.
     """
     with Path(path).expanduser().open("rb") as file:
-        try:
-            return _read(file)
-        except _RefusedError as error:
-            raise ValueError(f"{path} {error}") from None
-        except MemoryError as error:
-            raise MemoryError(f"{path} is too large, or damaged: {error}") from None
-        except ImportError:
-            raise
-        except Exception as error:  # zipfile, zlib, json, NumPy and the constructors each have errors of their own
-            raise ValueError(f"{path} is damaged: {error}") from error
+        return _loaded(file, path)
+
+
+def from_bytes(content: bytes, name: str) -> Any:
+    """The inverse of `to_bytes`. Errors begin with `name`."""
+    return _loaded(io.BytesIO(content), name)
+
+
+def _loaded(file: BinaryIO, name: FilePath) -> Any:
+    try:
+        return _read(file)
+    except _RefusedError as error:
+        raise ValueError(f"{name} {error}") from None
+    except MemoryError as error:
+        raise MemoryError(f"{name} is too large, or damaged: {error}") from None
+    except ImportError:
+        raise
+    except Exception as error:  # zipfile, zlib, json, NumPy and the constructors each have errors of their own
+        raise ValueError(f"{name} is damaged: {error}") from error
 
 
 def digest(document: dict[str, Any], archive: zipfile.ZipFile) -> str:

@@ -49,7 +49,7 @@ test_that("the random number stream is left alone", {
   expect_false(exists(".Random.seed", envir = globalenv()))
 })
 
-test_that("Ctrl-C stops a fit, and the session goes on", {
+test_that("verbose output comes as a fit goes, Ctrl-C stops it, and the session goes on", {
   skip_on_os("windows")
   ready <- tempfile()
   session <- callr::r_bg(function(ready) {
@@ -65,7 +65,7 @@ test_that("Ctrl-C stops a fit, and the session goes on", {
       })
     })
     list(stopped, identical(small(), before), tryCatch(mu_max(Y, NULL), error = class)[1])
-  }, list(ready), stdout = NULL)
+  }, list(ready), stdout = paste0(ready, "log"))
   on.exit(session$kill())
   wait_for <- function(is_done, seconds) {
     deadline <- Sys.time() + seconds
@@ -74,6 +74,8 @@ test_that("Ctrl-C stops a fit, and the session goes on", {
   for (verbose in c(FALSE, TRUE)) {
     wait_for(function() file.exists(paste0(ready, verbose)), 60)
     Sys.sleep(1)
+    if (verbose) wait_for(function() file.size(paste0(ready, "log")) > 20, 20)
+    expect_identical(file.size(paste0(ready, "log")) > 20, verbose)
     session$interrupt()
   }
   session$wait(20000)
@@ -81,13 +83,18 @@ test_that("Ctrl-C stops a fit, and the session goes on", {
   expect_identical(session$get_result(), list(list("interrupted", "interrupted"), TRUE, "rkhsmetamod_error"))
 })
 
-test_that("forked workers can fit after their parent has used threads", {
+test_that("forked workers can fit after their parent has used threads, with or without Python", {
   skip_on_os("windows")
   errors <- callr::r(function(data) {
     fit <- function(...) RKHSMetaModPy::RKHSMetMod(data$Y, data$X, "matern", 3, 0, 64)[[1]]$`Meta-Model`$SCR
-    c(fit(), unlist(parallel::mclapply(1:2, fit, mc.cores = 2)))
-  }, list(small_problem(1500, 6)), env = c(callr::rcmd_safe_env(), OMP_NUM_THREADS = "2"), timeout = 60)
-  expect_equal(errors, rep(errors[1], 3))
+    # R's own use of OpenMP leaves the same threads behind as data.table's.
+    .Internal(setMaxNumMathThreads(2))
+    .Internal(setNumMathThreads(2))
+    stats::dist(data$X[1:50, ])
+    first <- parallel::mccollect(parallel::mcparallel(fit()))
+    unname(unlist(c(first, fit(), parallel::mclapply(1:2, fit, mc.cores = 2))))
+  }, list(small_problem(1500, 6)), env = c(callr::rcmd_safe_env(), OMP_NUM_THREADS = "2"), timeout = 120)
+  expect_equal(errors, rep(as.double(errors[2]), 4))
 })
 
 test_that("without Python or its package, the error gives the remedy", {

@@ -1,0 +1,44 @@
+\name{predict.rkhs_analysis}
+\alias{predict.rkhs_analysis}
+\alias{confint.rkhs_analysis}
+\alias{as.data.frame.rkhs_analysis}
+\alias{plot.rkhs_analysis}
+\alias{summary.rkhs_analysis}
+\alias{write_report}
+\title{Using a Result of analyze}
+\description{
+  Predictions, intervals, tables, plots and a report. Each also takes the result for several outputs. Only
+  \code{predict} and \code{write_report} start Python. See \code{\link{analyze}} for an example.
+}
+\usage{
+\method{predict}{rkhs_analysis}(object, newdata = NULL, se.fit = FALSE, ...)
+
+\method{confint}{rkhs_analysis}(object, parm, level = object$level, ...)
+
+\method{summary}{rkhs_analysis}(object, ...)
+
+\method{as.data.frame}{rkhs_analysis}(x, row.names = NULL, optional = FALSE, ..., which = "indices")
+
+\method{plot}{rkhs_analysis}(x, which = NULL, inputs = NULL, ...)
+
+write_report(x, file)
+}
+\arguments{
+  \item{object, x}{a result of \code{\link{analyze}}.}
+  \item{newdata}{a data frame or a matrix; by default, the runs. Columns are matched by name, if they have names.
+    A row with \code{NA} gives \code{NA}.}
+  \item{se.fit}{whether to give standard errors too. They are the function's, without the noise of a new run.}
+  \item{parm, inputs}{some inputs, by name or number. A plot shows the leading ones by default.}
+  \item{level}{must be that of the analysis.}
+  \item{which}{for \code{as.data.frame}, one of the result's tables, such as \code{"terms"} or \code{"pointwise"}.
+    For \code{plot}: \code{"dependent"}, \code{"pointwise"}, \code{"indices"}, \code{"effects"} or
+    \code{"predicted"}; by default, the first of these that the result has.}
+  \item{row.names, optional}{as for \code{\link{as.data.frame}}.}
+  \item{file}{where to write the report: one HTML page, which needs no network.}
+  \item{...}{for \code{plot}, graphical parameters such as \code{main}.}
+}
+\value{
+  \code{predict} gives a vector, or a matrix with a column for each output or each point of a curve; with
+  \code{se.fit}, a list of two such, \code{fit} and \code{se.fit}. \code{confint} gives a matrix with a row for each
+  index, named like \code{ST[load]}.
+}
