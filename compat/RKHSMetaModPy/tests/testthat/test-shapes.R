@@ -23,7 +23,7 @@ test_that("the arguments are CRAN's", {
     SI_emp = function(res, ErrPred = NULL) NULL,
     prediction = function(X, Xnew, kernel, Dmax, res, Err) NULL
   )
-  expect_setequal(getNamespaceExports("RKHSMetaModPy"), names(expected))
+  expect_setequal(getNamespaceExports("RKHSMetaModPy"), c(names(expected), "analyze", "design", "law", "write_report"))
   for (name in names(expected)) expect_identical(formals(name), formals(expected[[name]]))
 })
 
