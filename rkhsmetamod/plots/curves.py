@@ -30,7 +30,7 @@ def draw_pointwise(ax: "Axes | None", grid: Grid, kind: str, shares: dict[str, F
     return _with_legend(ax, f"the largest {len(COLOURS)}" if len(shares) > len(COLOURS) else None)
 
 
-def draw_variance(ax: "Axes | None", grid: Grid, output: str, std: Floats, shares: dict[str, Floats]) -> "Axes":
+def draw_variance(ax: "Axes | None", grid: Grid, std: Floats, shares: dict[str, Floats]) -> "Axes":
     """`shares` has each input's S1, with the most important input first."""
     ax, x, shown = _along(ax, grid)
     layers = {label(name, 24): share for name, share in list(shares.items())[: len(COLOURS) - 1]}
@@ -39,9 +39,9 @@ def draw_variance(ax: "Axes | None", grid: Grid, output: str, std: Floats, share
     if rest:
         names, heights, colours = [*names, "other inputs"], [*heights, np.sum(rest, axis=0)], [*colours, "#666666"]
     heights.append(np.maximum(0, 1 - np.sum(list(shares.values()), axis=0)))
-    stacked = np.nan_to_num(heights)[:, shown] * std[shown] ** 2
+    stacked = np.nan_to_num(heights)[:, shown] * (std[shown] / (std.max() or 1)) ** 2
     ax.stackplot(x, stacked, labels=[*names, "interactions"], colors=[*colours, "#D0D0D0"], lw=0)
-    ax.set(ylabel=f"variance of {label(output)}")
+    ax.set_ylabel("variance, over its largest")
     return _with_legend(ax)
 
 

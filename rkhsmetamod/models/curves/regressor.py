@@ -12,7 +12,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models.blend.limits import output_limits
 from rkhsmetamod.models.estimator import Estimator, with_constructor
-from rkhsmetamod.models.folds import evaluation_splits, group_numbers
+from rkhsmetamod.models.folds import available_splits, evaluation_splits, group_numbers
 from rkhsmetamod.models.tables import check_table
 from rkhsmetamod.space.curves.forms import Components, Form
 from rkhsmetamod.space.curves.function import CurveFunction, Emulator
@@ -26,6 +26,8 @@ from rkhsmetamod.space.rounding import distinct_rows, is_constant, row_ranks
 
 from .blending import Validated, fit_blend
 from .member import Curves
+
+_FOLDS = 5
 
 
 @with_constructor
@@ -96,7 +98,8 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         keys = row_ranks(np.column_stack([distinct_rows(frame.inner(positions)), summary]))
         first = np.unique(keys, return_index=True)[1]
         runs = Curves(frame.axes(self.inputs_), frame.inner(positions[first]), values[first], grid, limits)
-        folds = evaluation_splits(runs.positions, None if groups is None else groups[first])
+        splits = evaluation_splits if len(first) >= _FOLDS else available_splits
+        folds = splits(runs.positions, None if groups is None else groups[first])
         inner = fit_blend(runs, folds, self.n_jobs, advance)
         function, *refits = (replace(part, frame=frame, scale=scale) for part in (inner.function, *inner.refits))
         function = replace(function, blind_spots=blind_spots)

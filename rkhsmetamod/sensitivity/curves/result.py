@@ -106,7 +106,7 @@ class CurveAnalysis(Summary, Saved, tag="curve-analysis"):
     def plot_variance(self, ax: "Axes | None" = None) -> "Axes":
         """The variance along the curve, split into each input's own part and their interactions."""
         shares = {name: self._pointwise[0, 0, a] for a, name in self._ranked()}
-        return plots.draw_variance(ax, Grid(self.over), self.output, self.points["std"].to_numpy(), shares)
+        return plots.draw_variance(ax, Grid(self.over), self.points["std"].to_numpy(), shares)
 
     def plot_fan(self, ax: "Axes | None" = None) -> "Axes":
         """The spread of the predicted curves as the inputs vary under their laws."""

@@ -57,7 +57,7 @@ class Grid:
     @cached_property
     def is_logarithmic(self) -> bool:
         """Whether the points span a decade, and are spaced more evenly in their logarithms."""
-        if self.labels.dtype.kind in "mM" or not 0 < 10 * self.labels.min() <= self.labels.max():
+        if self.labels.dtype.kind in "mM" or not 0 < self.labels.min() <= self.labels.max() / 10:
             return False
         values = np.sort(self.labels.to_numpy(float))
         plain, logs = (np.diff(v).std() / np.diff(v).mean() for v in (values, np.log(values)))
@@ -84,7 +84,8 @@ class Grid:
 
     @cached_property
     def _shares(self) -> Floats:
-        return np.asarray((self.labels - self.labels.min()) / (self.labels.max() - self.labels.min()), dtype=float)
+        values = self.labels if self.labels.dtype.kind in "mM" else self.labels.astype(float)
+        return np.asarray((values - values.min()) / (values.max() - values.min()), dtype=float)
 
 
 def point_text(point: Any, digits: int = 6) -> str:
