@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Indices
 from rkhsmetamod._messages import some
 from rkhsmetamod.io.tables.curves import changes_within, find_runs, first_rows, listed_points, steps_of, widened
 from rkhsmetamod.io.tables.table import Table, about
@@ -34,11 +35,8 @@ def read_curve_study(
     """As `read_study`, with a row for each run. Each output's curves come beside it, under their points."""
     declared, group = declared_for(table, inputs), [one_column(table, groups, "--groups")] if groups else []
     require_outputs(table, outputs)
-    labels, asked, left_out = (
-        table.frame(group, labelled=group),
-        [*table.select(columns), *declared.laws],
-        table.select(ignore),
-    )
+    asked, left_out = [*table.select(columns), *declared.laws], table.select(ignore)
+    labels = table.frame(group, labelled=group)
     table.require_complete(labels, "--groups needs one in every row.")
     left_out += [name for name in group if name not in asked]
     if is_long := table.has(over):
@@ -46,7 +44,7 @@ def read_curve_study(
         left_out += [str(steps.name), *responses]
         free = [name for name in table.select(columns) or table.columns if name not in left_out]
         runs = find_runs(table, steps, free, next(iter(group), None))
-        left_out += _changing(table, [name for name in free if changes_within(table, name, runs)], asked)
+        left_out += _changing(table, free, runs, asked)
         curves, table = widened(table, runs, steps, table.numbers(responses, missing)), first_rows(table, runs)
     else:
         chosen = _curve_columns(table, outputs, {*asked, *left_out}, over)
@@ -56,17 +54,24 @@ def read_curve_study(
         left_out += [name for names in chosen for name in names]
     for name, curve in curves.items() if not dropna else ():
         _require_whole(table, name, curve)
-    free = input_columns(table, columns, list(dict.fromkeys(left_out)), declared)
+    free = input_columns(table, columns, set(left_out), declared)
     X, folds = inputs_frame(table, free, declared.laws_of(free)), labels.iloc[:, 0] if group and not is_long else None
     return Study(X, X[[]], declared.laws_of(free), declared.groups_of(free), folds, None), curves
 
 
-def _changing(table: Table, names: list[str], asked: list[str]) -> list[str]:
-    if wrong := [name for name in names if name in asked]:
-        raise ValueError(f"{table.path}: an input must have one value in each run, but {some(wrong)} changes along one")
-    if names:
-        table.notes.append(f"Left out, since they change along a run and so are no inputs: {some(names)}.")
-    return names
+def _changing(table: Table, names: list[str], runs: Indices, asked: list[str]) -> list[str]:
+    """Those that change along most runs, and so are other results. In a few runs, it may be a slip in an input."""
+    changes = {name: places for name in names if len(places := changes_within(table, name, runs))}
+    for name, places in changes.items():
+        if name in asked or 2 * len(places) <= runs.max():
+            rows = some(table.columns[name].rows[place] for place in places.tolist())
+            raise ValueError(
+                f"{table.path}: an input must have one value in each run, but {name} changes along one in row(s) "
+                f"{rows}. Correct the file, or leave the column out with --ignore."
+            )
+    if changes:
+        table.notes.append(f"Left out, since they change along a run and so are no inputs: {some(changes)}.")
+    return list(changes)
 
 
 def _curve_columns(table: Table, outputs: Sequence[str], taken: set[str], over: str) -> list[list[str]]:

@@ -1,7 +1,7 @@
 """From the command line's choices and a table to its inputs, their laws and its outputs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,8 @@ from rkhsmetamod.io.tables.table import Table, about
 from rkhsmetamod.io.tables.text import find_name, loose, tidy
 from rkhsmetamod.space.inputs.copies import copies_of
 from rkhsmetamod.space.inputs.declared import holds_labels
+
+_MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def read_study(
     declared = declared_for(table, inputs)
     require_outputs(table, outputs)
     responses, ignored = table.select(outputs), table.select(ignore)
+    _require_few(table, responses, "outputs")
     run_column = [] if runs is None else [one_column(table, runs, "--groups")]
     variances = [_variance(table, text) for text in noises]
     variances *= len(responses) if len(variances) == 1 and isinstance(variances[0], float) else 1
@@ -79,6 +82,14 @@ def require_outputs(table: Table, outputs: Sequence[str]) -> None:
         raise ValueError(f"say which column is the output, with --output. {table.path} has {some(table.columns, 30)}.")
 
 
+def _require_few(table: Table, names: Sequence[str], role: str) -> None:
+    if len(names) > _MOST_COLUMNS:
+        raise ValueError(
+            f"{table.path}: {len(names):,} columns would be {role}, and the limit is {_MOST_COLUMNS:,}. If they are "
+            "the points of a curve, give them all to --output, with --over."
+        )
+
+
 def one_column(table: Table, request: str, flag: str) -> str:
     if len(names := table.select([request])) != 1:
         raise ValueError(f"{flag} takes one column, but {request!r} means {some(names)}")
@@ -106,12 +117,13 @@ def declared_for(table: Table, path: Path | None) -> Declared:
         return declared.for_columns(list(table.columns))
 
 
-def input_columns(table: Table, chosen: Sequence[str], left_out: Sequence[str], declared: Declared) -> list[str]:
+def input_columns(table: Table, chosen: Sequence[str], left_out: Collection[str], declared: Declared) -> list[str]:
     """Those of `--columns`; or else those that are declared, or look like inputs."""
     names = [name for name in table.select(chosen) or table.columns if name not in left_out]
     names = names if chosen else table.likely_inputs(names, declared.laws)
     if not names:
         raise ValueError(f"{table.path}: no column is left as an input")
+    _require_few(table, names, "inputs")
     return names
 
 

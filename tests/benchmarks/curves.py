@@ -6,6 +6,7 @@ two count each point by its spacing and its standard deviation, since quiet stre
 """
 
 import argparse
+import sys
 import time
 import warnings
 
@@ -75,9 +76,10 @@ def main():
     parser.add_argument("--no-peer", action="store_true")
     options = parser.parse_args()
     suite = curve_simulators.DEVELOPMENT if options.suite == "development" else curve_simulators.HELD_OUT
-    rows = {
-        name: pd.DataFrame(measure(*case, options.seeds, not options.no_peer)).mean() for name, case in suite.items()
-    }
+    rows = {}
+    for name, case in suite.items():
+        rows[name] = pd.DataFrame(measure(*case, options.seeds, not options.no_peer)).mean()
+        print(name, rows[name].round(4).to_dict(), file=sys.stderr, flush=True)
     table = pd.DataFrame(rows).T
     table.loc["mean"], table.loc["geometric mean"] = table.mean(), np.exp(np.log(table).mean())
     print(table.to_string(float_format="{:.4f}".format))

@@ -109,11 +109,19 @@ def test_a_run_that_stopped_or_failed(read):
         (WIDE, "T_2", {"over": "h"}, "most runs have a single row"),
         (pd.concat([LONG, LONG.tail(1)]), "T", {"groups": "run"}, r"row\(s\) 42 repeat a step"),
         (LONG.assign(flux=range(40)), "T", {"columns": ["h,flux"]}, "flux changes along"),
+        (LONG.assign(h=LONG["h"].mask(LONG.index == 6, 9)), "T", {}, r"h changes along one in row\(s\) 8\."),
     ],
 )
 def test_refusals(read, frame, output, options, message):
     with pytest.raises(ValueError, match=message):
         read(frame, output, **options)
+
+
+def test_thousands_of_columns_are_only_for_a_curve(read, command):
+    frame = X.join(pd.DataFrame(np.arange(21000).reshape(10, -1)).add_prefix("P_"))
+    np.testing.assert_array_equal(read(frame, "P_*")[1]["P"], frame.iloc[:, 2:])
+    assert "2,100 columns would be outputs" in command("analyze runs.csv -o P_*", code=1)
+    assert "2,101 columns would be inputs" in command("analyze runs.csv -o h", code=1)
 
 
 def test_analyze_then_predict(command):

@@ -50,7 +50,8 @@ def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], colu
     if not column:
         changes = np.sign(np.diff(pd.factorize(steps, sort=True)[0]))
         blocks = np.append(0, np.cumsum(changes != np.sign(changes.sum())))
-        ways += [blocks] * any(not changes_within(table, name, blocks) and _codes(table, name).any() for name in inputs)
+        steady = (name for name in inputs if not len(changes_within(table, name, blocks)))
+        ways += [blocks] * any(_codes(table, name).any() for name in steady)
         ways.append(row_ranks(np.column_stack([_codes(table, name) for name in inputs] or [0 * blocks])))
     for runs in ways:
         again = pd.DataFrame({"run": runs, "step": steps}).duplicated()
@@ -64,11 +65,11 @@ def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], colu
         )
 
 
-def changes_within(table: Table, name: str, runs: Indices) -> bool:
-    """Whether a run has two values. A cell may be left blank after its run's first row."""
-    codes = _codes(table, name)
-    first = codes[np.unique(runs, return_index=True)[1]][runs]
-    return any(table.columns[name].cells[row] for row in np.flatnonzero(codes != first).tolist())
+def changes_within(table: Table, name: str, runs: Indices) -> Indices:
+    """In each run that has one, the place of the first cell that differs from the run's first. Blanks do not."""
+    cells = np.array(table.columns[name].cells, dtype=object)
+    places = np.flatnonzero((cells != cells[np.unique(runs, return_index=True)[1]][runs]) & (cells != ""))
+    return np.asarray(places[np.unique(runs[places], return_index=True)[1]])
 
 
 def first_rows(table: Table, runs: Indices) -> Table:

@@ -12,7 +12,7 @@ from .cells import is_number
 from .text import LINE_END
 
 MAX_CELLS = 10_000_000
-MAX_COLUMNS = 2000
+MAX_COLUMNS = 20_000  # for a curve's points
 SAMPLE_ROWS = 200
 
 _SEPARATORS = "\t;|, "  # a space stands for any run of blanks

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import squareform
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._threads import parallel_map
@@ -58,28 +59,17 @@ def tabulate_curves(
 
     estimates = Variances.mean_of(batches)
     overall = around(estimates.overall(), margins.overall, missed)
-    pointwise = around(estimates.pointwise(), margins.pointwise, each_missed)
-    parts, shares = overall[:, : 2 * len(sets)].reshape(3, 2, -1), overall[:, 2 * len(sets) :]
-    for table in parts, pointwise:
-        table[:, 1] = np.maximum(table[:, 0], table[:, 1])
-        table[:, :, [a for a in range(d) if a not in study.frame.inputs]] = 0  # no error can belong to them
-        if len(study.frame.inputs) == 1:  # there is nothing else for the variance to belong to
-            table[:, :, study.frame.inputs] = table[0, 1, study.frame.inputs]
-    pairs = np.zeros((d, d))
-    pairs[np.triu_indices(d, 1)] = shares[0, :-1]
-    shapley = shapley_shares(parts[0, 0, :d], parts[0, 1, :d], pairs + pairs.T)
+    parts, shares = _settled(overall[:, : 2 * len(sets)].reshape(3, 2, -1), study), overall[:, 2 * len(sets) :]
+    pointwise = _settled(around(estimates.pointwise(), margins.pointwise, each_missed), study)
     pointwise[..., ~varying], flat = np.nan, 1 if varying.any() else np.nan
+    shapley = shapley_shares(parts[0, 0, :d], parts[0, 1, :d], squareform(shares[0, :-1]))
     names = pd.Index([law.name for law in laws], name="input")
-    indices = _frame(parts[:, :, :d], names).assign(shapley=shapley) * flat
-
     with np.errstate(invalid="ignore", divide="ignore"):
         q2, each_q2 = 1 - (errors @ grid.weights) / (variances @ grid.weights), 1 - errors / variances
     return {
         "q2": float(q2),
-        "indices": indices,
-        "terms": _terms(parts[:, 0, :d], shares, list(names))
-        if varying.any()
-        else _terms(parts[:, 0, :0], shares[:, -1:], []),
+        "indices": _frame(parts[:, :, :d], names).assign(shapley=shapley) * flat,
+        "terms": _terms(parts[:, 0, :d], shares, list(names)).iloc[: None if varying.any() else 0],
         "input_groups": _frame(parts[:, :, d:], pd.Index(list(groups), name="group")) * flat if groups else None,
         "effects": {law.name: scale * _mean_curves(function, twins[0], a, law, grid) for a, law in enumerate(laws)},
         "points": pd.DataFrame(
@@ -102,6 +92,15 @@ def _twins(missed: float, curves: int, points: int) -> int:
     """So many that the sampling errs less than the metamodel, as far as time allows. Each costs so many `curves`."""
     wanted = 2048 if missed > 1e-2 else 4096 if missed > 1e-3 else 8192
     return 1 << int(np.log2(max(_FAN, min(wanted, _MOST_CURVES / curves, _MOST_VALUES / curves / points))))
+
+
+def _settled(parts: Floats, study: Study) -> Floats:
+    """With what is certain: by estimate and bound, by S1 and ST, and by set."""
+    parts[:, 1] = np.maximum(parts[:, 0], parts[:, 1])
+    parts[:, :, [a for a in range(len(study.laws)) if a not in study.frame.inputs]] = 0  # no error can belong to them
+    if len(study.frame.inputs) == 1:  # there is nothing else for the variance to belong to
+        parts[:, :, study.frame.inputs] = parts[0, 1, study.frame.inputs]
+    return parts
 
 
 def _frame(parts: Floats, index: pd.Index) -> pd.DataFrame:
