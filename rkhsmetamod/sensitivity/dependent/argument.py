@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod._messages import some
+from rkhsmetamod._messages import some, warn
 from rkhsmetamod.sensitivity.dependence import dependent_inputs
+from rkhsmetamod.sensitivity.remedies import ADD_RUNS
 from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.inputs.columns import as_table, column_labels
 from rkhsmetamod.space.inputs.resolve import Laws, encode
@@ -19,8 +20,9 @@ from rkhsmetamod.space.joint.law import JointLaw
 from rkhsmetamod.space.joint.learning import learn_law
 
 _LEAST_SAMPLES = 20
+_STRAYS = 0.15  # of the samples: a few always fall beyond the ranges that few runs suggest
 _ROUNDING = 0.005  # of a correlation that was typed with two decimals
-_KINDS = "dependence must be a correlation matrix, a table of input samples, or False"
+_CHOICES = "dependence must be a correlation matrix, a table of input samples, or False"
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,10 @@ def read_dependence(given: Any, names: list[str]) -> Dependence:
         given = pd.DataFrame(given)
     table = as_table(*in_memory(given))
     if np.ndim(table) != 2:
-        raise ValueError(f"{_KINDS}; got {given!r:.60}. Leave it out to learn it from the runs.")
+        raise ValueError(f"{_CHOICES}; got {given!r:.60}. Leave it out to learn it from the runs.")
     table, labels = pd.DataFrame(table), column_labels(table)
     if labels is None and table.shape[1] != len(names):
-        raise ValueError(f"{_KINDS}, with a column for each of the {len(names)} inputs; its shape is {table.shape}")
+        raise ValueError(f"{_CHOICES}, with a column for each of the {len(names)} inputs; its shape is {table.shape}")
     table = table.set_axis(labels or names, axis=1)
     unknown, is_square = [name for name in table if name not in names], len(table) == table.shape[1]
     if unknown and not set(names) <= set(table):
@@ -62,7 +64,7 @@ def read_dependence(given: Any, names: list[str]) -> Dependence:
     if is_square:
         return Correlations(_correlations(table, names))
     if len(table) < _LEAST_SAMPLES:
-        raise ValueError(f"{_KINDS}. Its shape is {table.shape}: not square, and under {_LEAST_SAMPLES} samples.")
+        raise ValueError(f"{_CHOICES}. Its shape is {table.shape}: not square, and under {_LEAST_SAMPLES} samples.")
     return Samples([a for a, name in enumerate(names) if name in table], table[[n for n in names if n in table]])
 
 
@@ -72,16 +74,30 @@ def joint_law(given: Dependence, laws: Laws, positions: Floats, frame: Frame, ti
         return _copula(given.matrix, laws, frame)
     if isinstance(given, Samples):
         sampled = [a for a in given.inputs if a in frame.inputs]
-        positions = np.zeros((len(given.table), len(laws)))
-        try:
-            positions[:, given.inputs] = encode(given.table, [laws[a] for a in given.inputs], check_range=True)
-        except ValueError as error:
-            raise ValueError(f"in the samples of dependence, {error}") from None
+        positions = _sample_positions(given, laws)
         positions *= np.isin(np.arange(len(laws)), sampled)
         return learn_law(positions, dependent_inputs(positions, laws, lenient=True), laws, frame, sampled)
     if given is False or not ties:
         return None
     return learn_law(positions, dependent_inputs(positions, laws, lenient=True), laws, frame)
+
+
+def _sample_positions(samples: Samples, laws: Laws) -> Floats:
+    positions = np.zeros((len(samples.table), len(laws)))
+    try:
+        positions[:, samples.inputs] = encode(samples.table, [laws[a] for a in samples.inputs])
+    except ValueError as error:
+        raise ValueError(f"in the samples of dependence, {error}") from None
+    outside = pd.DataFrame(index=range(len(positions)))
+    for a in (a for a in samples.inputs if laws[a].kind != "categorical"):
+        values = np.asarray(samples.table[laws[a].name], dtype=float)
+        outside[laws[a].name] = (values < laws[a].trusted[0]) | (values > laws[a].trusted[1])
+    if (share := outside.any(axis=1).mean()) > _STRAYS:
+        warn(
+            f"{share:.0%} of the samples of dependence lie outside the input laws, most often in "
+            f"{outside.sum().idxmax()}, so the model extrapolates there. Check their units, or widen the laws. {ADD_RUNS}."
+        )
+    return positions
 
 
 def _correlations(table: pd.DataFrame, names: list[str]) -> Floats:

@@ -6,27 +6,29 @@ each effect is kept. Its spread over the points says how far a law learnt from s
 influence function), and its slope in the point's value says how far an error of the function would.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from math import comb
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats, Group
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod.space.joint.law import JointLaw, JointSample
 
 Columns = Callable[[Floats], Floats]
 KINDS = ("shapley", "full", "unique")
 
 _BUDGET = 1 << 19  # values of the function, at most
+_ENTRIES = 1 << 20  # of the points' positions, which bounds the memory
 _POINTS = (256, 1024, 8192)  # the fewest that the budget may leave, the fewest that a law asks for, and the most
 _POINTS_A_ROW = 4  # so that sampling adds little to the doubt in a law that was learnt
 _MOST_ENUMERATED = 5  # players; beyond them, random orders reach the same error with fewer values
-_ORDERS = 32  # for each half of the twins
+_COALITIONS = 512  # about the most that are met, since each costs a factorisation or a search tree
+_PROXY_ORDERS = 2000
 _BATCHES = 16  # whose spread gives the sampling error
 _PILOT, _INERT = 128, 1e-5  # a part of the law with a smaller total effect is no player
-_AT_ONCE = 1 << 20  # positions' entries in one call of the function
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,11 @@ def joint_effects(law: JointLaw, function: Columns, groups: Sequence[Group] = ()
     """
     d, players = len(law.measures), _players(law, function)
     cost = 4 * (2 ** len(players) if len(players) <= _MOST_ENUMERATED else 3 * len(players)) + 8 * len(groups)
-    size = max(_POINTS[0], min(np.clip(2 * _POINTS_A_ROW * law.size, *_POINTS[1:]), _BUDGET / cost))
-    game = _Game(JointSample(law, 1 << int(np.log2(size)), 4), function)
+    size = max(_POINTS[0], min(np.clip(2 * _POINTS_A_ROW * law.size, *_POINTS[1:]), _BUDGET / cost, _ENTRIES / d))
+    game = _Game(JointSample(law.aligned(function), 1 << int(np.log2(size)), 4), function)
     sets = [*((a,) for a in players), *groups]
     members = np.array([np.isin(np.arange(d), inputs) for inputs in sets]).reshape(-1, d)
-    is_player = np.isin(np.arange(d), players)
-    halves = [game.parts(players, members & is_player, is_player, half) for half in (0, 1)]
+    halves = [game.parts(players, members, half) for half in (0, 1)]
     totals, parts = (np.array(arrays) for arrays in zip(*halves, strict=True))
     variance = float(totals[..., 0].mean())
     estimates = parts[..., 0].mean(axis=(0, 1)) / (variance or np.inf)
@@ -88,55 +89,73 @@ class _Game:
 
     def __init__(self, sample: JointSample, function: Columns) -> None:
         self.sample, self.function = sample, function
-        self.values = function(sample.points).reshape(len(sample.points), -1)
+        self.values = self._at(sample.points)
 
-    def losses(self, coalitions: np.ndarray, half: int, rows: slice = slice(None)) -> Floats:
-        """By point and coalition."""
-        values, twins, gaps = self.values[rows], slice(2 * half, 2 * half + 2), []
-        for chunk in np.array_split(
-            coalitions, min(len(coalitions), 1 + 2 * len(values) * coalitions.size // _AT_ONCE)
-        ):
-            partners = np.array([self.sample.partners(known, twins, rows) for known in chunk])
-            gaps.append(values - self.function(partners.reshape(-1, chunk.shape[1])).reshape(-1, 2, *values.shape))
-        first, second = np.concatenate(gaps).transpose(1, 2, 0, 3)
+    def losses(self, known: np.ndarray, half: int) -> Floats:
+        """For each point, given one coalition for all or a row for each."""
+        size = len(self.values)
+        partners = self.sample.partners(np.broadcast_to(known, self.sample.points.shape), slice(2 * half, 2 * half + 2))
+        first, second = self.values - self._at(np.concatenate(partners)).reshape(2, size, -1)
         squares = np.sum([(first**2 + second**2) / 4, first * second], axis=-1)
-        return np.concatenate([np.moveaxis(squares, 0, -1), (first + second) / 2], axis=-1)
+        return np.column_stack([*squares, (first + second) / 2])
 
-    def parts(self, players: list[int], sets: np.ndarray, is_player: np.ndarray, half: int) -> tuple[Floats, Floats]:
+    def parts(self, players: list[int], sets: np.ndarray, half: int) -> tuple[Floats, Floats]:
         """Each point's part in the variance, and in each kind of effect of each set. The players' own come first."""
-        count, own = len(players), sets[: len(players)]
-        listed = np.array(list(product([False, True], repeat=count))) @ own if count <= _MOST_ENUMERATED else own[:0]
-        # What is no player is always known, so that it adds no noise.
-        asked = np.vstack([np.zeros_like(is_player), sets, is_player & ~sets, listed]) | ~is_player
-        coalitions, places = np.unique(asked, axis=0, return_inverse=True)
-        is_open = ~coalitions.all(axis=1)
-        losses = np.zeros((len(self.values), len(coalitions), 2 + self.values.shape[1]))
-        if is_open.any():
-            losses[:, is_open] = self.losses(coalitions[is_open], half)
-        total, alone, without, every = np.split(losses[:, places.ravel()], np.cumsum([1, len(sets), len(sets)]), axis=1)
-        if len(listed):
-            shapley = _shapley_weights(listed[:, players]) @ every
-        else:
-            shapley = self._along_orders(own, half, total, alone, without)
+        own, nothing = sets[: len(players)], np.zeros((len(self.values), 2 + self.values.shape[1]))
+        others = ~own.any(axis=0)  # what is no player is always known, so that it adds no noise
+
+        @cache
+        def loss_of(known: tuple[bool, ...]) -> Floats:
+            return nothing if all(known) else self.losses(np.array(known), half)
+
+        def losses(coalitions: np.ndarray) -> Floats:
+            return np.stack([loss_of(tuple(known)) for known in coalitions | others], axis=1)
+
+        total, alone, without = losses(others[None]), losses(sets), losses(~sets)
+        if len(players) <= _MOST_ENUMERATED:
+            every = np.array(list(product([False, True], repeat=len(players))))
+            shapley = _shapley_weights(every) @ losses(every @ own)
+        else:  # what each player takes off the loss, as they become known in turn
+            orders, points = _orders(len(players), len(self.values), half), np.arange(len(self.values))
+            turns = orders.argsort(axis=1).repeat(len(points) // len(orders), axis=0)
+            middle = (self.losses((turns < count) @ own | others, half) for count in range(2, len(players) - 1))
+            first, last = alone[points, turns.argmin(axis=1)], without[points, turns.argmax(axis=1)]
+            shapley = -np.diff([total[:, 0], first, *middle, last, nothing], axis=0)[turns, points[:, None]]
+            if len(orders) < len(points):
+                luck = _luck(orders, self.sample.points[:, players], self.values)
+                shapley[..., :2] -= luck.repeat(len(points) // len(orders), axis=0)[..., None]
         return total[:, 0], np.stack([sets[:, players] @ shapley, total - alone, without], axis=1)
 
-    def _along_orders(self, own: np.ndarray, half: int, total: Floats, alone: Floats, without: Floats) -> Floats:
-        """What each player takes off the loss as they become known in turn. Each order serves a few of the points."""
-        gains, others = np.empty_like(alone[:, : len(own)]), ~own.any(axis=0)
-        for step, order in enumerate(_orders(len(own), half)):
-            rows = slice(step * len(gains) // _ORDERS, (step + 1) * len(gains) // _ORDERS)
-            middle = self.losses(np.logical_or.accumulate(own[order])[1:-2] | others, half, rows)
-            path = [total[rows], alone[rows, order[:1]], middle, without[rows, order[-1:]], 0 * total[rows]]
-            gains[rows, order] = -np.diff(np.concatenate(path, axis=1), axis=1)
-        return gains
+    def _at(self, positions: Floats) -> Floats:
+        """The function's values. Discrete inputs repeat their positions, which are asked for once."""
+        keys = positions @ np.sqrt(np.arange(positions.shape[1]) + np.pi)
+        _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+        return self.function(positions[first]).reshape(len(first), -1)[back]
 
 
-def _orders(count: int, seed: int) -> Iterator[np.ndarray]:
-    """Each is followed by its reverse, which cancels the luck of which of two inputs came first."""
-    rng = np.random.RandomState(seed)
-    for _ in range(_ORDERS // 2):
-        order = rng.permutation(count)
-        yield from (order, order[::-1])
+def _orders(count: int, size: int, seed: int) -> Indices:
+    """Orders of the players: one for each of `size` points, or fewer where they would pass too many coalitions.
+
+    Each is followed by its reverse, which cancels the luck of which of two inputs came first.
+    """
+    size = size if 2**count <= _COALITIONS else max(2 * _BATCHES, 1 << (_COALITIONS // count).bit_length())
+    orders = np.random.RandomState(seed).rand(size // 2, count).argsort(axis=1)
+    return np.stack([orders, orders[:, ::-1]], axis=1).reshape(size, count)
+
+
+def _luck(orders: Indices, points: Floats, values: Floats) -> Floats:
+    """What each player gains in each order above its mean over many, were the function linear and the law normal.
+
+    That has mean zero whatever they are, so it serves as a control variate.
+    """
+    points = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
+    gram = points.T @ points / len(points) + 1e-6 * np.eye(points.shape[1])
+    slopes = np.linalg.solve(gram, points.T @ values / len(points))
+    many = [*orders, *np.random.RandomState(2).rand(_PROXY_ORDERS, len(gram)).argsort(axis=1)]
+    gains = np.empty((len(many), len(gram)))
+    for row, order in zip(gains, many, strict=True):
+        row[order] = np.sum((np.linalg.cholesky(gram[order][:, order]).T @ slopes[order]) ** 2, axis=1)
+    return np.asarray(gains[: len(orders)] - gains.mean(axis=0))
 
 
 def _shapley_weights(coalitions: np.ndarray) -> Floats:
@@ -151,8 +170,6 @@ def _players(law: JointLaw, function: Columns) -> list[int]:
     if len(law.order) <= _MOST_ENUMERATED:
         return law.order
     game = _Game(JointSample(law, _PILOT, 2), function)
-    totals = game.losses(np.array([~np.isin(np.arange(len(law.measures)), part) for part in law.parts]), 0)[..., 0].sum(
-        0
-    )
-    active = {a for part, total in zip(law.parts, totals, strict=True) if total >= _INERT * totals.max() for a in part}
+    totals = [game.losses(~np.isin(range(len(law.measures)), part), 0)[:, 0].sum() for part in law.parts]
+    active = {a for part, total in zip(law.parts, totals, strict=True) if total >= _INERT * max(totals) for a in part}
     return [a for a in law.order if a in active]

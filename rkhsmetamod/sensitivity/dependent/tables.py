@@ -1,7 +1,6 @@
 """The tables of effects under a joint law. Their intervals hold the doubt in the law, the model and the sampling."""
 
 from collections.abc import Sequence
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -73,9 +72,12 @@ def _error_root(fitted: Fitted, points: Floats) -> Floats:
 
 
 def _doubt_of_margins(law: JointLaw, study: Study, function: Columns, points: Floats, slopes: Floats) -> Floats:
-    """A declared copula may join laws that were inferred. Another such law acts as a change of the function."""
+    """A joint law that owes nothing to the runs may still use input laws that were inferred from them.
+
+    Another such law acts as a change of the function.
+    """
     rng, moved = np.random.RandomState(0), np.tile(points, (_LAWS, 1, 1))
-    for a in law.order if law.size == inf else ():
+    for a in (a for a in law.order if law.size > len(study.y) and law.measures[a] is study.laws[a].measure):
         others = plausible_positions(study.laws[a], study.positions[:, a], points[:, a], _LAWS, rng)
         moved[..., a] = points[:, a] if others is None else others
     if (moved == points).all():
@@ -89,5 +91,10 @@ def _with_intervals(effects: Effects, doubt: Floats, unexplained: float, size: f
     estimates = effects.estimates.clip(0, 1)
     quantile = stats.t.ppf((1 + level) / 2, min(size, 60))
     margins = quantile * np.sqrt(doubt + effects.sampling + effects.influence / size)
-    low, high = (1 - unexplained) * np.clip([estimates - margins, estimates + margins], 0, 1)
+    # A share's error grows with its distance from 0 and 1, so the interval leans away from them.
+    lean = np.clip(margins * (1 - 2 * estimates) / (4 * estimates * (1 - estimates) + 1e-12), -0.5, 0.5)
+    # An input without effect may still be correlated with the output by too little for the rows to show.
+    unseen = quantile**2 / size * np.array([[0.5], [1], [0]])
+    bounds = estimates - (1 - lean) * margins, estimates + np.maximum((1 + lean) * margins, unseen)
+    low, high = (1 - unexplained) * np.clip(bounds, 0, 1)
     return np.array([estimates, low, np.clip(high + unexplained, estimates, 1)])

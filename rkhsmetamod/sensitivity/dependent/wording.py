@@ -35,7 +35,7 @@ def describe_law(law: JointLaw, laws: Laws) -> list[str]:
         f"{some((laws[a].name for a in sorted(block.inputs)), 20)} move together: {block.description} ({source})"
         for block in sorted(law.blocks, key=lambda block: min(block.inputs))
     ]
-    return lines or ["no inputs were found to move together"]
+    return lines or ["no inputs move together"]
 
 
 def tie_warning(ties: list[list[str]], is_independent: bool) -> str:

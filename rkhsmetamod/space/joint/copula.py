@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.space.inputs.measure import Measure
 
-from .law import Block
+from .law import Block, coalitions_of
 
-_JITTER = 1e-10  # so that a correlation of 1 can be conditioned on
+_JITTER = 1e-8  # so that a correlation of 1 can be conditioned on
 _HEAVY = 0.05  # a value with less mass says nearly all of its normal score
+_REACH, _STEP = 6, 1e-3  # of a table of quantiles by score, which is ten times faster than a search
 _SWEEPS = 8
 
 
@@ -23,6 +24,8 @@ class GaussianCopula(Block):
         sizes, vectors = np.linalg.eigh(correlation)
         self.root = vectors * np.sqrt(np.maximum(sizes, _JITTER)) @ vectors.T
         self.correlation = self.root @ self.root
+        shares = special.ndtr(np.arange(_STEP / 2 - _REACH, _REACH, _STEP))
+        self.quantiles = np.array([measure.quantiles(shares) for measure in measures])
         self.is_stepped = np.array([measure.weights.max() > _HEAVY for measure in measures])
 
     def points(self, noise: Floats) -> Floats:
@@ -30,20 +33,21 @@ class GaussianCopula(Block):
 
     def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
         """Matheron's rule: a free draw, plus the regression of its miss on the known scores."""
-        scores, twins = (noise @ self.root)[:, known], fresh @ self.root
-        factor = linalg.cho_factor(self.correlation[np.ix_(known, known)], check_finite=False)
-        if (self.is_stepped & known).any():
-            scores = self._within_steps(scores, known, linalg.cho_solve(factor, np.eye(known.sum())), len(fresh))
-        slopes = linalg.cho_solve(factor, self.correlation[known], check_finite=False)
-        return self._positions(twins + (scores - twins[..., known]) @ slopes)
+        scores, twins = noise @ self.root, fresh @ self.root
+        for held, rows in coalitions_of(known):
+            given, precision = scores[rows][:, held], np.linalg.inv(self.correlation[held][:, held])
+            if (self.is_stepped & held).any():
+                given = self._within_steps(given, held, precision, len(fresh))
+            twins[:, rows] += (given - twins[:, rows][..., held]) @ precision @ self.correlation[held]
+        return self._positions(twins)
 
     def _positions(self, scores: Floats) -> Floats:
-        shares = special.ndtr(scores)
-        return np.stack([measure.quantiles(shares[..., i]) for i, measure in enumerate(self.measures)], axis=-1)
+        cells = ((scores + _REACH) / _STEP).astype(np.intp).clip(0, self.quantiles.shape[1] - 1)
+        return self.quantiles[np.arange(len(self.inputs)), cells]
 
     def _within_steps(self, scores: Floats, known: np.ndarray, precision: Floats, copies: int) -> Floats:
         """A discrete value only bounds its score, so Gibbs sweeps draw that again between its bounds."""
-        rng, bounds = np.random.RandomState(0), {}
+        rng, bounds = np.random.default_rng(0), {}
         for i, a in enumerate(np.flatnonzero(known).tolist()):
             if self.is_stepped[a]:
                 cuts = np.r_[-np.inf, special.ndtri(np.cumsum(self.measures[a].weights)[:-1].clip(0, 1)), np.inf]
@@ -54,6 +58,6 @@ class GaussianCopula(Block):
             for i, ends in bounds.items():
                 mean, deviation = scores[..., i] - scores @ precision[i] / precision[i, i], precision[i, i] ** -0.5
                 low, high = special.ndtr((ends - mean) / deviation)
-                drawn = special.ndtri((low + (high - low) * rng.rand(*mean.shape)).clip(1e-15, 1 - 1e-15))
-                scores[..., i] = np.clip(mean + deviation * drawn, ends[0] + 1e-6, ends[1] - 1e-6)
+                drawn = special.ndtri((low + (high - low) * rng.random(mean.shape)).clip(1e-15, 1 - 1e-15))
+                scores[..., i] = np.clip(mean + deviation * drawn, ends[0] + _STEP, ends[1] - _STEP)
         return scores

@@ -1,15 +1,16 @@
 """A joint law: blocks of inputs that move together, each independent of all else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.space.inputs.measure import Measure
 
 _SOBOL_INPUTS = 200  # beyond these, Sobol points are no better than random ones
@@ -26,7 +27,21 @@ class Block(ABC):
 
     @abstractmethod
     def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
-        """For each set of `fresh` noise, the points of `noise` with their unknown inputs drawn given the `known`."""
+        """For each set of `fresh` noise, the points of `noise` with their other inputs drawn given the `known`.
+
+        `known` has a row for each point, which is neither all true nor all false.
+        """
+
+    def aligned(self, output: Callable[[Floats], Floats]) -> "Block":
+        """The same law, drawn so that like noise gives like `output` whatever is known, if that is not so already."""
+        return self
+
+
+def coalitions_of(known: np.ndarray) -> Iterator[tuple[np.ndarray, Indices]]:
+    """Each distinct row, and where it stands."""
+    packed = np.ascontiguousarray(np.packbits(known, axis=1))
+    _, which, counts = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True, return_counts=True)
+    return ((known[rows[0]], rows) for rows in np.split(np.argsort(which, kind="stable"), counts.cumsum()[:-1]))
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,17 @@ class JointLaw:
         tied = {a for block in self.blocks for a in block.inputs}
         return [*(block.inputs for block in self.blocks), *([a] for a in self.order if a not in tied)]
 
+    def aligned(self, function: Callable[[Floats], Floats]) -> "JointLaw":
+        """Each block is aligned with the function's first column, with all other inputs at one point of the law."""
+        point = self.points(np.full((1, len(self.measures)), 0.5))
+
+        def output(inputs: list[int], rows: Floats) -> Floats:
+            positions = point.repeat(len(rows), axis=0)
+            positions[:, inputs] = rows
+            return function(positions).reshape(len(rows), -1)[:, 0]
+
+        return replace(self, blocks=[block.aligned(partial(output, block.inputs)) for block in self.blocks])
+
     def points(self, noise: Floats) -> Floats:
         positions = np.stack([m.quantiles(special.ndtr(noise[..., a])) for a, m in enumerate(self.measures)], axis=-1)
         for block in self.blocks:
@@ -66,14 +92,16 @@ class JointSample:
         drawn = law.points(self.noise)
         self.points, self.twins = drawn[0], drawn[1:]
 
-    def partners(self, known: np.ndarray, twins: slice, rows: slice) -> Floats:
-        """The twins, moved so that they share the `known` inputs with their points, and are otherwise independent.
+    def partners(self, known: np.ndarray, twins: slice) -> Floats:
+        """The twins, moved to share with each point the inputs in its row of `known`, and otherwise independent.
 
         Each coalition moves the same twins, so that most of the sampling error cancels between coalitions.
         """
-        partners = np.where(known, self.points[rows], self.twins[twins, rows])
+        partners = np.where(known, self.points, self.twins[twins])
         for block in self.law.blocks:
-            if (held := known[block.inputs]).any() and not held.all():
-                noise = self.noise[:, rows][..., block.inputs]
-                partners[..., block.inputs] = block.redrawn(noise[0], held, noise[1:][twins])
+            held = known[:, block.inputs]
+            if len(rows := np.flatnonzero(held.any(axis=1) & ~held.all(axis=1))):
+                noise, place = self.noise[..., block.inputs][:, rows], (slice(None), rows[:, None], block.inputs)
+                drawn = block.redrawn(noise[0], held[rows], noise[1:][twins])
+                partners[place] = np.where(held[rows], partners[place], drawn)
         return partners

@@ -14,12 +14,14 @@ from rkhsmetamod.space.rounding import distinct_rows
 from .copula import GaussianCopula
 from .law import Block, JointLaw
 from .observed import ObservedRows, has_levels
-from .support import identities
+from .support import identities, straightest_axes
 
-_TESTED_ROWS, _TRIALS = 2000, 40
-_DOUBTED = 0.1  # a lenient level: the rows' own law is nearly as good as a copula that is right
-_FEW_INPUTS = 4  # in so few dimensions, more rows than are tested beat any copula
+_TESTED_ROWS, _TRIALS = 2000, 39
+_DOUBTED = 0.05  # the test's level; the rows' own law is nearly as good as a copula that is right
+_FEW_INPUTS = 4  # in so few dimensions the rows have close neighbours
+_SHARED = 0.1  # of the rows at one value, as where an ingredient is often left out
 _MOST_ROWS = (1 << 15, 1 << 12)  # kept for few inputs and for more, whose searches are slower and more numerous
+_MOST_WORTH = 1500  # rows; among more inputs donors stay far apart, and their bias is as large as so many rows' noise
 _REJECTED = 1.63  # sqrt(n) times the Kolmogorov distance, at the level 0.01
 
 
@@ -31,22 +33,19 @@ def learn_law(
     measures = [_measure_of(positions[:, a]) if a in sampled else law.measure for a, law in enumerate(laws)]
     blocks: list[Block] = []
     size, rng = float(len(positions)), np.random.RandomState(0)
-    for inputs in sorted(sorted(map(frame.inputs.index, tie)) for tie in ties):
-        inputs = [frame.inputs[i] for i in inputs]
-        rows, its_laws = positions[:, inputs], [laws[a] for a in inputs]
-        inner = distinct_rows(np.column_stack([frame.column(a, positions[:, a]) for a in inputs]))
-        distinct = rows[np.unique(inner, return_index=True)[1]]
-        if _is_smooth(distinct, its_laws) and _is_gaussian(rng.permutation(distinct)[:_TESTED_ROWS]):
-            margins = [_agreeing(measures[a], column) for a, column in zip(inputs, distinct.T, strict=True)]
-            ranks = np.array([measure.ranks(column) for measure, column in zip(margins, distinct.T, strict=True)])
-            blocks.append(GaussianCopula(inputs, margins, np.corrcoef(special.ndtri(ranks.clip(1e-6, 1 - 1e-6)))))
+    for inputs in ([frame.inputs[i] for i in tie] for tie in sorted(sorted(map(frame.inputs.index, t)) for t in ties)):
+        ranks = distinct_rows(np.column_stack([frame.column(a, positions[:, a]) for a in inputs]))
+        rows, its_laws = positions[np.argsort(ranks, kind="stable")][:, inputs], [laws[a] for a in inputs]
+        distinct = rows[np.unique(np.sort(ranks), return_index=True)[1]]
+        margins = [_agreeing(measures[a], column) for a, column in zip(inputs, distinct.T, strict=True)]
+        if _may_be_gaussian(distinct, its_laws, margins) and _is_gaussian(rng.permutation(distinct)[:_TESTED_ROWS]):
+            shares = np.array([measure.ranks(column) for measure, column in zip(margins, distinct.T, strict=True)])
+            blocks.append(GaussianCopula(inputs, margins, np.corrcoef(special.ndtri(shares.clip(1e-6, 1 - 1e-6)))))
             size = min(size, len(distinct))
         else:
-            kept = rng.permutation(len(rows))[: _MOST_ROWS[len(inputs) > _FEW_INPUTS]]
-            blocks.append(
-                block := ObservedRows(inputs, its_laws, rows[np.argsort(inner, kind="stable")[np.sort(kept)]])
-            )
-            size = min(size, block.size)
+            kept = np.sort(rng.permutation(len(rows))[: _MOST_ROWS[len(inputs) > _FEW_INPUTS]])
+            blocks.append(block := ObservedRows(inputs, its_laws, rows[kept]))
+            size = min(size, block.size, _MOST_WORTH if len(inputs) > _FEW_INPUTS else size)
     return JointLaw(measures, frame.inputs, blocks, size)
 
 
@@ -60,17 +59,22 @@ def _agreeing(measure: Measure, column: Floats) -> Measure:
     return measure if distance * np.sqrt(len(column)) < _REJECTED else _measure_of(column)
 
 
-def _is_smooth(rows: Floats, laws: Laws) -> bool:
-    """Whether a copula is worth testing. It could keep neither levels, nor a value that many share, nor an identity."""
-    n, d = rows.shape
-    if (d <= _FEW_INPUTS and n > _TESTED_ROWS) or n < d + 5:
+def _may_be_gaussian(rows: Floats, laws: Laws, margins: list[Measure]) -> bool:
+    """A copula could keep neither levels, nor a value that many rows share, nor an identity.
+
+    Among few inputs it gains only from margins that are declared or normal. Others may hide a constraint, which a
+    test on few rows would miss.
+    """
+    (n, d), columns = rows.shape, zip(laws, rows.T, strict=True)
+    are_known = all(
+        margin is law.measure and law.kind == "continuous" and not (law.inferred and margin.is_unit_uniform)
+        for law, margin in zip(laws, margins, strict=True)
+    )
+    if n < d + 5 or (d <= _FEW_INPUTS and not are_known):
         return False
-    if any(
-        has_levels(law, x) or _measure_of(x).weights.max() > 0.1 + 1 / n for law, x in zip(laws, rows.T, strict=True)
-    ):
+    if any(has_levels(law, x) or _measure_of(x).weights.max() > _SHARED + 1 / n for law, x in columns):
         return False
-    values = np.column_stack([law.axis.values(column) for law, column in zip(laws, rows.T, strict=True)])
-    return not len(identities(stats.zscore(values)))
+    return not len(identities(stats.zscore(straightest_axes(laws, rows)[1])))
 
 
 def _is_gaussian(rows: Floats) -> bool:
@@ -78,23 +82,34 @@ def _is_gaussian(rows: Floats) -> bool:
     scores, rng = _normal_scores(rows), np.random.RandomState(0)
     sizes, vectors = np.linalg.eigh(np.corrcoef(scores.T))
     root = vectors * np.sqrt(sizes.clip(0)) @ vectors.T
-    trials = np.array([_departures(_normal_scores(rng.standard_normal(rows.shape) @ root)) for _ in range(_TRIALS)])
-    # Pooled over the inputs, since so few trials give a rough spread for each.
-    centres = trials.mean(axis=0)
-    spreads = np.sqrt(np.mean((trials - centres) ** 2, axis=(0, 2)))[:, None] + 1e-9
-    largest = np.abs((np.array([_departures(scores), *trials]) - centres) / spreads).max(axis=(1, 2))
-    return bool(np.mean(largest[1:] >= largest[0]) > _DOUBTED)
+    margins = np.sort(stats.zscore(rows), axis=0)
+    drawn = (rng.standard_normal(rows.shape) @ root for _ in range(_TRIALS))
+    departures = np.array([_departures(sample, margins) for sample in (rows, *drawn)])
+    departures -= departures.mean(axis=0)
+    spreads = np.sqrt(np.mean(departures**2, axis=(0, 2), keepdims=True))  # pooled, since the trials are few
+    largest = np.abs(departures / (spreads + 1e-9)).max(axis=(1, 2))
+    return bool(np.mean(largest >= largest[0]) > _DOUBTED)
 
 
 def _normal_scores(rows: Floats) -> Floats:
     return np.asarray(stats.zscore(special.ndtri(stats.rankdata(rows, axis=0) / (len(rows) + 1))))
 
 
-def _departures(scores: Floats) -> Floats:
-    """Given the others, each score should be normal, about a straight line and with one spread. A column for each."""
-    precision = np.linalg.inv(np.corrcoef(scores.T) + 1e-9 * np.eye(scores.shape[1]))
-    residuals = scores @ precision / precision.diagonal()
-    errors, lines = (part / (part.std(axis=0) + 1e-12) for part in (residuals, scores - residuals))
+def _split(columns: Floats) -> list[Floats]:
+    """Each column's residual given the others, and its regression on them, both standardised."""
+    precision = np.linalg.inv(np.corrcoef(columns.T) + 1e-9 * np.eye(columns.shape[1]))
+    residuals = columns @ precision / precision.diagonal()
+    return [part / (part.std(axis=0) + 1e-12) for part in (residuals, columns - residuals)]
+
+
+def _departures(rows: Floats, margins: Floats) -> Floats:
+    """Given the others, each score should be normal, about a straight line and with one spread. A column for each.
+
+    A constraint shows best with the ranks put on the inputs' own `margins`: it cuts off the tail of their residuals.
+    """
+    scores, ranks = _normal_scores(rows), rows.argsort(axis=0).argsort(axis=0)
+    (errors, lines), misses = _split(scores), _split(np.take_along_axis(margins, ranks, axis=0))[0]
     squares, bends = errors**2 - 1, lines**2 - 1
     moments = np.mean([errors * squares, np.abs(errors), errors * bends, squares * lines, squares * bends], axis=1)
-    return np.vstack([moments, errors.T @ (scores**2 - 1) / len(scores), np.abs(errors).T @ scores**2 / len(scores)])
+    tails = [np.mean(misses**3, axis=0), 1 / misses.min(axis=0), 1 / misses.max(axis=0)]
+    return np.vstack([moments, *tails, errors.T @ (scores**2 - 1) / len(scores)])

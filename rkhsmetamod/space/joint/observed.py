@@ -5,22 +5,25 @@ what a regression says of the small disagreement, and then held within the rows'
 exactly, which plain nearest neighbours cannot do, and an input without effect is never given one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
+import pandas as pd
 from scipy import spatial, special, stats
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.space.inputs.laws import FEW_VALUES, InputLaw
 from rkhsmetamod.space.rounding import distinct_rows
 
-from .law import Block
+from .law import Block, coalitions_of
 from .regression import Regressions
-from .support import Support, identities
+from .support import Support, straightest_axes
 
-_DONORS = 8  # fewer add noise, and more reach further
+_LEAST_DONORS, _MOST_DONORS = 6, 32  # fewer add noise; more reach further, above all where many inputs are known
 _MOST_KIN = 32  # rows of one family that the search for donors looks past
-_APART = 1e3  # the distance between two levels, where a continuous input spans 1
+_FEW_ASKED, _TREE_INPUTS = 32, 7
+_APART = 1e2  # the distance between two levels, where a continuous input spans 1
 
 
 def has_levels(law: InputLaw, column: Floats) -> bool:
@@ -36,20 +39,21 @@ class ObservedRows(Block):
     """
 
     def __init__(self, inputs: list[int], laws: Sequence[InputLaw], rows: Floats) -> None:
-        self.inputs, self.laws, self.rows = inputs, laws, rows
+        self.inputs, self.laws = inputs, laws
         self.levelled = np.array([has_levels(law, column) for law, column in zip(laws, rows.T, strict=True)])
-        _, self.first, self.setting, self.counts = np.unique(distinct_rows(rows), True, True, True)
-        settings = rows[self.first]
+        _, first, self.setting, self.counts = np.unique(distinct_rows(rows), True, True, True)
+        settings = self.settings = rows[first]
+        self.ranks = np.arange(len(settings))
         self.families = distinct_rows(settings[:, ~self.levelled])
+        self.n_donors = min(_MOST_DONORS, int(np.sqrt(self.families.max() + 1)))
         ranks = stats.rankdata(settings.round(9), "dense", axis=0)
         self.places = np.where(self.levelled, _APART * ranks, stats.rankdata(settings.round(9), axis=0) / len(settings))
-        # A linear identity holds in the user's units, and not on a logarithmic axis.
-        values = np.column_stack([law.axis.values(column) for law, column in zip(laws, settings.T, strict=True)])
-        self.in_units = len(identities(_standard(values))) > len(identities(_standard(settings)))
-        values = values if self.in_units else settings
-        self.centres, self.scales, self.values = values.mean(axis=0), values.std(axis=0), _standard(values)
+        self.hashes = np.random.RandomState(0).randint(2**63, size=(len(ranks) + 1, len(laws)), dtype=np.uint64)
+        self.hashes = np.take_along_axis(self.hashes, ranks.astype(np.intp), axis=0)
+        self.axes, values = straightest_axes(laws, settings)
+        self.centres, self.scales, self.values = values.mean(axis=0), values.std(axis=0), stats.zscore(values)
         self.regressions, self.support = Regressions(self.values, self.levelled), Support(self.values, self.levelled)
-        self.description = "as in the rows themselves"
+        self.description = "as in the rows that were observed"
         if self.levelled.all():
             self.description = f"only the {len(settings):,} combinations that occur, at their frequencies"
 
@@ -57,58 +61,82 @@ class ObservedRows(Block):
     def size(self) -> float:
         """The independent draws that the rows are worth, by Kish's formula."""
         weights = np.bincount(self.families, self.counts)
-        return len(self.rows) if self.levelled.all() else float(weights.sum() ** 2 / (weights @ weights))
+        return len(self.setting) if self.levelled.all() else float(weights.sum() ** 2 / (weights @ weights))
+
+    def aligned(self, output: Callable[[Floats], Floats]) -> Block:
+        """Rows and donors are chosen by their rank in the output."""
+        block, outputs = copy(self), output(self.settings)
+        block.ranks = ((outputs - outputs.min()) / (np.ptp(outputs) or 1)).round(6).argsort(kind="stable").argsort()
+        block.setting = self.setting[np.argsort(block.ranks[self.setting], kind="stable")]
+        return block
 
     def points(self, noise: Floats) -> Floats:
-        return self.rows[_choice(noise[..., 0], len(self.rows))]
+        return self.settings[self.setting[_choice(special.ndtr(noise[..., 0]), len(self.setting))]]
 
     def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
-        rows = _choice(noise[:, 0], len(self.rows))
-        cells = distinct_rows(self.places[:, known])
-        partners = self.rows[self._from_cell(rows, cells[self.setting], fresh[..., 0])]
-        if self.levelled[known].all():
-            return partners
-        families = np.bincount(np.unique(cells * len(cells) + self.families) // len(cells))
-        if len(alone := np.flatnonzero(families[cells[self.setting[rows]]] <= _DONORS)):
-            own = self.setting[rows[alone]]
-            partners[:, alone] = self._moved(own, self._donors(own, known, fresh[:, alone, 0]), known)
+        rows, shares = _choice(special.ndtr(noise[:, 0]), len(self.setting)), special.ndtr(fresh[..., 0])
+        own, donors, steps = self.setting[rows], np.empty(shares.shape, np.intp), np.zeros(fresh.shape)
+        is_moved = np.zeros(len(rows), dtype=bool)
+        for held, at in coalitions_of(known):
+            cells = pd.factorize(self.hashes[:, held].sum(axis=1))[0]
+            is_near = self._lacks_equals(cells, own[at]) & (held & ~self.levelled).any()
+            if len(equal := at[~is_near]):
+                donors[:, equal] = self.setting[_of_same_cell(rows[equal], cells[self.setting], shares[:, equal])]
+            if len(near := at[is_near]):
+                donors[:, near], is_moved[near] = self._neighbours(own[near], held, shares[:, near]), True
+                steps[:, near] = self.regressions.residual_steps(held, own[near], donors[:, near])
+        partners = self.settings[donors]
+        for twin in range(len(fresh) if is_moved.any() else 0):
+            moves = (part[is_moved] for part in (own, known, donors[twin], steps[twin]))
+            partners[twin, is_moved] = self._moved(*moves)
         return partners
 
-    def _from_cell(self, rows: Indices, cells: Indices, fresh: Floats) -> Indices:
-        """For each row another of the same cell, if there is one."""
-        order, sizes = np.argsort(cells, kind="stable"), np.bincount(cells)
-        places = (np.cumsum(sizes) - sizes)[cells[rows]] + _choice(fresh, np.maximum(sizes[cells[rows]] - 1, 1))
-        places += (places >= np.argsort(order)[rows]) & (sizes[cells[rows]] > 1)
-        return order[places]
+    def _lacks_equals(self, cells: Indices, own: Indices) -> np.ndarray:
+        """Whether too few families share these settings' cells to be their donors."""
+        families = np.bincount(pd.unique(cells * len(cells) + self.families) // len(cells))
+        return np.asarray(families[cells[own]] <= self.n_donors)
 
-    def _donors(self, own: Indices, known: np.ndarray, fresh: Floats) -> Indices:
+    def _neighbours(self, own: Indices, known: np.ndarray, shares: Floats) -> Indices:
         """Settings near these ones in the known inputs. One that has no other at its levels is its own donor."""
         places, (asked, back) = self.places[:, known], np.unique(own, return_inverse=True)
-        count = min(len(places), _DONORS + min(np.bincount(self.families).max(), _MOST_KIN))
-        tree = spatial.KDTree(places, balanced_tree=False)
-        distances, near = tree.query(places[asked], range(1, count + 1), eps=0.1 * known.sum())
-        is_fit = (distances < _APART) & (self.families[near] != self.families[asked, None])
-        masses = np.cumsum(self.counts[near] * (is_fit & (is_fit.cumsum(axis=1) <= _DONORS)), axis=1)[back]
-        chosen = np.argmax(masses > _choice(fresh, np.maximum(masses[:, -1], 1))[..., None], axis=-1)
+        wanted = max(self.n_donors // np.sum(known & ~self.levelled), min(self.n_donors, _LEAST_DONORS))
+        count = min(len(places), wanted + min(np.bincount(self.families).max(), _MOST_KIN))
+        if len(asked) > _FEW_ASKED and known.sum() <= _TREE_INPUTS:
+            distances, near = spatial.KDTree(places, balanced_tree=False).query(places[asked], range(1, count + 1))
+        else:
+            distances, near = _nearest(places, places[asked], count)
+        is_fit = (distances < _APART / 2) & (self.families[near] != self.families[asked, None])
+        masses, order = self.counts[near] * (is_fit & (is_fit.cumsum(axis=1) <= wanted)), self.ranks[near].argsort()
+        near, masses = np.take_along_axis(near, order, 1), np.take_along_axis(masses, order, 1).cumsum(axis=1)[back]
+        chosen = np.argmax(masses > _choice(shares, np.maximum(masses[:, -1], 1))[..., None], axis=-1)
         return np.where(masses[:, -1] > 0, near[back, chosen], own)
 
-    def _moved(self, own: Indices, donors: Indices, known: np.ndarray) -> Floats:
-        own, shape, donors = np.tile(own, len(donors)), donors.shape, donors.ravel()
+    def _moved(self, own: Indices, known: np.ndarray, donors: Indices, steps: Floats) -> Floats:
+        """A donor that cannot be brought within the support leaves the point as it is."""
         free, start = ~known & ~self.levelled, self.values[own]
-        values = np.where(known, start, self.values[donors])
-        values[:, free] = start[:, free] + self.regressions.residual_steps(known, free, own, donors)
+        values = np.where(known | free, start + free * steps, self.values[donors])
         values, is_possible = self.support.held(values, start, free)
-        positions = self.rows[self.first[np.where(is_possible, donors, own)]]
-        positions[:, known] = self.rows[self.first[own]][:, known]
-        for i in np.flatnonzero(free).tolist():
-            column = self.centres[i] + self.scales[i] * values[is_possible, i]
-            positions[is_possible, i] = self.laws[i].axis.positions(column) if self.in_units else column
-        return positions.reshape(*shape, -1)
+        moved = self.centres + self.scales * values.clip(self.support.low, self.support.high)
+        for i, (law, axis) in enumerate(zip(self.laws, self.axes, strict=True)):
+            moved[:, i] = moved[:, i] if axis is law.axis else law.axis.positions(axis.values(moved[:, i]))
+        return np.where(is_possible[:, None], np.where(free, moved, self.settings[donors]), self.settings[own])
 
 
-def _choice(noise: Floats, count: int | Indices) -> Indices:
-    return np.minimum(special.ndtr(noise) * count, count - 1).astype(np.intp)
+def _of_same_cell(rows: Indices, cells: Indices, shares: Floats) -> Indices:
+    """For each row another of its cell, if there is one."""
+    order, sizes, places = np.argsort(cells, kind="stable"), np.bincount(cells), np.empty_like(cells)
+    places[order] = np.arange(len(cells))
+    chosen = (np.cumsum(sizes) - sizes)[cells[rows]] + _choice(shares, np.maximum(sizes[cells[rows]] - 1, 1))
+    return order[chosen + ((chosen >= places[rows]) & (sizes[cells[rows]] > 1))]
 
 
-def _standard(values: Floats) -> Floats:
-    return np.asarray((values - values.mean(axis=0)) / values.std(axis=0))
+def _nearest(places: Floats, asked: Floats, count: int) -> tuple[Floats, Indices]:
+    """As from a tree, which does not pay for few points or in many dimensions."""
+    squares = np.sum(places**2, axis=1) - 2 * asked @ places.T
+    near = np.argpartition(squares, count - 1, axis=1)[:, :count]
+    near = np.take_along_axis(near, np.take_along_axis(squares, near, axis=1).argsort(axis=1), axis=1)
+    return np.linalg.norm(places[near] - asked[:, None], axis=-1), near
+
+
+def _choice(shares: Floats, count: int | Indices) -> Indices:
+    return np.minimum(shares * count, count - 1).astype(np.intp)
