@@ -147,7 +147,7 @@ def test_the_influence_is_that_of_a_sample_correlation():
 
 
 def test_the_slopes_foresee_a_small_change_of_the_function():
-    before, law, _ = effects_of(lambda a, b, c: a + b * c, *normal_runs(3), chain(3, 0.5))
+    before = effects_of(lambda a, b, c: a + b * c, *normal_runs(3), chain(3, 0.5))[0]
     after = effects_of(lambda a, b, c: a + b * c + 0.1 * c, *normal_runs(3), chain(3, 0.5))[0]
     changes = 0.1 * read(*normal_runs(3))[0][2].axis.values(before.points[:, 2])
     foreseen = np.tensordot(changes, before.slopes[:, 0], 1) / len(changes)

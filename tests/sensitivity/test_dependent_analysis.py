@@ -46,7 +46,7 @@ def result():
 def test_the_table_is_near_the_truth(result):
     low, high = bounds(result.dependent)
     assert_allclose(result.dependent[KINDS], TRUTH, atol=0.1)
-    assert ((low <= TRUTH) & (TRUTH <= high))[:, 0].all()
+    assert ((low <= TRUTH) & (high >= TRUTH))[:, 0].all()
     assert (high - low).mean() < 0.25
     assert result.dependent["shapley"].sum() == pytest.approx(1)
     assert result.dependent_groups.loc["ends", "full_high"] == pytest.approx(1, abs=0.01)

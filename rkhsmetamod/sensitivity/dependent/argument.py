@@ -95,7 +95,8 @@ def _sample_positions(samples: Samples, laws: Laws) -> Floats:
     if (share := outside.any(axis=1).mean()) > _STRAYS:
         warn(
             f"{share:.0%} of the samples of dependence lie outside the input laws, most often in "
-            f"{outside.sum().idxmax()}, so the model extrapolates there. Check their units, or widen the laws. {ADD_RUNS}."
+            f"{outside.sum().idxmax()}, so the model extrapolates there. Check their units, or widen the laws. "
+            f"{ADD_RUNS}."
         )
     return positions
 
