@@ -133,6 +133,15 @@ def test_few_settings_are_the_law_itself():
     assert set(map(tuple, asked.T.round(9))) == set(map(tuple, X))
 
 
+def test_many_switches_that_the_rows_cannot_all_combine():
+    """Most rows have no other that differs in one switch alone, which is no sign that the switches fix each other."""
+    X = np.indices([2] * 9, float).reshape(9, -1).T
+    chances = np.where(np.diff(X) == 0, 0.72, 0.28).prod(axis=1)
+    rows = X[np.random.default_rng(0).choice(len(X), 150, p=chances / chances.sum())]
+    truth, effects = brute_force(X, X[:, 4], chances), effects_of(lambda *x: x[4], rows)[0]
+    assert_allclose(effects.estimates[:, 4], truth[4], atol=0.12)
+
+
 def test_repeated_mixes_are_no_evidence_that_one_input_tells_all():
     X = np.random.default_rng(0).dirichlet([1, 1, 1], 80)
     once, repeated = (effects_of(lambda a, b, c: a, table) for table in (X, X.repeat(10, axis=0)))

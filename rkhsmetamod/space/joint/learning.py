@@ -43,7 +43,9 @@ def learn_law(
             blocks.append(GaussianCopula(inputs, margins, np.corrcoef(special.ndtri(shares.clip(1e-6, 1 - 1e-6)))))
             size = min(size, len(distinct))
         else:
-            kept = np.sort(rng.permutation(len(rows))[: _MOST_ROWS[len(inputs) > _FEW_INPUTS]])
+            kept = rng.permutation(len(rows))[: _MOST_ROWS[len(inputs) > _FEW_INPUTS]]
+            flat = rows[:, np.ptp(rows[kept], axis=0) == 0]  # an input must still vary, however rarely it does
+            kept = np.unique(np.r_[kept, flat.argmin(axis=0), flat.argmax(axis=0)])
             blocks.append(block := ObservedRows(inputs, its_laws, rows[kept]))
             size = min(size, block.size, _MOST_WORTH if len(inputs) > _FEW_INPUTS else size)
     return JointLaw(measures, frame.inputs, blocks, size)

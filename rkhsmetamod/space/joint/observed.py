@@ -22,7 +22,7 @@ from .support import Support, straightest_axes
 
 _LEAST_DONORS, _MOST_DONORS = 6, 32  # fewer add noise; more reach further, above all where many inputs are known
 _MOST_KIN = 32  # rows of one family that the search for donors looks past
-_FEW_ASKED, _TREE_INPUTS = 32, 7
+_FEW_ASKED, _TREE_INPUTS = 32, 7  # for fewer points, or among more inputs, a search tree does not pay
 _APART = 1e2  # the distance between two levels, where a continuous input spans 1
 
 
@@ -41,21 +41,22 @@ class ObservedRows(Block):
     def __init__(self, inputs: list[int], laws: Sequence[InputLaw], rows: Floats) -> None:
         self.inputs, self.laws = inputs, laws
         self.levelled = np.array([has_levels(law, column) for law, column in zip(laws, rows.T, strict=True)])
-        _, first, self.setting, self.counts = np.unique(distinct_rows(rows), True, True, True)
+        self.setting = distinct_rows(rows)  # of each row
+        _, first, self.counts = np.unique(self.setting, return_index=True, return_counts=True)
         settings = self.settings = rows[first]
         self.ranks = np.arange(len(settings))
         self.families = distinct_rows(settings[:, ~self.levelled])
         self.n_donors = min(_MOST_DONORS, int(np.sqrt(self.families.max() + 1)))
         ranks = stats.rankdata(settings.round(9), "dense", axis=0)
         self.places = np.where(self.levelled, _APART * ranks, stats.rankdata(settings.round(9), axis=0) / len(settings))
-        self.hashes = np.random.RandomState(0).randint(2**63, size=(len(ranks) + 1, len(laws)), dtype=np.uint64)
-        self.hashes = np.take_along_axis(self.hashes, ranks.astype(np.intp), axis=0)
+        hashes = np.random.RandomState(0).randint(2**63, size=(len(ranks) + 1, len(laws)), dtype=np.uint64)
+        self.hashes = np.take_along_axis(hashes, ranks.astype(np.intp), axis=0)  # their sums name the cells
         self.axes, values = straightest_axes(laws, settings)
         self.centres, self.scales, self.values = values.mean(axis=0), values.std(axis=0), stats.zscore(values)
         self.regressions, self.support = Regressions(self.values, self.levelled), Support(self.values, self.levelled)
         self.description = "as in the rows that were observed"
         if self.levelled.all():
-            self.description = f"only the {len(settings):,} combinations that occur, at their frequencies"
+            self.description = f"the {len(settings):,} combinations that occur, at their frequencies"
 
     @property
     def size(self) -> float:
@@ -79,7 +80,7 @@ class ObservedRows(Block):
         is_moved = np.zeros(len(rows), dtype=bool)
         for held, at in coalitions_of(known):
             cells = pd.factorize(self.hashes[:, held].sum(axis=1))[0]
-            is_near = self._lacks_equals(cells, own[at]) & (held & ~self.levelled).any()
+            is_near = self._lacks_equals(cells, held)[cells[own[at]]]
             if len(equal := at[~is_near]):
                 donors[:, equal] = self.setting[_of_same_cell(rows[equal], cells[self.setting], shares[:, equal])]
             if len(near := at[is_near]):
@@ -91,21 +92,24 @@ class ObservedRows(Block):
             partners[twin, is_moved] = self._moved(*moves)
         return partners
 
-    def _lacks_equals(self, cells: Indices, own: Indices) -> np.ndarray:
-        """Whether too few families share these settings' cells to be their donors."""
-        families = np.bincount(pd.unique(cells * len(cells) + self.families) // len(cells))
-        return np.asarray(families[cells[own]] <= self.n_donors)
+    def _lacks_equals(self, cells: Indices, known: np.ndarray) -> np.ndarray:
+        """For each cell of settings that agree in the known inputs, whether it is too small to give its own donors."""
+        if self.levelled[known].all():
+            return np.asarray(np.bincount(cells, self.counts) == 1)
+        return np.bincount(pd.unique(cells * len(cells) + self.families) // len(cells)) <= self.n_donors
 
     def _neighbours(self, own: Indices, known: np.ndarray, shares: Floats) -> Indices:
-        """Settings near these ones in the known inputs. One that has no other at its levels is its own donor."""
+        """Settings near these ones in the known inputs. They have the same known levels, if any have."""
         places, (asked, back) = self.places[:, known], np.unique(own, return_inverse=True)
-        wanted = max(self.n_donors // np.sum(known & ~self.levelled), min(self.n_donors, _LEAST_DONORS))
+        wanted = max(self.n_donors // max(1, np.sum(known & ~self.levelled)), _LEAST_DONORS)
         count = min(len(places), wanted + min(np.bincount(self.families).max(), _MOST_KIN))
         if len(asked) > _FEW_ASKED and known.sum() <= _TREE_INPUTS:
             distances, near = spatial.KDTree(places, balanced_tree=False).query(places[asked], range(1, count + 1))
         else:
             distances, near = _nearest(places, places[asked], count)
-        is_fit = (distances < _APART / 2) & (self.families[near] != self.families[asked, None])
+        is_other = near != asked[:, None] if self.levelled.all() else self.families[near] != self.families[asked, None]
+        nearest = np.where(is_other, distances, np.inf).min(axis=1, keepdims=True)
+        is_fit = is_other & (distances**2 < nearest**2 + _APART**2 / 2)
         masses, order = self.counts[near] * (is_fit & (is_fit.cumsum(axis=1) <= wanted)), self.ranks[near].argsort()
         near, masses = np.take_along_axis(near, order, 1), np.take_along_axis(masses, order, 1).cumsum(axis=1)[back]
         chosen = np.argmax(masses > _choice(shares, np.maximum(masses[:, -1], 1))[..., None], axis=-1)
@@ -131,7 +135,7 @@ def _of_same_cell(rows: Indices, cells: Indices, shares: Floats) -> Indices:
 
 
 def _nearest(places: Floats, asked: Floats, count: int) -> tuple[Floats, Indices]:
-    """As from a tree, which does not pay for few points or in many dimensions."""
+    """Distances and rows, as from a tree."""
     squares = np.sum(places**2, axis=1) - 2 * asked @ places.T
     near = np.argpartition(squares, count - 1, axis=1)[:, :count]
     near = np.take_along_axis(near, np.take_along_axis(squares, near, axis=1).argsort(axis=1), axis=1)

@@ -1,4 +1,4 @@
-"""Where inputs can fall, as far as a table's rows show it: ranges, linear identities, and linear constraints."""
+"""Where inputs can fall, as far as a table's rows show it: ranges, identities, constraints, and levels that meet."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +14,8 @@ _SLACK = 1e-7
 _CHANCE = 1e-3  # that a level's rows would keep to one side of a plane that is no limit
 _CROWD = (0.25, 0.05)  # so near a constraint, in deviations, lie at least so many of the rows; a normal tail has fewer
 _MOST_INPUTS, _MOST_LEVELS, _STARTS, _OUTERMOST = 12, 12, 3, 400  # these bound the search for constraints
-_SWEEPS = 3
+_OFTEN = 3  # times that two levels would meet by chance, for their never meeting to be a rule
+_SWEEPS = 3  # of moves back across the worst constraint; a corner needs several
 
 
 def identities(values: Floats) -> Floats:
@@ -55,6 +56,10 @@ class Support:
             faces += _faces(rows, ~levelled) if rank < _MOST_LEVELS else []
             found += [(a, level, *face) for face in faces if _is_limit(values, len(rows), *face)]
         self.owners, self.levels, self.normals, self.offsets = map(np.array, zip(*found, strict=True))
+        self.marks = np.array([a for a, _, _ in levels], np.intp), np.array([level for _, level, _ in levels])
+        at_levels = self._at_levels(values)
+        expected = np.outer(at_levels.sum(axis=0), at_levels.mean(axis=0))
+        self.never_met = (at_levels.T @ at_levels == 0) & (expected > _OFTEN)
 
     def held(self, points: Floats, start: Floats, free: np.ndarray) -> tuple[Floats, np.ndarray]:
         """The points, with their `free` inputs brought within the support; and for which of them that was possible."""
@@ -67,7 +72,12 @@ class Support:
                 break
             points = points - worst.clip(0) * normals / (np.sum(normals**2, axis=1, keepdims=True) + _SLACK**2)
         is_inside = (worst[:, 0] < _SLACK) & ((points > self.low - _SLACK) & (points < self.high + _SLACK)).all(axis=1)
+        at_levels = self._at_levels(points)
+        is_inside &= ~(at_levels @ self.never_met * at_levels).any(axis=1)
         return points, is_inside & (np.abs((points - start) @ self.identities.T) <= self.leeway).all(axis=1)
+
+    def _at_levels(self, points: Floats) -> Floats:
+        return np.asarray(points[:, self.marks[0]] == self.marks[1], dtype=np.float32)
 
     def _balanced(self, points: Floats, start: Floats, free: np.ndarray) -> Floats:
         """Restores the identities. Each input moves by the room that it has, as when fractions are rescaled."""
