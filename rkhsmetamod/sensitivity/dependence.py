@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.models.linked import linked_runs
 from rkhsmetamod.space.inputs.laws import InputLaw
 from rkhsmetamod.space.inputs.resolve import Laws
@@ -16,6 +16,7 @@ from rkhsmetamod.space.rounding import distinct_rows
 
 _EXPLAINED = 0.8
 _DIGIT_SLOPE = 0.9  # the first digit gives a correlation of 0.75; a true one must be far higher to share it
+_UNEVEN = 4  # different numbers of repeats: chance gives many, and a design with a repeated centre gives two
 _MOST_ROWS, _MOST_PAIRED = 20_000, 100
 
 
@@ -37,10 +38,7 @@ def dependent_inputs(positions: Floats, laws: Laws, lenient: bool = False) -> li
 
     `lenient` also takes ties that are weak or only likely, and levels that never meet, as a joint law should.
     """
-    standard, ranks = _TO_SAMPLE if lenient else _TO_WARN, distinct_rows(positions)
-    # A repeat is no new evidence, nor is a run that differs from another in one input.
-    order = np.argsort(ranks, kind="stable")
-    rows = positions[order[np.unique(linked_runs(positions, ranks)[order], return_index=True)[1]]].round(9)
+    standard, rows = _TO_SAMPLE if lenient else _TO_WARN, positions[_evidence(positions, laws)].round(9)
     rows = rows[np.random.RandomState(0).permutation(len(rows))[:_MOST_ROWS]]
     inputs, ties = np.flatnonzero(np.ptp(rows, axis=0)), np.eye(len(laws), dtype=bool)
     if len(inputs) > 1 and len(rows) >= 5:
@@ -50,6 +48,20 @@ def dependent_inputs(positions: Floats, laws: Laws, lenient: bool = False) -> li
     count, labels = connected_components(ties, directed=False)
     sets = [set(np.flatnonzero(labels == label).tolist()) for label in range(count)]
     return [tie for tie in sets if len(tie) > 1]
+
+
+def _evidence(positions: Floats, laws: Laws) -> Indices:
+    """The rows that count as independent draws, in an order of their own.
+
+    A repeat is no new evidence, nor is a run that differs from another in one input. But among few levels
+    both come about by chance, and the frequencies are then all the evidence that there is.
+    """
+    ranks = distinct_rows(positions)
+    _, first, counts = np.unique(ranks, return_index=True, return_counts=True)
+    is_uneven = len(np.unique(counts)) >= (2 if counts.min() > 2 else _UNEVEN)
+    if is_uneven and all(has_levels(law, column) for law, column in zip(laws, positions.T, strict=True)):
+        return first.repeat(counts)
+    return first[np.unique(linked_runs(positions, ranks)[first], return_index=True)[1]]
 
 
 def _ties(rows: Floats, laws: Laws, standard: _Standard) -> np.ndarray:

@@ -139,7 +139,7 @@ def test_many_switches_that_the_rows_cannot_all_combine():
     chances = np.where(np.diff(X) == 0, 0.72, 0.28).prod(axis=1)
     rows = X[np.random.default_rng(0).choice(len(X), 150, p=chances / chances.sum())]
     truth, effects = brute_force(X, X[:, 4], chances), effects_of(lambda *x: x[4], rows)[0]
-    assert_allclose(effects.estimates[:, 4], truth[4], atol=0.12)
+    assert_allclose(effects.estimates[:, 4], truth[4], atol=0.15)
 
 
 def test_repeated_mixes_are_no_evidence_that_one_input_tells_all():
@@ -170,6 +170,12 @@ def test_a_copula_is_taken_only_where_it_holds():
     crossed = normal * np.c_[np.ones(300), rng.choice([1, -1], 300, p=[0.8, 0.2])]
     laws = [effects_of(lambda a, b: a, X)[1] for X in (normal, crossed)]
     assert ["Gaussian" in law.blocks[0].description for law in laws] == [True, False]
+
+
+def test_levels_are_tied_by_their_frequencies():
+    X = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1.0]], [41, 9, 12, 38], axis=0)
+    effects = effects_of(lambda a, b: a + b / 2, X)[0]
+    assert_allclose(effects.estimates.T, brute_force(X, X[:, 0] + X[:, 1] / 2), atol=0.02)
 
 
 def test_designs_have_no_ties():

@@ -97,7 +97,10 @@ def test_several_outputs_with_labelled_samples():
         found = analyze(X, y, method="kriging", dependence=samples)
     law = np.array([(k, a, b) for k, a in [(0, 0), (0, 1), (1, 1), (2, 1), (2, 2)] for b in range(2)])
     truth = brute_force(law, (law[:, 1] + law[:, 2] > 1) | (law[:, 0] == 1))
-    assert_allclose(found["ok"].dependent[KINDS][:3], truth, atol=0.02)
+    chances = found["ok"].model.predict(pd.DataFrame([("xyz"[k], a, b, 1.0) for k, a, b in law], columns=X.columns))
+    assert_allclose(found["ok"].dependent[KINDS][:3], brute_force(law, chances), atol=0.01)
+    low, high = bounds(found["ok"].dependent[:3])  # so few settings give a poor fit, which the intervals must allow for
+    assert ((low <= truth) & (truth <= high)).all()
     assert not found["ok"].dependent.loc["fixed"].any()
     assert found["flat"].dependent.isna().all(axis=None)
     with pytest.raises(ValueError, match="levels of kind have no order"):

@@ -23,10 +23,10 @@ KINDS = ("shapley", "full", "unique")
 _BUDGET = 1 << 19  # values of the function, at most
 _ENTRIES = 1 << 20  # of the points' positions, which bounds the memory
 _POINTS = (256, 1024, 8192)  # the fewest that the budget may leave, the fewest that a law asks for, and the most
-_POINTS_A_ROW = 4  # so that sampling adds little to the doubt in a law that was learnt
+_POINTS_A_ROW = 8  # so that sampling adds little to the doubt in a law that was learnt
 _MOST_ENUMERATED = 5  # players; beyond them, random orders reach the same error with fewer values
 _COALITIONS = 512  # about the most that are met, since each costs a factorisation or a search tree
-_PROXY_ORDERS = 2000
+_PROXY_ORDERS = 2000  # many times those that are sampled, so that their mean adds little noise
 _BATCHES = 16  # whose spread gives the sampling error
 _PILOT, _INERT = 128, 1e-5  # a part of the law with a smaller total effect is no player
 
@@ -54,7 +54,7 @@ def joint_effects(law: JointLaw, function: Columns, groups: Sequence[Group] = ()
     """
     d, players = len(law.measures), _players(law, function)
     cost = 4 * (2 ** len(players) if len(players) <= _MOST_ENUMERATED else 3 * len(players)) + 8 * len(groups)
-    size = max(_POINTS[0], min(np.clip(2 * _POINTS_A_ROW * law.size, *_POINTS[1:]), _BUDGET / cost, _ENTRIES / d))
+    size = max(_POINTS[0], min(np.clip(_POINTS_A_ROW * law.size, *_POINTS[1:]), _BUDGET / cost, _ENTRIES / d))
     game = _Game(JointSample(law.aligned(function), 1 << int(np.log2(size)), 4), function)
     sets = [*((a,) for a in players), *groups]
     members = np.array([np.isin(np.arange(d), inputs) for inputs in sets]).reshape(-1, d)
