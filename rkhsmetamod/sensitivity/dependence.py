@@ -68,7 +68,7 @@ def _ties(rows: Floats, laws: Laws, standard: _Standard) -> np.ndarray:
     n, d = rows.shape
     scores = [_scores(column, law.kind == "categorical") for law, column in zip(laws, rows.T, strict=True)]
     starts = np.cumsum([0, *map(len, scores)])
-    correlations = np.corrcoef(np.vstack(scores))
+    correlations = np.asarray(np.corrcoef(np.vstack(scores)))
     largest = np.maximum.reduceat(np.maximum.reduceat(np.abs(correlations), starts[:-1], 0), starts[:-1], 1)
     surely = np.tanh(stats.norm.isf(standard.false_alarms / starts[-1] ** 2) / np.sqrt(n - 3))
     # Sobol points form chequered patterns in some pairs of inputs. Those are no dependence, so only a slope counts.

@@ -102,7 +102,7 @@ class _Game:
     def parts(self, players: list[int], sets: np.ndarray, half: int) -> tuple[Floats, Floats]:
         """Each point's part in the variance, and in each kind of effect of each set. The players' own come first."""
         own, nothing = sets[: len(players)], np.zeros((len(self.values), 2 + self.values.shape[1]))
-        others = ~own.any(axis=0)  # what is no player is always known, so that it adds no noise
+        others = own.sum(axis=0) == 0  # what is no player is always known, so that it adds no noise
 
         @cache
         def loss_of(known: tuple[bool, ...]) -> Floats:

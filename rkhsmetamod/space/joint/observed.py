@@ -88,8 +88,8 @@ class ObservedRows(Block):
                 steps[:, near] = self.regressions.residual_steps(held, own[near], donors[:, near])
         partners = self.settings[donors]
         for twin in range(len(fresh) if is_moved.any() else 0):
-            moves = (part[is_moved] for part in (own, known, donors[twin], steps[twin]))
-            partners[twin, is_moved] = self._moved(*moves)
+            at = np.flatnonzero(is_moved)
+            partners[twin, at] = self._moved(own[at], known[at], donors[twin, at], steps[twin, at])
         return partners
 
     def _lacks_equals(self, cells: Indices, known: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class Support:
         for rank, (a, level, rows) in enumerate(sorted(levels, key=lambda level: -len(level[2]))):
             faces = [(axis, (rows @ axis).max()) for axis in (*axes, *-axes)]
             faces += _faces(rows, ~levelled) if rank < _MOST_LEVELS else []
-            found += [(a, level, *face) for face in faces if _is_limit(values, len(rows), *face)]
+            found += [(int(a), level, *face) for face in faces if _is_limit(values, len(rows), *face)]
         self.owners, self.levels, self.normals, self.offsets = map(np.array, zip(*found, strict=True))
         self.marks = np.array([a for a, _, _ in levels], np.intp), np.array([level for _, level, _ in levels])
         at_levels = self._at_levels(values)
