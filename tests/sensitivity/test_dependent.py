@@ -209,6 +209,7 @@ def test_labelled_matrices_come_in_any_order_and_may_be_partial():
         (chain(3, 1.5), "between -1 and 1"),
         (np.where(np.eye(3), 1, -0.9), "contradict each other"),
         (np.where(np.eye(3), 1, np.nan), "hold numbers"),
+        (np.where(np.eye(3), 1, np.inf), "hold numbers"),
         (np.ones((5, 3)), "under 20 samples"),
         (pd.DataFrame(np.eye(2), columns=["a", "z"]), "names z, which X lacks"),
         (pd.DataFrame(np.eye(2), ["a", "c"], ["a", "b"]), "rows of dependence are named"),

@@ -113,7 +113,7 @@ def _correlations(table: pd.DataFrame, names: list[str]) -> Floats:
         (~np.isfinite(matrix), "hold numbers"),
         (np.diag(np.abs(matrix.diagonal() - 1) > 1e-6), "have 1 on its diagonal (a covariance matrix will not do)"),
         (np.abs(matrix) > 1 + 1e-6, "lie between -1 and 1"),
-        (np.abs(matrix - matrix.T) > 1e-6, "be symmetric"),
+        (~np.isclose(matrix, matrix.T, rtol=0, atol=1e-6), "be symmetric"),
     ):
         for row, column in np.argwhere(is_wrong)[:1]:
             raise ValueError(
