@@ -1,7 +1,9 @@
 """Runs the manual's examples, in order within each page, and follows its links. tests/compat runs those in R."""
 
+import doctest
 import re
 import shlex
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib
@@ -16,19 +18,26 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples_of(page):
-    """Blocks of Python, our own commands, and files of input laws."""
+    """Blocks of Python, our own commands, what Python prints, and files of input laws."""
     blocks = re.findall(r"^```(\S+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
     return [(kind, text) for kind, text in blocks if kind in ("python", "toml", "text") or text.startswith("rkhsm")]
 
 
+def words_of(text):
+    return [float(word) if re.fullmatch(r"-?\d+\.?\d*", word) else word for word in text.split()]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples_of(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for kind, text in examples_of(page):
+    names, examples = {}, examples_of(page)
+    for (before, _), (kind, text) in pairwise([("", ""), *examples]):
         if kind == "python":
+            capsys.readouterr()
             exec(compile(text, page.name, "exec"), names)
+        elif (before, kind) == ("python", "text"):
+            assert words_of(capsys.readouterr().out) == pytest.approx(words_of(text), abs=0.015)
         elif kind == "sh":
             for line in text.splitlines():
                 with pytest.raises(SystemExit, match=r"^0$"):
@@ -36,6 +45,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
         else:
             Path("laws").write_text(text)
             assert len(read_declared("laws", []).laws) == len(text.splitlines())
+
+
+@pytest.mark.parametrize("name", [name for name in rkhsmetamod.__all__ if ">>>" in getattr(rkhsmetamod, name).__doc__])
+def test_the_docstrings_examples(name):
+    example = doctest.DocTestParser().get_doctest(getattr(rkhsmetamod, name).__doc__, {}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
