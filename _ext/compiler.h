@@ -17,16 +17,24 @@ typedef double lanes;
 #endif
 #define AT(pointer) (*(lanes *)(pointer))
 
-#if !defined(HAVE_TARGET_CLONES) || !defined(__x86_64__) || defined(NO_VECTORS)
-#define LOOP static inline
-#define WIDE static inline
-#elif defined(__clang__) /* some releases take "arch=x86-64-v3" without a word, and then never choose it */
-#define LOOP __attribute__((target_clones("fma", "default"))) static inline
+#if defined(HAVE_TARGET_CLONES) && defined(__x86_64__) && !defined(NO_VECTORS)
+#ifdef __clang__ /* some releases take "arch=x86-64-v3" without a word, and then never choose it */
+#define CLONED __attribute__((target_clones("fma", "default")))
 #define WIDE __attribute__((target_clones("avx512f", "fma", "default"))) static inline
 #else
-#define LOOP __attribute__((target_clones("arch=x86-64-v3", "default"))) static inline
+#define CLONED __attribute__((target_clones("arch=x86-64-v3", "default")))
 #define WIDE __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) static inline
 #endif
+#ifndef NO_AVX512 /* explicit vectors cannot be cloned to another width, so their loops choose by hand */
+#define AVX512 __attribute__((target("avx512f")))
+#define HAS_AVX512 __builtin_cpu_supports("avx512f")
+typedef double wide_lanes __attribute__((vector_size(64), aligned(8), may_alias));
+#endif
+#else
+#define CLONED
+#define WIDE static inline
+#endif
+#define LOOP CLONED static inline
 
 /* SIMD before a loop lets the compiler vectorise it; SIMD_SUM also lets it reorder the sums that it names. */
 #ifdef __GNUC__

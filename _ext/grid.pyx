@@ -13,6 +13,8 @@ from rkhsmetamod._ext.loops cimport MATERN, TILE, blend, dot, kernel_row, multip
 
 import numpy as np
 
+from rkhsmetamod._ext.products import aligned_rows
+
 
 cdef extern from "grid_loops.h" nogil:
     void add_product(Py_ssize_t n, double s, const double* a, const double* b, double* out)
@@ -35,13 +37,6 @@ cdef enum:  # the columns of a layout
 cdef double FARTHEST = 100  # exp(2 u) exp(2 v) is safe within this
 
 FLAT, SPLINE, TABLE, SIDE = _FLAT, _SPLINE, _TABLE, TILE
-
-
-cdef tiles(Py_ssize_t count, double value):
-    """Rows of TILE values that start on a cache line: a vector that straddles two costs two loads."""
-    storage = np.full(count * TILE + 8, value)
-    start = -storage.ctypes.data % 64 // 8
-    return storage[start:start + count * TILE].reshape(count, TILE)
 
 
 @cython.final
@@ -102,7 +97,7 @@ cdef class Pairs:
         cdef Py_ssize_t a, t, width, n = x.shape[0]
         cdef const double* stem
         cdef const double* leaf
-        at_rows, at_columns = np.zeros((self.size, min(TILE, n - top))), tiles(self.size, 0)
+        at_rows, at_columns = np.zeros((self.size, min(TILE, n - top))), aligned_rows(self.size, TILE)
         cdef double[:, ::1] rows = at_rows, columns = at_columns
         with nogil:
             memcpy(near, &x[start], min(TILE, n - start) * sizeof(double))
@@ -171,7 +166,9 @@ cdef class Pairs:
             raise ValueError("no block has this corner")
         if x is not None and not (x.shape[0] == self.left.shape[1] == self.right.shape[1] and start <= top):
             raise ValueError("the vector or the block does not fit the lower triangle")
-        return tiles(self.n_factors + self.products.shape[1] + 3, 1)
+        rows = aligned_rows(self.n_factors + self.products.shape[1] + 3, TILE)
+        rows[self.n_factors:] = 1
+        return rows
 
     cdef inline Py_ssize_t width(self, Py_ssize_t a, Py_ssize_t start, bint lower) noexcept nogil:
         return min(TILE, (a + 1 if lower else self.right.shape[1]) - start)

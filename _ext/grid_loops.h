@@ -5,12 +5,12 @@
 #include "loops.h"
 
 /* out += s * a * b */
-LOOP void add_product(ptrdiff_t n, double s, const double *a, const double *b, double *RESTRICT out) {
+WIDE void add_product(ptrdiff_t n, double s, const double *a, const double *b, double *RESTRICT out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] += s * a[i] * b[i];
 }
 
 /* out = s * a * out - t * b */
-LOOP void scale_and_subtract(ptrdiff_t n, double s, const double *a, double t, const double *b,
+WIDE void scale_and_subtract(ptrdiff_t n, double s, const double *a, double t, const double *b,
                              double *RESTRICT out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = s * a[i] * out[i] - t * b[i];
 }
@@ -23,7 +23,7 @@ LOOP double apply_both_ways(ptrdiff_t n, const double *a, const double *b, const
 }
 
 /* With f = 1 + s * a: product *= f and inverse = 1 / f. The two cancel later, so f = 0 may be any tiny number. */
-LOOP void split_factor(ptrdiff_t n, double s, const double *a, double *RESTRICT product, double *RESTRICT inverse) {
+WIDE void split_factor(ptrdiff_t n, double s, const double *a, double *RESTRICT product, double *RESTRICT inverse) {
     for (ptrdiff_t i = 0; i < n; i++) {
         const double f = (1 + s * a[i]) + 1e-40;
         product[i] *= f;
@@ -32,7 +32,7 @@ LOOP void split_factor(ptrdiff_t n, double s, const double *a, double *RESTRICT 
 }
 
 /* The Matern kernel, as s g k - t b, from e = exp(2 u) and g exp(+-2 v). It needs no exponential. */
-LOOP void matern_row(double u, double e, ptrdiff_t n, const double *v, const double *rising, const double *falling,
+WIDE void matern_row(double u, double e, ptrdiff_t n, const double *v, const double *rising, const double *falling,
                      double s, double t, const double *b, double *RESTRICT out) {
     const double up = s * e, down = s / e;
     for (ptrdiff_t j = 0; j < n; j++) {

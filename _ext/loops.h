@@ -18,7 +18,7 @@
 static const double ones[TILE] = {FOUR(FOUR(FOUR(FOUR(1.0))))};
 
 /* out = a * b */
-LOOP void multiply(ptrdiff_t n, const double *a, const double *b, double *out) {
+WIDE void multiply(ptrdiff_t n, const double *a, const double *b, double *out) {
     for (ptrdiff_t i = 0; i < n; i++) out[i] = a[i] * b[i];
 }
 
@@ -85,33 +85,6 @@ LOOP void add_dots(ptrdiff_t n, const double *a, const double *b, const double *
     if (count == 3) add_some_dots(3, n, a, b, columns, stride, out);
     if (count == 2) add_some_dots(2, n, a, b, columns, stride, out);
     if (count == 1) add_some_dots(1, n, a, b, columns, stride, out);
-}
-
-/* sum_ij (a[i] b[i] columns[j][i])^2 */
-LOOP double sum_squares(ptrdiff_t n, const double *a, const double *b, const double *columns, ptrdiff_t stride,
-                        ptrdiff_t count) {
-    lanes total = {0};
-    double rest = 0;
-    ptrdiff_t i = 0;
-    for (; i + 8 * LANES <= n; i += 8 * LANES) {
-        lanes sums[8] = {0};
-        for (ptrdiff_t j = 0; j < count; j++)
-            for (int k = 0; k < 8; k++) {
-                lanes entry = AT(columns + j * stride + i + k * LANES);
-                sums[k] += entry * entry;
-            }
-        for (int k = 0; k < 8; k++) {
-            lanes shared = AT(a + i + k * LANES) * AT(b + i + k * LANES);
-            sums[k] *= shared * shared;
-        }
-        total += ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
-    }
-    for (; i < n; i++) {
-        double sum = 0;
-        for (ptrdiff_t j = 0; j < count; j++) sum += columns[j * stride + i] * columns[j * stride + i];
-        rest += sum * (a[i] * b[i]) * (a[i] * b[i]);
-    }
-    return TOTAL(total) + rest;
 }
 
 /* out[i] += a[i] b[i] sum_j weights[j] columns[j][i] */
@@ -214,7 +187,7 @@ INLINE double decay(double x) {
 enum family { LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, EXPONENTIAL, DELTA };
 
 /* out[j] = k(u, v[j]) - offset * offsets[j] */
-LOOP void kernel_row(int family, double u, double offset, ptrdiff_t n, const double *v, const double *offsets,
+WIDE void kernel_row(int family, double u, double offset, ptrdiff_t n, const double *v, const double *offsets,
                      double *out) {
 #define FILL(value)                                   \
     for (ptrdiff_t j = 0; j < n; j++) {               \

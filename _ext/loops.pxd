@@ -9,8 +9,6 @@ cdef extern from "loops.h" nogil:
     double squared_distance(Py_ssize_t n, const double* a, const double* b)
     void add_dots(Py_ssize_t n, const double* a, const double* b, const double* columns,
                   Py_ssize_t stride, Py_ssize_t count, double* out)
-    double sum_squares(Py_ssize_t n, const double* a, const double* b, const double* columns,
-                       Py_ssize_t stride, Py_ssize_t count)
     void add_columns(Py_ssize_t n, const double* a, const double* b, const double* columns,
                      Py_ssize_t stride, Py_ssize_t count, const double* weights, double* out)
     void add_triangle_rows(int order, const double** factors, Py_ssize_t first, Py_ssize_t last,

@@ -3,7 +3,7 @@
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from rkhsmetamod._ext.gram cimport apply_row
 from rkhsmetamod._ext.loops cimport MAX_ORDER, add_triangle_rows, blend, dot, threads_for
@@ -11,6 +11,13 @@ from rkhsmetamod._ext.products cimport Products
 from rkhsmetamod._ext.spectra cimport Spectrum
 
 import numpy as np
+
+from rkhsmetamod._ext.products import aligned_rows
+
+
+cdef extern from "brownian_loops.h" nogil:
+    void add_brownian_rows(int order, const double* points, Py_ssize_t stride, Py_ssize_t first, Py_ssize_t last,
+                           const double* x, double* out)
 
 
 cdef class Operator:
@@ -97,36 +104,36 @@ cdef class FeatureOperator(Operator):
         return sqrt(total * self.n / count)
 
 
-@cython.final
-cdef class DenseOperator(Operator):
-    """A = K, the elementwise product of its inputs' Gram matrices, each a packed lower triangle."""
+cdef class TriangleOperator(Operator):
+    """A = K, an elementwise product of its inputs' Gram matrices, of which only the lower triangle is visited."""
 
     cdef int order, parts
-    cdef object triangles
-    cdef const double* factors[MAX_ORDER]
     cdef double[:, ::1] sums
 
-    def __init__(self, triangles, Py_ssize_t n):
-        cdef const double[::1] triangle
-        self.triangles, self.order, self.n = tuple(triangles), len(triangles), n
-        if not 1 <= self.order <= MAX_ORDER or n < 1:
+    def __init__(self, int order, Py_ssize_t n):
+        if not 1 <= order <= MAX_ORDER or n < 1:
             raise ValueError(f"a group holds 1 to {MAX_ORDER} inputs, and at least one point")
-        for position in range(self.order):
-            triangle = self.triangles[position]
-            if triangle.shape[0] != n * (n + 1) // 2:
-                raise ValueError("a triangle has the wrong length")
-            self.factors[position] = &triangle[0]
-        self.cost = <double>n * n * self.order
+        self.order, self.n, self.cost = order, n, <double>n * n * order
         # The number of partial sums depends on the size alone, so the result does not depend on the threads.
         self.parts = 1 if n < 256 else 2 if n < 1024 else 8
-        self.sums = np.empty((self.parts, n))
+        self.sums = aligned_rows(self.parts + 1, n)
+
+    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out) noexcept nogil:
+        """out += the part of K x held by these rows. The vectors are padded to a multiple of 8."""
 
     cdef void apply(self, const double* x, double* out, int threads) noexcept nogil:
         cdef int part, parts = self.parts
-        memset(&self.sums[0, 0], 0, parts * self.n * sizeof(double))
-        for part in prange(parts, num_threads=min(parts, threads_for(2 * self.cost, threads))):
-            add_triangle_rows(self.order, self.factors, <Py_ssize_t>(self.n * sqrt(<double>part / parts)),
-                              <Py_ssize_t>(self.n * sqrt((part + 1.0) / parts)), x, &self.sums[part, 0])
+        cdef double* padded = &self.sums[parts, 0]
+        cdef double blocks = self.sums.shape[1] // 8
+        memcpy(padded, x, self.n * sizeof(double))
+        memset(&self.sums[0, 0], 0, parts * self.sums.shape[1] * sizeof(double))
+        threads = min(parts, threads_for(2 * self.cost, threads))
+        if parts == 1:
+            self.add_rows(0, self.sums.shape[1], padded, &self.sums[0, 0])
+        else:
+            for part in prange(parts, num_threads=threads):
+                self.add_rows(8 * <Py_ssize_t>(blocks * sqrt(<double>part / parts)),
+                              8 * <Py_ssize_t>(blocks * sqrt((part + 1.0) / parts)), padded, &self.sums[part, 0])
         for part in range(1, parts):
             blend(self.n, 1, &self.sums[0, 0], 1, &self.sums[part, 0], &self.sums[0, 0])
         blend(self.n, 1, &self.sums[0, 0], self.nugget, x, out)
@@ -134,6 +141,48 @@ cdef class DenseOperator(Operator):
     cdef double energy(self, const double* x, int threads) noexcept nogil:
         self.apply(x, &self.sums[0, 0], threads)
         return dot(self.n, x, &self.sums[0, 0]) - self.nugget * dot(self.n, x, x)
+
+
+@cython.final
+cdef class DenseOperator(TriangleOperator):
+    """Each input's matrix is stored, as a packed lower triangle."""
+
+    cdef object triangles
+    cdef const double* factors[MAX_ORDER]
+
+    def __init__(self, triangles, Py_ssize_t n):
+        cdef const double[::1] triangle
+        self.triangles = tuple(triangles)
+        super().__init__(len(self.triangles), n)
+        for position in range(self.order):
+            triangle = self.triangles[position]
+            if triangle.shape[0] != n * (n + 1) // 2:
+                raise ValueError("a triangle has the wrong length")
+            self.factors[position] = &triangle[0]
+
+    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out) noexcept nogil:
+        add_triangle_rows(self.order, self.factors, first, min(last, self.n), x, out)
+
+
+@cython.final
+cdef class BrownianOperator(TriangleOperator):
+    """Each input's matrix is min(u, u') - c c', which is quicker to compute than to read from memory.
+
+    `points` has the rows u and c of each input, for up to three.
+    """
+
+    cdef double[:, ::1] points
+
+    def __init__(self, points):
+        inputs, pair, n = np.shape(points)
+        if pair != 2 or inputs > 3:
+            raise ValueError("up to three inputs need two rows each")
+        super().__init__(inputs, n)
+        self.points = padded = aligned_rows(2 * inputs, n)
+        padded[:, :n] = np.reshape(points, (-1, n))
+
+    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t last, const double* x, double* out) noexcept nogil:
+        add_brownian_rows(self.order, &self.points[0, 0], self.points.shape[1], first, last, x, out)
 
 
 @cython.final

@@ -20,6 +20,9 @@ class FeatureOperator(Operator):
 class DenseOperator(Operator):
     def __init__(self, triangles: Sequence[Floats], n: int) -> None: ...
 
+class BrownianOperator(Operator):
+    def __init__(self, points: Sequence[Floats]) -> None: ...
+
 class SpectralOperator(Operator):
     spectrum: Spectrum
     def __init__(self, spectrum: Spectrum) -> None: ...

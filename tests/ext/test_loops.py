@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from support import dense
 
 from rkhsmetamod._ext import gram
-from rkhsmetamod._ext.operators import DenseOperator, SpectralOperator
-from rkhsmetamod._ext.products import Pattern, Products
+from rkhsmetamod._ext.operators import BrownianOperator, DenseOperator, SpectralOperator
+from rkhsmetamod._ext.products import Pattern, Products, to_strips
 from rkhsmetamod._ext.secular import shrinkage
 from rkhsmetamod._ext.spectra import feature_spectrum
 
-SIZES = st.sampled_from([1, 2, 3, 7, 8, 9, 31, 32, 33, 255, 256, 257, 600])
+SIZES = st.sampled_from([1, 2, 3, 7, 8, 9, 31, 32, 33, 63, 64, 65, 255, 256, 257, 600])
 quick = settings(max_examples=60, deadline=None, derandomize=True)
 
 
@@ -24,7 +24,7 @@ def test_products_are_the_feature_matrix(n, order, size, threads):
     indices = np.unique(rng.integers(0, [2] * (order - 1) + [11], (size, order)), axis=0)
     factors = rng.standard_normal((order, 11, n))
     matrix = np.prod([factor[column] for factor, column in zip(factors, indices.T, strict=True)], axis=0)
-    products, filled = Products(Pattern(indices), list(factors)), np.empty_like(matrix)
+    products, filled = Products(Pattern(indices), [*map(to_strips, factors)], n), np.empty_like(matrix)
     x, weights = rng.standard_normal(n), rng.standard_normal(len(matrix))
     products.fill(filled, threads)
     assert_allclose(filled, matrix)
@@ -51,6 +51,27 @@ def test_products_of_gram_matrices(n, order, threads):
     assert_allclose(forms, [vectors[4] @ wanted[:, 4], vectors[1] @ factors[0] @ vectors[1]])
 
 
+@pytest.mark.parametrize("shape", [(1300,), (3, 600), (40, 5, 7)])
+def test_more_features_than_a_batch(shape):
+    rng = np.random.default_rng(0)
+    indices, factors = np.argwhere(np.ones(shape)), [rng.standard_normal((width, 150)) for width in shape]
+    matrix = np.prod([factor[column] for factor, column in zip(factors, indices.T, strict=True)], axis=0)
+    products, x = Products(Pattern(indices), [*map(to_strips, factors)], 150), rng.standard_normal(150)
+    assert_allclose(products.project(x, 1), matrix @ x, atol=1e-10)
+    assert_allclose(products.combine(matrix @ x, 1), matrix @ x @ matrix, atol=1e-8)
+    assert_array_equal(products.project(x, 3), products.project(x, 1))
+
+
+@quick
+@given(SIZES, st.integers(1, 3), st.integers(1, 3))
+def test_brownian_matrices_need_not_be_stored(n, order, threads):
+    rng = np.random.default_rng(n)
+    points, x = rng.random((order, 2, n)), rng.standard_normal(n)
+    matrix = np.prod([np.minimum.outer(u, u) - np.outer(c, c) for u, c in points], axis=0)
+    assert_allclose(BrownianOperator(points).times(x, threads), matrix @ x, atol=1e-10)
+    assert BrownianOperator(points).quadratic(x, threads) == pytest.approx(x @ matrix @ x)
+
+
 @pytest.mark.parametrize("name", dense.KERNELS)
 def test_kernel_values(name):
     u = np.r_[0, np.geomspace(1e-9, 20, 300)]
@@ -75,6 +96,6 @@ def test_shrinkage_puts_the_residual_on_the_ellipsoid(seed, log_share, guess):
 
 def test_mismatched_shapes_are_refused():
     with pytest.raises(ValueError, match="do not cover the pattern"):
-        Products(Pattern([[0, 3]]), [np.ones((2, 5))] * 2)
+        Products(Pattern([[0, 3]]), [to_strips(np.ones((2, 5)))] * 2, 5)
     with pytest.raises(ValueError, match="wrong length"):
         DenseOperator([np.ones(5)], 3)

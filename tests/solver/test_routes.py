@@ -39,7 +39,7 @@ def test_awkward_designs(kind, kernel):
 
 @pytest.mark.parametrize(
     ("kernel", "n", "operator"),
-    [("matern", 1500, "FeatureOperator"), ("brownian", 450, "DenseOperator"), ("matern", 60, "SpectralOperator")],
+    [("matern", 1500, "FeatureOperator"), ("brownian", 450, "BrownianOperator"), ("matern", 60, "SpectralOperator")],
 )
 def test_the_engine_chooses_the_route(kernel, n, operator):
     X, y = g_problem(n, 3)

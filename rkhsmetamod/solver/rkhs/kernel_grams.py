@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.block import Block, Need
-from rkhsmetamod._ext.operators import DenseOperator, FeatureOperator, Operator
+from rkhsmetamod._ext.operators import BrownianOperator, DenseOperator, FeatureOperator, Operator
 from rkhsmetamod._ext.products import Products
 from rkhsmetamod._ext.spectra import Spectrum, eigh_in_place, feature_spectrum, unpack_product
 from rkhsmetamod._memory import require_memory
@@ -64,15 +64,15 @@ class KernelSupplier:
     def refine_operator(self, tail: Tail, allowed: float) -> None:
         """Take the next truncation whose `tail` is allowed or, if its products would cost more, the dense matrix."""
         grams, old = self.grams, self.operator
-        # A product costs 2 n for each feature, from cache; or n^2 for each input, from memory unless n is small.
-        most = self.n / 3 if self.n <= _CACHED else 1.5 * self.n
+        # A product costs 2 n for each feature; or n^2 for each input, from memory unless n is small or it is computed.
+        most = self.n * (1 / 3 if self.n <= _CACHED else 1 if grams.is_computed(self.group) else 4)
         new = None
         if self.n > _SMALL and not (old and old.is_last):
             new = self.truncations.first_within(tail, allowed, old.level + 1 if old else 0, most)
         if new and new.size <= most:
             self._use_operator(grams.feature_operator(self.group, new), new)
         elif grams.correction <= _SLIGHT_CORRECTION:
-            self._use_operator(DenseOperator(grams.triangles(self.group), self.n), None)
+            self._use_operator(grams.dense_operator(self.group), None)
         else:
             self._use_whole_spectrum()
 
@@ -186,6 +186,16 @@ class KernelGrams(Saved, Grams, tag="kernel-grams"):
         products = self.sample.products(self.groups[group], truncation.pattern)
         probes = [self.sample.columns[a].probes for a in self.groups[group]]
         return FeatureOperator(products, self.leftover(group, truncation, products), self._probe_rows, probes)
+
+    def is_computed(self, group: int) -> bool:
+        """Whether the dense matrix is quicker to compute in each product than to store."""
+        return len(self.groups[group]) <= 3 and all(self.sample.columns[a].is_minimum for a in self.groups[group])
+
+    def dense_operator(self, group: int) -> Operator:
+        if self.is_computed(group):
+            columns = (self.sample.columns[a] for a in self.groups[group])
+            return BrownianOperator([column.kernel.as_minimum(column.points) for column in columns])
+        return DenseOperator(self.triangles(group), self.n)
 
     def leftover(self, group: int, truncation: Truncation, products: Products) -> float:
         """The trace of what the truncation leaves of the matrix."""

@@ -80,6 +80,10 @@ class CentredKernel(Saved, tag="centred-kernel"):
         rows = (self.matrix(points[i : i + 1], points[: i + 1])[0] for i in range(len(points)))
         return np.concatenate(list(rows))
 
+    def as_minimum(self, points: Points) -> Floats:
+        """Rows u and c for which the Brownian `matrix(points, points)` is min(u, u') - c c', if no point is below 0."""
+        return np.array([self.variance * (1 + self._scaled(points)), sqrt(self.variance) * points.offsets])
+
     def diagonal(self, points: Points) -> Floats:
         u = self._scaled(points)
         values = (

@@ -64,13 +64,13 @@ class MercerBasis(Saved, tag="mercer-basis"):
         measure = self.kernel.measure
         return float(measure.weights @ self.kernel.diagonal(self.kernel.locate(measure.nodes)))
 
-    def features(self, positions: Floats, count: int) -> Floats:
-        """The first `count` features at `positions`, a feature a row."""
+    def features(self, positions: Floats, count: int, first: int = 0) -> Floats:
+        """Features `first` to `count` at `positions`, a feature a row."""
         breaks, cubics = self._table
-        values = piecewise_cubics(breaks, cubics[:count], positions, threads())
+        values = piecewise_cubics(breaks, cubics[first:count], positions, threads())
         outside = np.flatnonzero((positions < breaks[0]) | (positions > breaks[-1]))
         for rows in np.array_split(outside, len(outside) // 4096 + 1) if len(outside) else ():
-            values[:, rows] = self._exact(positions[rows])[:count]
+            values[:, rows] = self._exact(positions[rows])[first:count]
         return values
 
     @cached_property

@@ -1,5 +1,6 @@
 """Inputs observed at n points: their features and Gram matrices, each made when first asked for."""
 
+import mmap
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._ext.gram import apply_product, band_forms
-from rkhsmetamod._ext.products import Pattern, Products
+from rkhsmetamod._ext.products import Pattern, Products, to_strips
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import threads
 
@@ -31,18 +32,38 @@ class Column(Saved, tag="sample-column"):
     def __init__(self, basis: MercerBasis, positions: Floats) -> None:
         self.basis, self.kernel = basis, basis.kernel
         self.positions = np.ascontiguousarray(positions, dtype=float)
-        self._features = np.empty((0, len(positions)))
+        self._features = 0, np.empty((0, 0, 0))  # how many are known, and their strips
 
     def features(self, count: int) -> Floats:
-        """At least `count` features, one a row."""
-        features = self._features
-        if len(features) < count:
-            features = self._features = self.basis.features(self.positions, max(count * 3 // 2, 16))
-        return features
+        """At least `count` features, in strips.
+
+        Every `Products` keeps its array alive. So once more are asked for, there is room for all, in pages that take
+        no memory until they are written.
+        """
+        known, strips = self._features
+        if known and count <= known:
+            return strips
+        new = to_strips(self.basis.features(self.positions, max(count * 5 // 4, 16), known))
+        total = known + new.shape[1]
+        if not known:
+            strips = new
+        else:
+            if strips.shape[1] < total:
+                room = mmap.mmap(-1, new[:, 0].nbytes * self.basis.rank, access=mmap.ACCESS_COPY)
+                first, strips = strips, np.frombuffer(room).reshape(len(new), self.basis.rank, -1)
+                strips[:, :known] = first
+            strips[:, known:total] = new
+        self._features = total if strips.size else 0, strips
+        return strips
 
     @cached_property
     def points(self) -> Points:
         return self.kernel.locate(self.positions)
+
+    @cached_property
+    def is_minimum(self) -> bool:
+        """Whether the kernel's `as_minimum` holds."""
+        return self.kernel.family == "brownian" and bool((self.positions >= 0).all())
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -67,17 +88,18 @@ class Sample(Saved, tag="sample"):
         self.n = len(positions)
 
     @cached_property
-    def _truncations(self) -> dict[Group, Truncations]:
+    def _truncations(self) -> dict[tuple[MercerBasis, ...], Truncations]:
         return {}
 
     def truncations(self, group: Group) -> Truncations:
-        if group not in self._truncations:
-            self._truncations[group] = truncations_of([self.columns[a].basis for a in group])
-        return self._truncations[group]
+        bases = tuple([self.columns[a].basis for a in group])
+        if bases not in self._truncations:
+            self._truncations[bases] = truncations_of(bases)
+        return self._truncations[bases]
 
     def products(self, group: Group, pattern: Pattern) -> Products:
         factors = [self.columns[a].features(width) for a, width in zip(group, pattern.widths, strict=True)]
-        return Products(pattern, factors)
+        return Products(pattern, factors, self.n)
 
     def feature_matrix(self, group: Group, pattern: Pattern) -> Floats:
         matrix = np.empty((pattern.size, self.n))
@@ -86,11 +108,11 @@ class Sample(Saved, tag="sample"):
 
     def traces(self, groups: Sequence[Group]) -> Floats:
         """The trace of each group's Gram matrix."""
-        diagonals = np.array([column.diagonal for column in self.columns])
+        diagonals = to_strips(np.array([column.diagonal for column in self.columns]))
         traces, orders = np.empty(len(groups)), np.array([len(group) for group in groups])
         for order in np.unique(orders):
             chosen = np.flatnonzero(orders == order)
-            products = Products(Pattern([groups[v] for v in chosen.tolist()]), [diagonals] * order)
+            products = Products(Pattern([groups[v] for v in chosen.tolist()]), [diagonals] * order, self.n)
             traces[chosen] = products.project(np.ones(self.n), threads())
         return traces
 
