@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from support import dense
+from support.awkward import tiny_problem
 from support.problems import AWKWARD, awkward_problem, g_problem
 
 from rkhsmetamod import RKHSRegressor
@@ -98,3 +99,21 @@ def test_an_unfinished_fit_warns_and_reports_its_gap():
     with pytest.warns(ConvergenceWarning, match="duality gap.*Raise max_iter"):
         short = RKHSRegressor(1e-4, max_iter=12).fit(X, y)
     assert 1e-4 < 1 - RKHSRegressor(1e-4).fit(X, y).objective_ / short.objective_ <= short.dual_gap_
+
+
+@pytest.mark.parametrize("seed", [33, 41, 51, 59, 62, 64, 81, 106])
+def test_few_rows_and_a_tiny_mu_converge(seed):
+    """Sweeps alone leave gaps of 0.005 to 1 on these, since each moves the terms by about mu."""
+    X, y, settings = tiny_problem(seed)
+    assert RKHSRegressor(**settings, max_iter=1500).fit(X, y).dual_gap_ <= 1e-4
+
+
+def test_a_tiny_mu_gives_the_interpolant_of_least_norm():
+    X, y, settings = tiny_problem(62)
+    features = []
+    for gram in dense.gram_matrices(X, settings["kernel"], settings["max_order"], cran=False):
+        values, vectors = np.linalg.eigh(gram)
+        features.append(vectors[:, -1] * np.sqrt(values[-1]))  # the kernel is linear, and so of rank one
+    beta = cp.Variable(len(features))
+    least = cp.Problem(cp.Minimize(cp.norm1(beta)), [np.transpose(features) @ beta + cp.Variable() == y]).solve()
+    assert RKHSRegressor(**settings).fit(X, y).objective_ == pytest.approx(settings["mu"] * least, rel=1e-3)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
+from support.awkward import sail_problem
 from support.sail_reference import Reference, obeys_heredity, spline_reference
 from support.sail_scenarios import simulate
 
@@ -164,3 +165,17 @@ def test_an_unconverged_fit_warns():
     assert model.violation_ > model.tol
     with pytest.warns(ConvergenceWarning, match="Raise max_iter"), pytest.warns(ConvergenceWarning, match="the folds"):
         fit(X, y, max_iter=1, cv=2)
+
+
+@pytest.mark.parametrize("seed", [23, 24, 44, 49])
+def test_classes_that_are_all_but_separated_converge(seed):
+    """The quadratic model is far stiffer than their loss, so sweeps look calm long before the optimum."""
+    logistic, X, y, settings = sail_problem(seed)
+    assert logistic
+    assert SailClassifier(**settings, max_iter=1000).fit(X, y).path_["violation"].max() <= 1e-4
+
+
+def test_a_valley_between_collinear_columns_is_followed():
+    _, X, y, settings = sail_problem(43)
+    model = SailRegressor(**settings | {"lambda_min_ratio": 2e-6}, max_iter=1000).fit(X, y)
+    assert model.path_["violation"].max() <= 1e-4

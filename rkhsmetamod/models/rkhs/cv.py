@@ -30,6 +30,8 @@ _DEFAULT_GAMMAS = (0.0, 0.02)  # of y's standard deviation
 _DECADES, _MOST_DECADES = 3, 6  # below mu_max: that a count spans, and to which it may go on
 _MANY_DISTINCT = 200  # rows: a hash leaves one of five folds empty with a chance below 1e-18
 _STAGE = 3  # values of mu added at a time while the error is still falling
+# Once a fold's error has risen from its least, its fits take most of the time and only show how the rise goes on.
+_OVERFITTED_TOL = 0.05
 
 _Builder = Callable[[], Problem]
 _Fold = tuple[_Builder, Passes]  # its problem, which the worker that solves it builds; and its test rows
@@ -40,13 +42,16 @@ def _score(
 ) -> tuple[list[Score], Problem]:
     """A score for each mu and gamma, gamma varying fastest. The problem holds its last solution as a warm start."""
     build, test = fold
-    problem, scores = start or build(), []
+    problem, scores, least = start or build(), [], list[float]()
     for i, mu in enumerate(mus.tolist()):
         stop_if_cancelled()
         order = slice(None, None, -1 if i % 2 else 1)  # a snake through the grid: every step is to a neighbour
-        solutions = [problem.approximate(mu, gamma, tol, Budget(max_iter)) for gamma in gammas[order]][order]
-        for error, solution in zip(test.errors([s.expansion for s in solutions]), solutions, strict=True):
-            scores.append(Score(error, len(solution.expansion.parts), not solution.gap <= tol))
+        gap = max(tol, _OVERFITTED_TOL) if least and least[-1] > min(least) else tol
+        solutions = [problem.approximate(mu, gamma, gap, Budget(max_iter)) for gamma in gammas[order]][order]
+        errors = test.errors([solution.expansion for solution in solutions])
+        least.append(errors.min())
+        for error, solution in zip(errors, solutions, strict=True):
+            scores.append(Score(error, len(solution.expansion.parts), not solution.gap <= gap))
     return scores, problem
 
 

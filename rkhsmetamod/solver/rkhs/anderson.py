@@ -8,8 +8,8 @@ from rkhsmetamod._arrays import Floats
 class Anderson:
     """Mixes the last few images of a map so that their mixed step is least."""
 
-    def __init__(self, depth: int, step_size: int, image_size: int) -> None:
-        self._steps, self._images = np.empty((depth, step_size)), np.empty((depth, image_size))
+    def __init__(self, depth: int, size: int) -> None:
+        self._steps, self._images = np.empty((2, depth, size))
         self._products = np.zeros((depth, depth))
         self._count = 0
 

@@ -39,7 +39,8 @@ class Descent:
     def __init__(self, grams: Grams, y: Floats, constant: Floats | None = None) -> None:
         self.grams, self.y = grams, y
         self.suppliers: dict[int, Supplier] = {}
-        self.sweeper = Sweeper(y, np.ones(len(y)) if constant is None else constant, grams.reaches)
+        self.constant = np.ones(len(y)) if constant is None else constant
+        self.sweeper = Sweeper(y, self.constant, grams.reaches)
         self.blocks = self.sweeper.blocks
         self.all_groups = np.arange(len(grams))
         self.set_tolerances(Tolerances())

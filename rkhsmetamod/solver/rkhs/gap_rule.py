@@ -14,12 +14,15 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._threads import threads
 
 from .anderson import Anderson
+from .barrier import leap
 from .descent import Descent, Tolerances
 
 _DEPTH = 8  # sweeps that Anderson acceleration remembers
+_HISTORY = 4_000_000  # or fewer, down to three, so as to hold about this many fitted values
 _INNER = 0.1  # each working set is solved to this share of the last gap
 _STEP = 1e-3  # a block step may err by this share of the gap
 _PATIENCE = 24  # sweeps after which a working set counts as slow
+_FEW_ROWS = 100  # up to which every block holds its whole spectrum
 
 
 @dataclass
@@ -74,7 +77,7 @@ def converge(descent: Descent, tol: float, budget: Budget, refine: Callable[[flo
 
 def _set_accuracy(descent: Descent, gap: float) -> None:
     # What a zero test cannot see is typically 1 / n of its bracket.
-    step, doubt = np.clip([_STEP * gap, descent.grams.n * gap], [1e-13, 0.02], [1e-4, 1]).tolist()
+    step, doubt = np.clip([_STEP * gap, descent.grams.n * gap], [1e-13, 0.02], [1e-4, 4]).tolist()
     descent.set_tolerances(Tolerances(step=step, kernel=inf, doubt=doubt))
 
 
@@ -83,22 +86,22 @@ def _accelerate(descent: Descent, groups: Indices, target: float, budget: Budget
     # Low orders go last: their tests are the most sensitive, so the residual that they leave is the best dual point.
     groups = np.ascontiguousarray(groups[::-1])
     sweeper, n = descent.sweeper, descent.grams.n
-    point = sweeper.export(groups)
-    anderson = Anderson(_DEPTH, len(groups) * n, point.size)
-    check_below, fallback, least, milestone, sweeps = inf, None, inf, point, 0
+    milestone = sweeper.export(groups)
+    anderson = Anderson(int(np.clip(_HISTORY // (1 + len(groups) * n), 3, _DEPTH)), len(groups) * n)
+    check_below, fallback, least, fits, sweeps = inf, None, inf, milestone[1], 0
     while True:
         sweeps += 1
         descent.sweep(groups)
         budget.sweeps += 1
         image = sweeper.export(groups)
-        step = (image[1] - point[1]).ravel()
+        step = (image[1] - fits).ravel()
         length, objective = float(np.linalg.norm(step)), sweeper.objective()
         if fallback is not None and objective > least * (1 + _STEP * target):
             sweeper.assign(groups, fallback[0], fallback[1])
             anderson.reset()
             image, fallback = fallback, None
             if sweeps % _PATIENCE and not budget.spent:
-                point = image
+                fits = image[1]
                 continue
             descent.sweep(groups)
             image, objective = sweeper.export(groups), sweeper.objective()
@@ -110,16 +113,28 @@ def _accelerate(descent: Descent, groups: Indices, target: float, budget: Budget
                 return gap
             check_below = length * max(target / gap, 0.1)
         if sweeps % _PATIENCE == 0:
-            point = milestone = _line_search(descent, groups, image, image - milestone)
-            fallback, least = None, inf
+            if _is_time_to_leap(descent, groups, sweeps):
+                leap(descent, groups)
+                milestone = sweeper.export(groups)
+            else:
+                milestone = _line_search(descent, groups, image, image - milestone)
+            fits, fallback, least = milestone[1], None, inf
             anderson.reset()
             continue
-        mixed = anderson.extrapolate(step, image.ravel())
-        point, fallback = image, None
+        # A sweep reads only the fits, so the coefficients need no mixing.
+        mixed = anderson.extrapolate(step, image[1].ravel())
+        fits, fallback = image[1], None
         if mixed is not None:
-            point, fallback = mixed.reshape(image.shape), image
-            point[:, ~image[0].any(axis=1)] = 0
-            sweeper.assign(groups, point[0], point[1])
+            fits, fallback = mixed.reshape(-1, n), image
+            fits[~image[0].any(axis=1)] = 0
+            sweeper.assign(groups, image[0], fits)
+
+
+def _is_time_to_leap(descent: Descent, groups: Indices, sweeps: int) -> bool:
+    """Whether the sweeps have cost about as much as an interior-point method would: it takes n times more a step."""
+    n, heads = descent.grams.n, (descent.blocks[v].head for v in groups)
+    is_due = sweeps % (_PATIENCE * (2 + n // 3)) == 0
+    return is_due and n <= _FEW_ROWS and all(head is not None and head.rank == n for head in heads)
 
 
 def _line_search(descent: Descent, groups: Indices, point: Floats, direction: Floats) -> Floats:

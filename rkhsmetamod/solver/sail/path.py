@@ -20,6 +20,7 @@ _SLACK = 1 + 1e-14  # an objective that rises by less has not risen
 _LEAST_WEIGHT = 1e-6  # of a row in the logistic loss's quadratic model: a sure prediction has no curvature
 _NULL_TOL = 1e-9  # of the unpenalised fit, whose gradients give lambda_max and so the whole grid
 _POLISHING_STEPS = 100  # Newton steps at one lambda that may follow each other with hardly a sweep between
+_SLOW_STEPS = 4  # Newton steps whose joint move shows the way along a valley; most lambdas need fewer
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ class SailDescent:
         working = self.layout.groups_of(self.layout.norms(self.point) > 0)
         if candidates is not None:
             working |= candidates
-        end, is_polishing, steps = self.sweeps + self.max_iter, False, 0
+        end, is_polishing, steps, milestone = self.sweeps + self.max_iter, False, 0, None
         while True:
             self.check_cancelled()
             unknowns = int(np.count_nonzero(self.point))
@@ -159,9 +160,16 @@ class SailDescent:
                 violations = self._check(penalties)
                 if (violations <= limits).all() or self.sweeps >= end:
                     return violations
-                working |= self.layout.groups_of(violations > 0)
-            elif np.count_nonzero(self.point) <= MAX_UNKNOWNS:
+                if (joining := self.layout.groups_of(violations > 0) & ~working).any():
+                    working |= joining
+                    continue
+            # Sweeps can be calm on a quadratic model that is too stiff, so Newton's method follows those too.
+            if np.count_nonzero(self.point) <= MAX_UNKNOWNS:
                 is_polishing, steps = self._newton(penalties) and steps < _POLISHING_STEPS, steps + 1
+                if steps % _SLOW_STEPS == 0:
+                    if milestone is not None:
+                        self._follow_valley(milestone, penalties)
+                    milestone = self.point
 
     def _sweeps_per_newton_step(self, unknowns: int) -> int:
         """About as many as cost the same, so that neither method can waste more than half of the time."""
@@ -196,6 +204,19 @@ class SailDescent:
         trial = self.point + ratio * (self.point - before)
         trial *= (np.bincount(self.layout.blocks, trial * self.point) > 0)[self.layout.blocks]
         self._accept(trial, penalties, self._value(self.point, self._predictor, penalties))
+
+    def _follow_valley(self, before: Floats, penalties: Floats) -> None:
+        """Repeat the move from `before`, and double it for as long as that gains.
+
+        Collinear columns make straight valleys. A gamma that grows as its main effects shrink makes a hyperbola,
+        which is straight in the logarithms.
+        """
+        while True:
+            point, current = self.point, self._value(self.point, self._predictor, penalties)
+            ratios = np.divide(point, before, out=np.ones(len(point)), where=point * before > 0)
+            trials = np.where(point == 0, 0, 2 * point - before), point * ratios
+            if not any(self._accept(trial, penalties, (1 - 1e-12) * current) for trial in trials):
+                return
 
     def _accept(self, trial: Floats, penalties: Floats, current: float) -> bool:
         predictor = self._sweeper.predictor(trial)
