@@ -1,13 +1,10 @@
-"""Hierarchical kernel learning on section 6.2 of Bach (2009), and on a product of four inputs among fifty.
+"""Hierarchical kernel learning on section 6.2 of Bach (2009).
 
 python tests/benchmarks/hierarchical.py errors [P ...]    test errors, beside three other methods
 python tests/benchmarks/hierarchical.py paths [P ...]     the time and memory of one path, on one thread
-python tests/benchmarks/hierarchical.py defaults [P ...]  a whole fit with the default settings
-python tests/benchmarks/hierarchical.py product           the same, on the product
 """
 
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -106,30 +103,8 @@ def paths(p):
     return f"{spent:.1f} s, {spent / yardstick():.0f} yardsticks, peak {peak_megabytes():.0f} MB"
 
 
-def describe_default_fit(X, y):
-    start = time.process_time()
-    model = HierarchicalKernelRegressor().fit(X[TRAIN], y[TRAIN])
-    return (
-        f"{time.process_time() - start:.0f} s of processor time, peak {peak_megabytes():.0f} MB, "
-        f"error {error(model.predict(X[TEST]), y[TEST]):.4f}, gap {model.dual_gap_:.2g}, "
-        f"{len(model.selected_kernels_)} kernels on {len(model.selected_inputs_)} inputs; the largest terms:\n"
-        f"{model.term_variances_.nlargest(17).to_string()}"
-    )
-
-
-def defaults(p):
-    return describe_default_fit(*cross_products(p))
-
-
-def product(p):
-    rng = np.random.default_rng(0)
-    X = rng.random((4 * N, p))
-    f = X[:, :4].prod(axis=1)
-    return describe_default_fit(X, f / f.std() + 0.01 * rng.normal(size=len(f)))
-
-
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*(extrapolates|without a certificate)")
-    task = {task.__name__: task for task in (errors, paths, defaults, product)}[sys.argv[1]]
-    for p in map(int, sys.argv[2:] or {product: [50], defaults: [128]}.get(task, 2 ** np.arange(3, 9))):
+    task = {task.__name__: task for task in (errors, paths)}[sys.argv[1]]
+    for p in map(int, sys.argv[2:] or 2 ** np.arange(3, 9)):
         print(f"p = {p}: {task(p)}", flush=True)

@@ -114,11 +114,11 @@ def test_a_fourth_order_term_among_fifty_inputs():
     assert ("x1", "x2", "x3", "x4") in model.terms_
 
 
-@uncertified
 def test_cross_products_among_many_inputs_by_cross_validation():
     X, Z = np.split(np.random.default_rng(0).normal(size=(700, 24)), [300])
     model = Regressor(decomposition="hermite", cv=2, max_kernels=60).fit(X, X[:, 5] * X[:, 9] + X[:, 9] * X[:, 20])
     assert {(5, 9), (9, 20)} <= set(model.selected_kernels_)
+    assert model.selected_inputs_.tolist() == [5, 9, 20]
     assert model.score(Z, Z[:, 5] * Z[:, 9] + Z[:, 9] * Z[:, 20]) > 0.99
 
 

@@ -32,7 +32,8 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
     Parameters
     ----------
     lambdas : int, float or list of float, optional
-        The penalty, or those to choose from, or how many to spread over ten decades: 31 by default. A count stops
+        By default, cross-validation selects the inputs, and then the penalty for a fit to those alone. To fit to all
+        the inputs, give the penalty, or those to choose from, or how many to spread over ten decades. A count stops
         once the error has turned. Lambda has no units.
     beta : float or list of float
         At least 1. A larger one makes each further level dearer.
@@ -61,16 +62,17 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
     kernel_weights_ : numpy.ndarray
         The weight of each in the kernel that was learnt.
     selected_inputs_ : numpy.ndarray
-        The positions of the columns in those kernels.
+        The positions of the columns in those kernels. With the default `lambdas`, a short list that may be empty.
     lambda_, beta_, kernel_variance_ : float
         The values that were used.
     objective_, dual_gap_ : float
-        The objective, and a bound on its relative excess over the optimum on the whole grid.
+        The objective, and a bound on its relative excess over the optimum on the whole grid: that of the
+        selected inputs by default, and that of all the inputs if `lambdas` is given.
     n_iter_ : int
         The Newton steps of the final fit.
     cv_results_, best_index_
         A row for each ``beta`` and ``lambda``, with ``mse``, its standard error ``mse_se`` and the mean ``n_kernels``;
-        and the chosen row. None if there was no choice.
+        and the chosen row. None if there was no choice. By default the errors are those on the selected inputs.
     inputs_, intercept_, terms_, term_variances_
         As for every metamodel. The last three are exact with "anova", and otherwise found from the predictions.
     """

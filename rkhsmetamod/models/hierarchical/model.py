@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
+from itertools import count
 from math import log
 from typing import Any
 
@@ -21,12 +22,14 @@ from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.solver.selection import RULES, choose
 from rkhsmetamod.space.hierarchical.kernels import GridFunction, GridKernels, GridPoints
 from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
+from rkhsmetamod.space.hierarchical.nodes import inputs_of
 from rkhsmetamod.space.inputs.laws import InputLaw
 from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
 from rkhsmetamod.space.inputs.runs import LocalRuns
 from rkhsmetamod.space.kernels.choice import bases_for
 from rkhsmetamod.space.kernels.mercer import MercerBasis
 
+from .selection import select_inputs
 from .tuning import Fold, walk_path
 
 _DECADES = 10  # that a path may span
@@ -74,15 +77,18 @@ class HierarchicalModel(Estimator):
         require_memory(_MATRICES * 8 * n * n, f"The kernel matrices of {n:,} rows", "Fit to a sample of the rows.")
         self.inputs_: list[InputLaw] = resolve_laws(self.inputs, runs)
         points, bases = self._points(encode(runs.X, self.inputs_))
-        paths = {beta: self._lams(points, beta) for beta in betas.tolist()}
+        penalties = [self._lams(points, beta) for beta in betas.tolist()]
         self.cv_results_: pd.DataFrame | None = None
         self.best_index_: int | None = None
         try:
-            if sum(map(len, paths.values())) == 1:
-                self.beta_, self.lambda_, start, done = betas.item(), paths[betas.item()].item(), COLD, 0.0
+            if sum(map(len, penalties)) == 1:
+                self.beta_, self.lambda_, start, done = betas.item(), penalties[0].item(), COLD, 0.0
             else:
-                folds = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
-                start, done = self._cross_validate(points, loss, folds, paths, limits, scale, advance), 0.9
+                rows = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
+                points, table = self._cross_validate(
+                    points, loss, rows, betas, limits, lambda done: advance(0.9 * done)
+                )
+                start, done = self._choose(table, scale), 0.9
             solution = self._solve(points, loss, start, limits, lambda share: advance(done + (1 - done) * share))
         except np.linalg.LinAlgError:
             raise ValueError(
@@ -107,10 +113,9 @@ class HierarchicalModel(Estimator):
 
     def _largest_lam(self, points: GridPoints, beta: float) -> float:
         """It leaves a small part of any effect. No lam leaves none, because the norm is squared."""
-        size = float(np.mean(points.envelope**2))
-        if size < 1e-100:
+        if points.root_size < 1e-100:
             raise ValueError("The Gaussian kernel of so many inputs underflows. Lower kernel_variance.")
-        return 3 * self.kernel_variance_ * size / (1 + beta) ** 2
+        return 3 * self.kernel_variance_ * points.root_size / (1 + beta) ** 2
 
     def _grid(self) -> int | Floats:
         return parameters.penalty_grid(self.lambdas, "lambdas", 3 * _DECADES + 1)
@@ -129,35 +134,47 @@ class HierarchicalModel(Estimator):
         points: GridPoints,
         loss: Loss,
         rows: list[Split],
-        paths: dict[float, Floats],
+        betas: Floats,
         limits: Limits,
-        scale: float,
         advance: Callable[[float], None],
-    ) -> Start:
+    ) -> tuple[GridPoints, pd.DataFrame]:
+        """The grid of the final fit, and the folds' errors on it."""
         folds = [Fold.of(points, loss, train, test) for train, test in rows if loss[train].has_optimum]
         if not folds:
             raise ValueError("no fold has both classes to train on; give more rows of each, or another cv")
-        tables = [
-            walk_path(
-                folds,
-                lams,
-                beta,
-                limits,
-                stop_early=isinstance(self._grid(), int),
-                n_jobs=self.n_jobs,
-                advance=lambda done, i=i: advance(0.9 * (i + done) / len(paths)),  # type: ignore[misc]
-            )
-            for i, (beta, lams) in enumerate(paths.items())
-        ]
-        table = pd.concat(tables, ignore_index=True)
+        # How many paths a selection walks is not known, so each takes half of what is left of the progress bar.
+        shares = ((1 - 0.5**k, 0.5 ** (k + 1)) for k in count()) if self.lambdas is None else iter([(0.0, 1.0)])
+
+        def path_on(inputs: set[int], limits: Limits, stride: int) -> pd.DataFrame:
+            grid, parts, (before, share) = points.only(inputs), [fold.only(inputs) for fold in folds], next(shares)
+            tables = [
+                walk_path(
+                    parts,
+                    self._lams(grid, beta)[::stride],
+                    beta,
+                    limits,
+                    stop_early=isinstance(self._grid(), int),
+                    n_jobs=self.n_jobs,
+                    advance=lambda done, i=i: advance(before + share * (i + done) / len(betas)),  # type: ignore[misc]
+                )
+                for i, beta in enumerate(betas.tolist())
+            ]
+            return pd.concat(tables, ignore_index=True)
+
+        if self.lambdas is not None:
+            return points, path_on(set(points.splits), limits, 1)
+        whole = Fold(GridKernels(points), loss, points.positions, loss)
+        inputs, table = select_inputs(whole, folds, path_on, limits, self.n_jobs)
+        return points.only(inputs), table
+
+    def _choose(self, table: pd.DataFrame, scale: float) -> Start:
         warn_unconverged(int(table["unconverged"].sum()), "lambdas")
         errors, spread, betas = table[["error", "se", "beta"]].to_numpy().T
         self.best_index_ = choose(errors, spread, self.rule, betas)
         self.beta_, self.lambda_ = table[["beta", "lam"]].to_numpy()[self.best_index_].tolist()
         results = {"beta": betas, "lambda": table["lam"], **error_columns(self, table, scale)}
         self.cv_results_ = pd.DataFrame(results | {"n_kernels": table["size"]})
-        start: Start = table["start"].tolist()[self.best_index_]
-        return start
+        return Start(table["starts"].tolist()[self.best_index_][0].shares)
 
     def _solve(
         self, points: GridPoints, loss: Loss, start: Start, limits: Limits, advance: Callable[[float], None]
@@ -179,17 +196,18 @@ class HierarchicalModel(Estimator):
     def _report(self, solution: GridSolution, limits: Limits, scale: float) -> None:
         self.objective_, self.dual_gap_ = solution.objective * scale, solution.gap
         self.selected_kernels_, self.kernel_weights_ = list(solution.function.nodes), solution.function.weights
-        self.selected_inputs_ = np.array(sorted({a for node in self.selected_kernels_ for a in node}), np.intp)
-        if solution.gap <= limits.tol:
+        self.selected_inputs_ = np.array(sorted(inputs_of(self.selected_kernels_)), np.intp)
+        lacks_kernels = solution.local_gap > limits.tol
+        # Many selected inputs make a grid too large for a certificate, and no setting that a user would want helps.
+        if solution.gap <= limits.tol or (self.lambdas is None and solution.is_capped and not lacks_kernels):
             return
         reached = f"a duality gap of {solution.gap:.2g}, above tol = {limits.tol:g}"
         if solution.is_capped:
-            among = (
-                "is optimal among the kernels that it tried" if solution.local_gap <= limits.tol else "lacks kernels"
-            )
+            among = "lacks kernels" if lacks_kernels else "is optimal among the kernels that it tried"
+            remedy = "" if self.lambdas is None else " or lambdas, or leave lambdas unset to select the inputs first"
             message = (
                 f"The search ended at its cap, max_kernels = {limits.max_kernels}, without a certificate. The fit "
-                f"{among}, and the whole grid leaves {reached}. To close it, raise max_kernels, beta or lambdas."
+                f"{among}, and the grid leaves {reached}. To close it, raise max_kernels or beta{remedy}."
             )
         else:
             remedy = "max_iter, tol or lambdas" if solution.steps >= limits.max_iter else "tol or lambdas"

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._threads import stop_if_cancelled
 from rkhsmetamod.models.folds import FOLD_TOL
 from rkhsmetamod.models.paths import PathWalker, Score
-from rkhsmetamod.solver.hierarchical.search import COLD, Limits, Start, search
+from rkhsmetamod.solver.hierarchical.search import COLD, GridSolution, Limits, Start, search
 from rkhsmetamod.solver.losses import Loss
 from rkhsmetamod.space.hierarchical.kernels import GridKernels, GridPoints
 
 _MANY_KERNELS = 100  # a Newton step's cost grows as the cube of their number, so beyond this a path is given less time
 _USUAL_SHARE = 0.4  # of the path that is walked, for the progress bar
+NO_ERROR = 1e-7  # of the error at the top of a path: what is left below this is not worth fitting
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,24 @@ class Fold:
         kernels = GridKernels(GridPoints(points.splits, points.positions[train]))
         return cls(kernels, loss[train], points.positions[test], loss[test])
 
+    def only(self, inputs: set[int]) -> "Fold":
+        points = self.kernels.left
+        return self if inputs >= points.splits.keys() else replace(self, kernels=GridKernels(points.only(inputs)))
+
+    def solve(self, lam: float, beta: float, start: Start, limits: Limits) -> GridSolution:
+        """Roughly, and without a certificate."""
+        rough = replace(limits, tol=max(limits.tol, FOLD_TOL), certify=False)
+        return search(self.kernels, self.loss, lam, beta, start, rough)
+
+    def error(self, solution: GridSolution) -> float:
+        with np.errstate(over="ignore"):  # polynomials may extrapolate wildly, and the standard error squares this
+            return min(float(self.test_loss.error(solution.function.predict(self.test_positions))), 1e100)
+
 
 def _score(beta: float, limits: Limits, fold: Fold, start: Start | None, lams: Floats) -> tuple[list[Score], Start]:
-    solution = search(fold.kernels, fold.loss, lams.item(), beta, start or COLD, limits, lambda _: stop_if_cancelled())
-    with np.errstate(over="ignore"):  # polynomials may extrapolate wildly, and the standard error squares this
-        error = min(float(fold.test_loss.error(solution.function.predict(fold.test_positions))), 1e100)
+    solution = fold.solve(lams.item(), beta, start or COLD, limits)
     unconverged = not (solution.is_settled or solution.is_capped)
-    return [Score(error, len(solution.start.shares), unconverged, solution.is_capped)], solution.start
+    return [Score(fold.error(solution), len(solution.start.shares), unconverged, solution.is_capped)], solution.start
 
 
 def walk_path(
@@ -50,16 +61,16 @@ def walk_path(
     n_jobs: int | None,
     advance: Callable[[float], None],
 ) -> pd.DataFrame:
-    """A row for each of the descending `lams` that was tried. Its `start` suits a fit to all the rows."""
-    fit = partial(_score, beta, replace(limits, tol=max(limits.tol, FOLD_TOL), certify=False))
+    """A row for each of the descending `lams` that was tried, with the folds' warm ``starts``."""
+    fit = partial(_score, beta, limits)
     expected, most = (_USUAL_SHARE * len(lams), 0.95) if stop_early else (len(lams), 1)
     walker, starts = PathWalker(fit, folds, n_jobs, lambda done: advance(min(most, done / expected))), []
     for k in range(len(lams)):
         path = walker.walk(lams[k : k + 1])
-        starts.append(Start(walker.starts[0].shares))
+        starts.append(list(walker.starts))
         if stop_early and (path["capped"].any() or _has_turned(path, lams[: k + 1])):
             break
-    return path.assign(beta=beta, lam=lams[: len(path)], start=pd.Series(starts, dtype=object))
+    return path.assign(beta=beta, lam=lams[: len(path)], starts=pd.Series(starts, dtype=object))
 
 
 def _has_turned(path: pd.DataFrame, lams: Floats) -> bool:
@@ -73,4 +84,4 @@ def _has_turned(path: pd.DataFrame, lams: Floats) -> bool:
     earlier = lams >= lams[-1] * 10**decades
     if not earlier.any():
         return False
-    return bool(errors[~earlier].min() > 0.99 * errors[earlier].min() or errors[-1] <= 1e-7 * errors[0])
+    return bool(errors[~earlier].min() > 0.99 * errors[earlier].min() or errors[-1] <= NO_ERROR * errors[0])

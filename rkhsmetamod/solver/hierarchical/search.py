@@ -47,6 +47,10 @@ class Start:
     runners_up: tuple[Node, ...] = ()
     values: Floats | None = None
 
+    def only(self, inputs: set[int]) -> "Start":
+        """For the same penalty, on the grid of these inputs."""
+        return Start({node: share for node, share in self.shares.items() if inputs.issuperset(node)}, (), self.values)
+
 
 COLD = Start({ROOT: 1.0})
 

@@ -1,6 +1,6 @@
 """The grid's kernels at given points, and the functions that they span."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -10,11 +10,11 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.grid import SIDE, TABLE, Pairs
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import some
-from rkhsmetamod._threads import parallel_map
+from rkhsmetamod._threads import parallel_map, stop_if_cancelled
 from rkhsmetamod.space.functions.fitted import FittedFunction
 
 from .levels import Split
-from .nodes import Node
+from .nodes import Node, inputs_of
 
 T = TypeVar("T")
 _ROWS_AT_ONCE = 1024
@@ -41,6 +41,15 @@ class GridPoints:
                     rows += factor.rows
         self.layout, self.rows = np.array(layout, np.intp).reshape(-1, 4), np.array(rows).reshape(-1, self.n)
         self.envelope = np.exp(log_envelope)
+
+    @property
+    def root_size(self) -> float:
+        """The mean diagonal of the root's kernel, which is a factor of every other. It is 1 but for Gauss-Hermite."""
+        return float(np.mean(self.envelope**2))
+
+    def only(self, inputs: Collection[int]) -> "GridPoints":
+        """The grid of these inputs. They keep their positions."""
+        return GridPoints({a: split for a, split in self.splits.items() if a in inputs}, self.positions)
 
     def factors_of(self, nodes: Sequence[Node]) -> Indices:
         """A row of factors for each node, padded with -1."""
@@ -111,6 +120,7 @@ class GridKernels:
 
     def _blocks(self, job: Callable[[int, int], T]) -> Iterator[tuple[tuple[int, int], T]]:
         """In a fixed order, so that no sum depends on the number of threads."""
+        stop_if_cancelled()
         corners = [
             (top, start)
             for top in range(0, self.n, SIDE)
@@ -131,7 +141,7 @@ class GridFunction(FittedFunction, tag="grid-function"):
     intercept: float
 
     def predict(self, positions: Floats) -> Floats:
-        used = {a for node in self.nodes for a in node}
+        used = inputs_of(self.nodes)
         splits = {a: split for a, split in self.splits.items() if a in used or split.name == "gauss-hermite"}
         centres, values = GridPoints(splits, self.centres), np.empty(len(positions))
         for start in range(0, len(positions), _ROWS_AT_ONCE):

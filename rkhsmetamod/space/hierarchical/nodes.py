@@ -26,6 +26,10 @@ def hull(nodes: Iterable[Node]) -> set[Node]:
     return found
 
 
+def inputs_of(nodes: Iterable[Node]) -> set[int]:
+    return {a for node in nodes for a in node}
+
+
 def by_depth(nodes: Iterable[Node]) -> list[Node]:
     return sorted(nodes, key=lambda node: (len(node), node))
 
