@@ -38,20 +38,23 @@ _Fold = tuple[_Builder, Passes]  # its problem, which the worker that solves it 
 
 
 def _score(
-    gammas: list[float], tol: float, max_iter: int, fold: _Fold, start: Problem | None, mus: Floats
+    gammas: list[float], tols: tuple[float, float], max_iter: int, fold: _Fold, start: Problem | None, mus: Floats
 ) -> tuple[list[Score], Problem]:
-    """A score for each mu and gamma, gamma varying fastest. The problem holds its last solution as a warm start."""
+    """A score for each mu and gamma, gamma varying fastest. The problem holds its last solution as a warm start.
+
+    The second of `tols` is for a mu that follows a rise in the fold's error.
+    """
     build, test = fold
     problem, scores, least = start or build(), [], list[float]()
     for i, mu in enumerate(mus.tolist()):
         stop_if_cancelled()
         order = slice(None, None, -1 if i % 2 else 1)  # a snake through the grid: every step is to a neighbour
-        gap = max(tol, _OVERFITTED_TOL) if least and least[-1] > min(least) else tol
-        solutions = [problem.approximate(mu, gamma, gap, Budget(max_iter)) for gamma in gammas[order]][order]
+        tol = tols[bool(least and least[-1] > min(least))]
+        solutions = [problem.approximate(mu, gamma, tol, Budget(max_iter)) for gamma in gammas[order]][order]
         errors = test.errors([solution.expansion for solution in solutions])
         least.append(errors.min())
         for error, solution in zip(errors, solutions, strict=True):
-            scores.append(Score(error, len(solution.expansion.parts), not solution.gap <= gap))
+            scores.append(Score(error, len(solution.expansion.parts), not solution.gap <= tol))
     return scores, problem
 
 
@@ -141,7 +144,9 @@ class RKHSRegressorCV(SparseAnova, tag="rkhs-cv", version=2):
         mus, planned = self._grid(training.response, problem)
         # Under a cap the last planned values may not be allowed, and with many rows they take much of the time.
         stride = _STAGE if planned < len(mus) and (self.max_terms or not training.is_small) else planned
-        fit = partial(_score, gammas.tolist(), max(self.tol, FOLD_TOL), int(self.max_iter))
+        tol = max(self.tol, FOLD_TOL)
+        tols = tol, max(tol, _OVERFITTED_TOL) if planned < len(mus) else tol  # a listed mu is wanted for itself
+        fit = partial(_score, gammas.tolist(), tols, int(self.max_iter))
         walker = PathWalker(fit, folds, self.n_jobs, lambda done: advance(min(1, done / planned)))
         for stage in np.split(mus, [*range(stride, planned, stride), *range(planned, len(mus), _STAGE)]):
             path = walker.walk(stage)

@@ -83,6 +83,8 @@ def leap(descent: Descent, groups: Indices) -> None:
     before, objective = sweeper.export(groups), sweeper.objective()
     point = roots * np.einsum("vij,vi->vj", vectors, before[0])
     barrier = size = float(cones.norms(point).sum()) / len(groups)
+    if not size:
+        return
     with suppress(np.linalg.LinAlgError):  # rounding may end the path early, and what was gained still counts
         while barrier > _LAST_BARRIER * size:
             point = cones.centre(point, barrier := barrier / _STRIDE)

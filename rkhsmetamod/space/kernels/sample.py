@@ -27,7 +27,7 @@ def probe_rows(n: int) -> Indices:
 
 
 class Column(Saved, tag="sample-column"):
-    """One input's values, on its kernel's axis. What is cached never changes, so threads may share it."""
+    """One input's values, on its kernel's axis. No cached value ever changes, so threads may share it."""
 
     def __init__(self, basis: MercerBasis, positions: Floats) -> None:
         self.basis, self.kernel = basis, basis.kernel
