@@ -19,8 +19,9 @@ from rkhsmetamod.space.curves.function import CurveFunction, Emulator
 from rkhsmetamod.space.curves.grid import Grid
 from rkhsmetamod.space.functions.blind_spots import find_blind_spots
 from rkhsmetamod.space.functions.frame import Frame
+from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns, in_memory
+from rkhsmetamod.space.inputs.runs import LocalRuns
 from rkhsmetamod.space.links import Link
 from rkhsmetamod.space.rounding import distinct_rows, is_constant, row_ranks
 

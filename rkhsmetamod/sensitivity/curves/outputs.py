@@ -13,7 +13,7 @@ from rkhsmetamod.sensitivity.outputs import Output, failure_codes, is_coded, req
 from rkhsmetamod.sensitivity.suspects import suspect_outputs
 from rkhsmetamod.space.curves.grid import Grid, split_names
 from rkhsmetamod.space.inputs.columns import as_outputs
-from rkhsmetamod.space.inputs.runs import in_memory
+from rkhsmetamod.space.inputs.partitions import in_memory
 
 _TELLING = 0.5  # of the curves' whole range. Extremes that differ less are a floor, whose ripples are no outliers
 
