@@ -20,8 +20,9 @@ from rkhsmetamod.space.inputs.columns import column_labels
 from rkhsmetamod.space.inputs.copies import copies_of
 from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem
 from rkhsmetamod.space.inputs.grouping import read_groups
+from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.resolve import Laws, encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns, in_memory
+from rkhsmetamod.space.inputs.runs import LocalRuns
 from rkhsmetamod.space.joint.law import JointLaw
 
 from .curves.outputs import CurveOutput, read_curves, refuse_for_curves, suspect_curves
@@ -85,7 +86,7 @@ def analyze(
         The output, or a column for each of several. Booleans or two words are an outcome, whose chance is modelled:
         that of True, or of the later word in sorted order.
     inputs : list, dict or SALib problem, optional
-        Each column's law: a (low, high) pair, a SciPy distribution, "categorical" or "empirical".
+        Each column's law: a (low, high) pair, a SciPy distribution, a list of levels, "categorical" or "empirical".
         What is left out is inferred, and the summary says what was assumed.
     method : str or regressor
         "auto" blends Gaussian processes and small networks by cross-validation.

@@ -14,8 +14,9 @@ from rkhsmetamod.models import parameters
 from rkhsmetamod.space.inputs.columns import as_table, column_labels
 from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem, read_inputs
 from rkhsmetamod.space.inputs.laws import InputLaw
+from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.resolve import resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns, in_memory
+from rkhsmetamod.space.inputs.runs import LocalRuns
 
 from .arguments import read_table
 from .filling import MOST_POOL, fill

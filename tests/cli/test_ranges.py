@@ -74,7 +74,9 @@ def test_windows_does_not_expand_patterns_of_columns(command, monkeypatch):
     Path("runs.csv").write_text("heat,metal,line,layers,stress_1\n30,Ni,1,1,5\n")
     Path("stress_notes.txt").touch()
     monkeypatch.setattr(typer.core, "os", type("Windows", (), {"name": "nt", "environ": {}}))
-    monkeypatch.setattr("sys.argv", ["rkhsmetamod", "design", "runs.csv", "--inputs", "inputs.toml", "-n", "1", "-o", "stress_*"])
+    monkeypatch.setattr(
+        "sys.argv", ["rkhsmetamod", "design", "runs.csv", "--inputs", "inputs.toml", "-n", "1", "-o", "stress_*"]
+    )
     with pytest.raises(SystemExit) as stop:
         main()
     assert stop.value.code == 0

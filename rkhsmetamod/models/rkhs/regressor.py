@@ -30,7 +30,7 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
     max_order : int
         The most inputs in one term.
     inputs : list, dict or SALib problem, optional
-        Each column's law: a (low, high) pair, a SciPy distribution, "categorical" or "empirical".
+        Each column's law: a (low, high) pair, a SciPy distribution, a list of levels, "categorical" or "empirical".
         What is left out is inferred.
     tol : float
         The duality gap at which to stop, relative to the objective.

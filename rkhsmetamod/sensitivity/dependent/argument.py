@@ -13,8 +13,8 @@ from rkhsmetamod.sensitivity.dependence import dependent_inputs
 from rkhsmetamod.sensitivity.remedies import ADD_RUNS
 from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.inputs.columns import as_table, column_labels
+from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.resolve import Laws, encode
-from rkhsmetamod.space.inputs.runs import in_memory
 from rkhsmetamod.space.joint.copula import GaussianCopula
 from rkhsmetamod.space.joint.law import JointLaw
 from rkhsmetamod.space.joint.learning import learn_law

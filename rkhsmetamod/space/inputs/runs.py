@@ -12,7 +12,6 @@ from rkhsmetamod._threads import engine, parallel_map
 
 from .columns import column_labels, require_finite
 from .partitions import check_chunk, paired_chunks
-from .partitions import in_memory as in_memory
 
 T = TypeVar("T")
 _CHUNK_ROWS = 16384
