@@ -6,11 +6,11 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
-from support.surface import COMMANDS, OBJECTS, fitted_attributes, lines, members
+from support.surface import COMMANDS, OBJECTS, RESULTS, fitted_attributes, lines, members
 
 import rkhsmetamod
 
-OURS = {name: obj for name, obj in OBJECTS.items() if ".cran." not in obj.__module__ and name != "Analysis"}
+OURS = {name: obj for name, obj in OBJECTS.items() if ".cran." not in obj.__module__ and name not in RESULTS}
 
 
 def defaults_of(obj):
@@ -48,7 +48,7 @@ def test_every_argument_and_attribute_is_described(name):
     text = obj.__doc__
     for other in re.findall(r"`(\w+Regressor)`", text.partition("\n")[0]):  # one that it is described as a form of
         text += OBJECTS[other].__doc__
-    if name != "Analysis":
+    if name not in RESULTS:
         wanted |= set(inspect.signature(obj).parameters)
     assert wanted - set(re.findall(r"\w+", text)) == set()
     if inspect.isclass(obj):

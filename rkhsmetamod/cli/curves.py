@@ -10,6 +10,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Indices
 from rkhsmetamod._messages import some
+from rkhsmetamod.io.tables.bookkeeping import names_runs
 from rkhsmetamod.io.tables.curves import changes_within, find_runs, first_rows, listed_points, steps_of, widened
 from rkhsmetamod.io.tables.table import Table, about
 from rkhsmetamod.sensitivity.curves.result import CurveAnalysis
@@ -104,9 +105,20 @@ def _wide(table: Table, names: list[str], over: str, missing: Sequence[str]) -> 
     if listed is not None and numbered is not None and len(set(np.sign(np.diff(numbered)))) > 1:
         names = [names[i] for i in np.argsort(numbered)]  # as after sorting T_1, T_10, T_2 by their letters
         table.notes.append(f"The points of --over go to the columns in the order of their numbers: {some(names, 4)}.")
+    if listed is not None and numbered is not None and not _are_spaced_alike(listed, numbered):
+        table.notes.append(
+            f"The points are those of --over ({some(map(_text, listed), 4)}), though the columns' own numbers are "
+            "spaced otherwise. To use those, give --over a name, such as time."
+        )
     points = pd.Index(listed or numbered or [], name=over if listed is None else None)
     output = output.removesuffix(f"_{over}")  # deaths_day2 is deaths, over day
     return output or "y", table.numbers(names, missing).set_axis(points, axis=1)
+
+
+def _are_spaced_alike(listed: list[float], numbered: list[float]) -> bool:
+    """Evenly spaced numbers may only count the columns, and so suit any points."""
+    own, given = (np.diff(np.sort(points)) / (np.ptp(points) or 1) for points in (numbered, listed))
+    return np.allclose(own, own[0], rtol=0.01) or np.allclose(own, given, rtol=0.01)
 
 
 def _require_whole(table: Table, name: str, curve: pd.DataFrame) -> None:
@@ -138,9 +150,14 @@ def point_columns(name: str, points: pd.Index, suffix: str) -> list[str]:
     return [f"{name}_{_text(point)}{suffix}" for point in points]
 
 
-def long_keys(inputs: list["pd.Series[Any]"], count: int, points: Any) -> list["pd.Series[Any]"]:
-    """The first columns of a table with a row for each of `count` runs and each point."""
-    runs = [pd.Series(np.arange(1, count + 1), name="run"), *inputs]
+def long_keys(table: Table, inputs: list["pd.Series[Any]"], points: Any) -> list["pd.Series[Any]"]:
+    """The first columns of a table with a row for each run of `table` and each point. Runs keep their own names."""
+    count, taken = len(next(iter(table.columns.values())).rows), {column.name for column in inputs}
+    named = [name for name in table.columns if names_runs(name) and name not in taken][:1]
+    runs = [
+        table.frame(named, labelled=named).iloc[:, 0] if named else pd.Series(range(1, count + 1), name="run"),
+        *inputs,
+    ]
     repeated = [column.repeat(len(points)).reset_index(drop=True) for column in runs]
     return [*repeated, pd.Series(np.tile(points, count), name=points.name)]
 

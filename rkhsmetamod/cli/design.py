@@ -18,7 +18,7 @@ def design(
     output: Annotated[
         Names, Option("--output", "-o", metavar="COLUMN", help="The results in RUNS, which show what matters.")
     ] = None,
-    to: Annotated[Path | None, Option(metavar="FILE.csv", help="Write here instead of to the terminal.")] = None,
+    to: Annotated[Path | None, Option(metavar="FILE.csv", help="A new file, instead of the terminal.")] = None,
     columns: Annotated[Names, Option(metavar="COLUMN", help="Inputs in RUNS, beside those of --inputs.")] = None,
     ignore: Ignore = None,
     missing: Annotated[Names, Option(metavar="CODE", help="An output that marks a failed run. May repeat.")] = None,
@@ -42,6 +42,8 @@ def design(
     from .study import declared_for, input_columns, inputs_frame
 
     check_targets([to], [runs, inputs])
+    if to and to.exists():
+        raise ValueError(f"{to} exists, and may hold results. Give --to another name, or remove that file.")
     if runs is None:
         if inputs is None:
             raise ValueError("give the inputs' ranges with --inputs, or a table of runs to add to")

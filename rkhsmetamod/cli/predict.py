@@ -54,7 +54,7 @@ def predict(
                 predictions.append(pd.DataFrame(values, frame.index, point_columns(name, grid, suffix)))
     tell_notes(table.notes)
     leading = list(inputs.values()) if with_inputs else []
-    leading = long_keys(leading, len(frame), grid) if long else leading
+    leading = long_keys(table, leading, grid) if long else leading
     write_csv(pd.concat([*leading, *predictions], axis=1), to)
 
 

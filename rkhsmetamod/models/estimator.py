@@ -26,7 +26,7 @@ def with_constructor(cls: type[T]) -> type[T]:
 
 
 class Estimator(Saved, BaseEstimator, ABC):
-    _stored = "n_features_in_ feature_names_in_ n_iter_"
+    _stored = "n_features_in_ feature_names_in_"
     inputs_: list[InputLaw]
 
     @contextmanager

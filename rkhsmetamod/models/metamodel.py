@@ -39,7 +39,7 @@ class Metamodel(RegressorMixin, Estimator):
 
     inputs: Any
     _function: FittedFunction
-    _stored = "inputs_ _function"
+    _stored = "inputs_ n_iter_ _function"
 
     # A function that does not know its terms is only decomposed when they are asked for.
     @cached_property

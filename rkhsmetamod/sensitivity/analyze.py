@@ -16,7 +16,7 @@ from rkhsmetamod.models.folds import run_jobs
 from rkhsmetamod.models.tables import check_shape
 from rkhsmetamod.space import rounding
 from rkhsmetamod.space.functions.frame import Frame
-from rkhsmetamod.space.inputs.columns import column_labels
+from rkhsmetamod.space.inputs.columns import column_labels, require_aligned
 from rkhsmetamod.space.inputs.copies import copies_of
 from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem
 from rkhsmetamod.space.inputs.grouping import read_groups
@@ -33,7 +33,7 @@ from .dependent.argument import Dependence, joint_law, read_dependence
 from .dependent.wording import tie_warning
 from .methods import check_method, fit_method
 from .misspelt import suspect_labels
-from .outputs import Output, read_outputs, require_aligned
+from .outputs import Output, read_outputs
 from .remedies import ADD_RUNS
 from .result import Analysis
 from .study import Study

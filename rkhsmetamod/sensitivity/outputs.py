@@ -11,7 +11,7 @@ import pandas as pd
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
 from rkhsmetamod.models.tables import run_variances
-from rkhsmetamod.space.inputs.columns import as_outputs, missing_rows, split_columns
+from rkhsmetamod.space.inputs.columns import as_outputs, missing_cells, missing_rows, require_aligned, split_columns
 
 _LEAST_RUNS = 5
 
@@ -58,19 +58,16 @@ def usable_runs(
             )
     usable = ~(failed | coded | failed_inputs)
     if usable.sum() < _LEAST_RUNS:
-        raise ValueError(f"{name} has {usable.sum()} usable run(s); analyze needs at least {_LEAST_RUNS}")
+        gaps = missing_cells(frame).sum()
+        cause = f". The input {gaps.idxmax()} is missing in {gaps.max()} run(s)" if gaps.any() else ""
+        raise ValueError(f"{name} has {usable.sum()} usable run(s); analyze needs at least {_LEAST_RUNS}{cause}")
     return np.asarray(usable)
-
-
-def require_aligned(X: Any, other: Any, name: str) -> None:
-    """Rows are paired by position, which pandas' users would not expect of labels in another order."""
-    is_labelled = isinstance(X, pd.DataFrame) and isinstance(other, pd.Series | pd.DataFrame)
-    if is_labelled and not X.index.equals(other.index) and X.index.is_unique and set(X.index) == set(other.index):
-        raise ValueError(f"X and {name} have the same row labels in different orders; align them, or pass arrays")
 
 
 def _table(X: Any, y: Any) -> pd.DataFrame:
     require_aligned(X, y, "y")
+    if isinstance(y, str):
+        raise ValueError(f"y must hold the outputs, not their name: pass table.drop(columns={y!r}), table[{y!r}]")
     y = as_outputs(y)
     if isinstance(y, Mapping | pd.Series | pd.DataFrame):
         table = y.to_frame("y" if y.name is None else y.name) if isinstance(y, pd.Series) else pd.DataFrame(y)

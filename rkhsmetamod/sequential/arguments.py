@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._messages import some
+from rkhsmetamod._messages import some, warn
 from rkhsmetamod.models import parameters
 from rkhsmetamod.space.inputs.columns import as_table, require_finite, split_columns
 
@@ -29,6 +29,19 @@ def check_model(model: Any, has_past_runs: bool) -> None:
         )
     if has_past_runs:
         raise ValueError("a fitted model already holds the past runs: leave out X and y, or they would count twice")
+
+
+def check_not_ranges(candidates: Any) -> None:
+    """A dict of columns is a table, and is easily confused with one of ranges."""
+    if type(candidates) is not dict:
+        return
+    remedy = "To search ranges and levels, pass them as inputs=."
+    if len({len(x) for x in candidates.values() if np.ndim(x)}) > 1 or any(
+        hasattr(x, "support") for x in candidates.values()
+    ):
+        raise ValueError(f"candidates must have columns of one length. {remedy}")
+    if any(isinstance(x, tuple) and len(x) == 2 for x in candidates.values()):
+        warn(f"candidates was read as a table of two rows. {remedy}")
 
 
 def read_table(table: Any, argument: str) -> Any:
@@ -74,8 +87,15 @@ def with_past_runs(
     return [np.concatenate([a, b[new]]) for a, b in zip(columns, past, strict=True)], np.array(rows, np.intp)
 
 
-def results(y: Any, n: int, may_fail: bool = False) -> Floats:
-    """If runs `may_fail`, one that did has the result NaN."""
+def results(y: Any, n: int, failed: Any = False) -> Floats:
+    """NaN for the runs that `failed`, which is one truth value or one for each."""
+    marks = np.asarray(failed)
+    if marks.dtype != bool or marks.shape not in ((), (n,)):
+        raise ValueError(
+            f"failed must be True or False, or one of those for each of the {n} run(s); got {failed!r:.60}"
+        )
+    if y is None and marks.all():
+        return np.full(n, np.nan)
     values: Floats | None
     try:
         values = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan) if not np.iscomplexobj(y) else None
@@ -86,13 +106,13 @@ def results(y: Any, n: int, may_fail: bool = False) -> Floats:
     if values.size != n or (n and max(values.shape, default=1) != n):
         raise ValueError(f"y must have one value for each of the {n} run(s); its shape is {values.shape}")
     values = values.reshape(n)
-    if may_fail:
-        values = np.where(np.isfinite(values), values, np.nan)
-    else:
-        try:
-            require_finite(values, "y", y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
-        except ValueError as error:
-            raise ValueError(f"{error}. A run that gave no result is told with failed=True.") from None
+    if failed is True and n > 1 and np.isfinite(values).any():
+        raise ValueError("failed=True would discard these results. Give failed a truth value for each run.")
+    try:
+        require_finite(np.where(marks, 0, values), "y", y.index if isinstance(y, pd.Series | pd.DataFrame) else None)
+    except ValueError as error:
+        raise ValueError(f"{error}. A run that gave no result is told with failed=True.") from None
+    values = np.where(marks, np.nan, values)
     if (largest := np.nanmax(np.abs(values), initial=0)) > _LARGEST or 0 < largest < 1 / _LARGEST:
         raise ValueError(f"y is too large or too small to work with; rescale it. Got {some(values)}")
     return values

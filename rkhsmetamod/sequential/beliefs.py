@@ -106,9 +106,11 @@ class Options:
             raise ValueError("give a table of candidates, or the inputs' ranges and levels as inputs")
         domain = Domain(region := Region.declared(inputs), None)
         belief = self._unlearnt(region, is_table=not region.of_kind("continuous"))
-        return domain, belief, domain.read([] if X is None else X, "X")
+        region.check_reach((past := domain.read([] if X is None else X, "X")).positions)
+        return domain, belief, past
 
     def start_among(self, candidates: Any, inputs: Any, X: Any) -> Start:
+        arguments.check_not_ranges(candidates)
         table = arguments.read_table(candidates, "candidates")
         if not (n := len(table)):
             raise ValueError("candidates has no rows")

@@ -11,6 +11,7 @@ from rkhsmetamod._messages import some, warn
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
+from rkhsmetamod.space.inputs.columns import require_aligned
 
 from . import arguments
 from .batches import View
@@ -150,6 +151,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         )
         if (X is None) != (y is None):
             raise ValueError("past runs need both X and y")
+        require_aligned(X, y, "y")
         if not isinstance(belief, str):
             arguments.check_model(belief, has_past_runs=X is not None)
             arguments.refuse("a fitted model", inputs=inputs)
@@ -197,15 +199,14 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
                 chosen = [most_valuable(self._view.log_values(), allowed, self._rows, self._log.rng(2))]
         return chosen[0] if count is None else chosen
 
-    def tell(self, index: Any, y: Any = None, *, failed: bool = False) -> None:
+    def tell(self, index: Any, y: Any = None, *, failed: Any = False) -> None:
         """Record the result of a setting, or of several. Any may be told, by row position or by name.
 
-        With `failed`, they gave no result, and the campaign keeps away from them. If `y` is given too, that holds
-        only for those whose result is NaN or None.
+        A run that `failed` has no result, and the campaign keeps away from it. For several, give a truth value each.
         """
-        runs, may_fail = self._domain.read(index, "index"), parameters.flag(failed, "failed")
-        n = len(runs.rows)
-        results = np.full(n, np.nan) if may_fail and y is None else arguments.results(y, n, may_fail)
+        require_aligned(index, y, "y")
+        runs = self._domain.read(index, "index")
+        results = arguments.results(y, len(runs.rows), failed)
         self._require_candidates((runs.rows < 0) & ~np.isnan(results))
         region = self._domain.region
         if region and self._table is not None and runs.table is not None:
@@ -217,6 +218,8 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         """The setting with the best predicted result. It may not have been run, but no run refutes it."""
         with engine():
             self._check_lines()
+            if isinstance(self._belief, LearntBelief) and not len(self._belief.y):
+                warn("No run has given a result yet, so best() is arbitrary. Tell some results first.")
             if self._domain.candidates is not None:
                 return best_row(self._view.mean(), self._log, self._domain.candidates, self._belief.noise)
             assert isinstance(self._belief, LearntBelief)

@@ -12,8 +12,8 @@ from .batches import View, together
 from .failures import Failures
 from .filling import MOST_POOL, fill
 from .learnt import LearntBelief
-from .region import Region, setting_keys
-from .replicates import Replicates
+from .region import Region
+from .replicates import Replicates, setting_keys
 
 _MOST_UNDER_WAY = 100  # a longer list of exclusions is one of candidates that are out of bounds
 

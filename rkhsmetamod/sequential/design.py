@@ -9,9 +9,10 @@ from scipy.stats import qmc
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
+from rkhsmetamod._messages import some, warn
 from rkhsmetamod._threads import engine
 from rkhsmetamod.models import parameters
-from rkhsmetamod.space.inputs.columns import as_table, column_labels
+from rkhsmetamod.space.inputs.columns import as_table, column_labels, require_aligned
 from rkhsmetamod.space.inputs.declared import input_names, is_salib_problem, read_inputs
 from rkhsmetamod.space.inputs.laws import InputLaw
 from rkhsmetamod.space.inputs.partitions import in_memory
@@ -21,7 +22,8 @@ from rkhsmetamod.space.inputs.runs import LocalRuns
 from .arguments import read_table
 from .filling import MOST_POOL, fill
 from .importance import importance
-from .region import Region, setting_keys
+from .region import Region
+from .replicates import setting_keys
 
 _MOST_OPTIMISED = 127  # beyond it, Sobol points are about as even as a hypercube that took seconds to improve
 
@@ -68,6 +70,7 @@ def design(inputs: Any, n: int, X: Any = None, y: Any = None, *, random_state: i
     if X is None and y is not None:
         raise ValueError("y needs X, the inputs of the same runs")
     X, y = in_memory(X, y)
+    require_aligned(X, y, "y")
     X = None if X is None else read_table(X, "X")
     region = Region.declared(inputs) if X is None or not len(X) else _region_of(inputs, X)
     d, runs = len(region.laws), region.read([] if X is None else X, "X")[1]
@@ -79,7 +82,8 @@ def design(inputs: Any, n: int, X: Any = None, y: Any = None, *, random_state: i
             # With levels alone, a hypercube may repeat one combination and miss another.
             if 4 * n > MOST_POOL or not pd.Index(setting_keys(positions)).has_duplicates:
                 return region.table(positions)
-        weights = None if y is None or not len(runs) else importance(region, runs, _outputs(y, len(runs)), rng)
+        region.check_reach(runs)
+        weights = None if y is None or not len(runs) else importance(region, runs, _outputs(y, X, region), rng)
         pool = region.under_laws(_sobol(max(4 * n, min(MOST_POOL, 512 + 32 * n)), d, rng))
         runs = runs[~pd.Index(setting_keys(runs)).duplicated()]
         return region.table(pool[fill(region, runs, pool, n, weights)])
@@ -93,6 +97,12 @@ def _region_of(inputs: Any, X: Any) -> Region:
     names = input_names(inputs, labels, X.shape[1])
     laws = read_inputs(inputs, names)
     if unknown := [a for a, law in enumerate(laws) if not isinstance(law, InputLaw)]:
+        left_out = [names[a] for a in unknown if laws[a] is None]
+        if isinstance(inputs, Mapping) and 0 < len(left_out) < len(inputs):
+            warn(
+                f"inputs does not name {some(left_out)}, so the new runs get values for it as for an input. If it is "
+                "a result or a label, leave it out of X; if it is an input, give its law."
+            )
         table = pd.DataFrame(X).set_axis(names, axis=1).iloc[:, unknown]
         for a, law in zip(
             unknown, resolve_laws([laws[a] for a in unknown], LocalRuns(table, np.zeros(len(X)))), strict=True
@@ -101,13 +111,18 @@ def _region_of(inputs: Any, X: Any) -> Region:
     return Region([law for law in laws if isinstance(law, InputLaw)])
 
 
-def _outputs(y: Any, n: int) -> Floats:
+def _outputs(y: Any, X: Any, region: Region) -> Floats:
     """A column for each. An outcome of two words counts as 0 or 1."""
-    table = pd.DataFrame(as_table(y)).infer_objects()
+    table, n = pd.DataFrame(as_table(y)).infer_objects(), len(X)
     if len(table) != n or not table.shape[1]:
         raise ValueError(f"y must have a row for each of the {n} runs of X; its shape is {np.shape(y)}")
-    columns = []
+    columns, guessed = (
+        [],
+        [(law, x) for law, (_, x) in zip(region.laws, pd.DataFrame(X).items(), strict=True) if law.inferred],
+    )
     for name, column in table.items():
+        if copies := [law.name for law, x in guessed if np.array_equal(x, column)]:
+            raise ValueError(f"X holds the output, as {copies[0]}; leave that column out of it")
         try:
             columns.append(pd.to_numeric(column).to_numpy(dtype=float, na_value=np.nan))
         except (TypeError, ValueError):

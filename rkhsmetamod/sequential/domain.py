@@ -10,7 +10,8 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._state import Saved
 
 from . import arguments
-from .region import Region, setting_keys
+from .region import Region
+from .replicates import setting_keys
 
 
 class Chosen(NamedTuple):

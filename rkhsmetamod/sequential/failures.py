@@ -10,7 +10,8 @@ from scipy.special import log_ndtr
 from rkhsmetamod._arrays import Floats
 
 from .learnt import LearntBelief
-from .region import Region, setting_keys
+from .region import Region
+from .replicates import setting_keys
 from .shapes import Points
 
 # The least chance of success, and the least ratio of the distances to the nearest failure and the nearest success.

@@ -11,8 +11,8 @@ from rkhsmetamod._state import Saved
 from rkhsmetamod.space.functions.fitted import split_rows
 
 from .gains import OPTIMISM, Joint, log_values_against
-from .region import Region, setting_keys
-from .replicates import Replicates
+from .region import Region
+from .replicates import Replicates, setting_keys
 from .sampler import Sample, Scale, sample_shapes
 from .shapes import BENDS, Conditioned, Forecast, Points, Shape
 

@@ -15,7 +15,7 @@ from .gains import Joint
 from .gaussian import Coefficients, Evidence
 from .lasso import GroupLasso
 from .misfit import lines_fail
-from .replicates import Replicates
+from .replicates import Replicates, setting_keys
 
 _NOISE_SHARE = 0.1  # of the variance of y: the guess at the noise, which weighs as much as one run
 _LEAST_NOISE = 1e-8
@@ -123,11 +123,11 @@ class LinearBelief(Saved, tag="linear-belief"):
     @cached_property
     def is_refuted(self) -> bool:
         """Whether the belief is in straight lines, and the runs plainly show otherwise."""
-        design, runs = self.settings.design, Replicates.of(self.rows, self.y)
+        design, runs = self.settings.design, Replicates.of(setting_keys(self._X), self.y)
         if design.raw is None:
             return False
         selected = np.repeat(self.lasso.selected(), np.diff(design.starts))
-        return lines_fail(design.matrix[runs.keys], selected, runs, self.settings.noise)
+        return lines_fail(self._X[runs.firsts], selected, runs, self.settings.noise)
 
     @cached_property
     def _coefficients(self) -> Coefficients:

@@ -10,7 +10,7 @@ from scipy import optimize
 from rkhsmetamod._arrays import Floats
 
 from .learnt import LearntBelief, Outlook
-from .region import setting_keys
+from .replicates import setting_keys
 
 Safety = Callable[[Floats], np.ndarray]  # which positions are expected not to fail
 

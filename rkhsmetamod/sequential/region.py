@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod._messages import some
+from rkhsmetamod._messages import some, warn
 from rkhsmetamod._state import Saved
 from rkhsmetamod.space.inputs.declared import Declaration, is_salib_problem, read_inputs
 from rkhsmetamod.space.inputs.laws import InputLaw, discrete_law, uniform_law
@@ -115,15 +115,15 @@ class Region(Saved, tag="region"):
             positions[:, a] = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, positions[:, a])]
         return positions
 
+    def check_reach(self, positions: Floats) -> None:
+        """Some past runs may lie outside the ranges. If all do in one input, its units are likely to differ."""
+        numbers = [a for a in self.varying if self.laws[a].kind != "categorical" and len(positions) > 1]
+        if names := [self.names[a] for a in numbers if (np.abs(positions[:, a] - 0.5) > 0.5 + 1e-6).all()]:
+            warn(f"Every past run is outside the range of {some(names)}. They are used all the same; check the units.")
+
     def holds(self, positions: Floats) -> np.ndarray:
         """Which rows lie within the ranges, and on the levels."""
         return np.asarray(np.abs(self.snapped(positions) - positions).max(axis=1) < 1e-6)
-
-
-def setting_keys(positions: Floats) -> np.ndarray:
-    """A hash of each row, so that repeats can be found across tables."""
-    hashes = pd.util.hash_array((positions.round(10) + 0.0).ravel()).reshape(positions.shape)
-    return np.asarray(hashes @ pd.util.hash_array(np.arange(1, positions.shape[1] + 1)))
 
 
 def _spanning(name: str, column: np.ndarray, declared: Declaration) -> InputLaw:

@@ -11,6 +11,12 @@ from rkhsmetamod._arrays import Floats, Indices
 _FALSE_ALARMS = 1e-3
 
 
+def setting_keys(positions: Floats) -> np.ndarray:
+    """A hash of each row, so that repeats can be found across tables."""
+    hashes = pd.util.hash_array((positions.round(10) + 0.0).ravel()).reshape(positions.shape)
+    return np.asarray(hashes @ pd.util.hash_array(np.arange(1, positions.shape[1] + 1)))
+
+
 @dataclass(frozen=True)
 class Replicates:
     """For each distinct setting, in the order of its first run: that run, and the count, mean and sum of squares."""

@@ -10,7 +10,8 @@ from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.shapes import add_kriging
 from rkhsmetamod.space.gaussian import Conditioning
 
-from .region import Region, setting_keys
+from .region import Region
+from .replicates import setting_keys
 
 # The prior variances of an input's additive effect: a line, a parabola, and cosines of 3 to 8 half waves.
 _BENDS = np.sqrt([0.3, 0.35, 0.15, 0.1, 0.05, 0.03, 0.013, 0.007])

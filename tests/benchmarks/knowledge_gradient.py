@@ -27,7 +27,15 @@ POLICIES = {
 }
 # The tuned policy's lambda_factor is size * (run / budget)^power. A power of 1/2 makes lambda linear in the runs.
 SCHEDULES = [(size, power) for size in (0.03, 0.3, 1, 3, 10) for power in (0, 0.5)]
-TUNED = {}
+TUNED = {
+    "linear, 5% noise": (3, 0.5),
+    "linear, 30% noise": (0.3, 0.5),
+    "Matyas, 10% noise": (0.3, 0),
+    "six-hump camel, 10% noise": (0.03, 0.5),
+    "Bohachevsky, 10% noise": (0.3, 0.5),
+    "Trid, 10% noise": (0.3, 0),
+    "additive, 20% noise": (0.3, 0),
+}
 TUNING_SEEDS = range(1000, 1012)
 
 
@@ -133,7 +141,7 @@ def opportunity_costs(problem, policy, seed, schedule=None):
 
 def costs_of(make, name, policy, seed, cache, schedule=None):
     """Finished campaigns are kept, so a run that is stopped can go on."""
-    schedule = schedule or (TUNED[name.split(",")[0] if "linear" not in name else name] if policy == "tuned" else None)
+    schedule = schedule or (TUNED.get(name, (0.3, 0)) if policy == "tuned" else None)
     file = cache / f"{name} {policy} {schedule} {seed}.npy"
     if not file.exists():
         np.save(file, opportunity_costs(make(np.random.default_rng([seed, 0])), policy, seed, schedule))

@@ -84,6 +84,13 @@ def test_runs_with_steps_of_their_own_are_interpolated(read):
     np.testing.assert_allclose(curves["T"], X.to_numpy() @ [np.ones(4), curves["T"].columns])
 
 
+def test_durations_and_points_that_contradict_the_names(read):
+    curves = read(LONG.assign(time=["0:00:00", "0:00:30", "0:02:00", "30:10:00"] * 10), "T")[1]["T"]
+    assert curves.columns.total_seconds().tolist() == [0, 30, 120, 108600]
+    assert "spaced otherwise" in read(WIDE, "T_*", over="0:10", columns=["T_room,h"])[2]
+    assert "spaced otherwise" not in read(WIDE, "T_*", over="0,30,120,600", columns=["T_room,h"])[2]
+
+
 def test_dates_and_repeated_settings(read):
     twice = pd.concat([LONG, LONG.assign(run=LONG["run"] + 10)]).rename(columns={"run": "coupon"})
     dated = twice.assign(time=pd.to_datetime("2021-03-01") + pd.to_timedelta(2 * twice["time"], "D"))
@@ -108,6 +115,7 @@ def test_a_run_that_stopped_or_failed(read):
         (WIDE, "T_room,h", {}, "do not differ in just one number"),
         (WIDE, "T_2", {"over": "h"}, "most runs have a single row"),
         (pd.concat([LONG, LONG.tail(1)]), "T", {"groups": "run"}, r"row\(s\) 42 repeat a step"),
+        (pd.concat([LONG, LONG[5:6]]), "T", {}, r"row\(s\) 42 repeat a step"),
         (LONG.assign(flux=range(40)), "T", {"columns": ["h,flux"]}, "flux changes along"),
         (LONG.assign(h=LONG["h"].mask(LONG.index == 6, 9)), "T", {}, r"h changes along one in row\(s\) 8\."),
     ],
@@ -138,3 +146,5 @@ def test_analyze_then_predict(command):
     long = pd.read_csv(io.StringIO(command("predict m.rkhs new.csv --long --with-inputs")))
     assert list(long) == [*LONG, "T_std"]
     np.testing.assert_allclose(long.iloc[:, :-1] - [1, 0, 0, 0, 0], LONG.head(8), atol=1e-3)
+    X.head(2).assign(run=[205, 101]).to_csv("named.csv", index=False)
+    assert pd.read_csv(io.StringIO(command("predict m.rkhs named.csv --long")))["run"].tolist() == [205] * 4 + [101] * 4

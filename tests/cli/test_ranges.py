@@ -41,6 +41,7 @@ def test_from_a_design_to_more_runs_and_to_the_next_one(command):
     y = X["layers"] - (X["heat"] - 60) ** 2 / 100
     X.assign(y=y, note="fine").to_csv("runs.csv", index=False)
 
+    assert "may hold results" in command("design --inputs inputs.toml -n 12 --to runs.csv", status=1)[1]
     more, notes = command("design runs.csv --inputs inputs.toml -o y --count 3")
     assert read(more).to_dict() == design(INPUTS, 3, X, y).to_dict()
     assert "Not taken as inputs: note" in notes

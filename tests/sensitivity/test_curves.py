@@ -1,6 +1,5 @@
 """`analyze(X, Y, over=t)`, against closed forms and brute force."""
 
-import doctest
 import pickle
 import tracemalloc
 
@@ -13,7 +12,7 @@ from scipy.stats import qmc
 
 from rkhsmetamod import analyze, load, save
 from rkhsmetamod.report.page import html_report
-from rkhsmetamod.sensitivity.curves import result as result_module
+from rkhsmetamod.sensitivity.curves.outputs import read_curves
 from rkhsmetamod.sensitivity.curves.sampling import shapley_shares
 
 UNEVEN = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.6, 1.0])
@@ -248,5 +247,11 @@ def test_shapley_shares_are_exact_where_larger_interactions_are_of_one_order():
     np.testing.assert_allclose(shapley_shares(first, total, pairs), [0.5, 0.2, 0.1, 0.1, 0.1])
 
 
-def test_the_example_runs():
-    assert doctest.testmod(result_module).failed == 0
+def test_columns_that_bear_their_points_are_matched_to_them():
+    U, t = design(8, 2), np.array([0, 5, 10, 20])
+    table = pd.DataFrame(crossing(U, t / 20), columns=[f"T_{at}" for at in t])
+    for y in table.sort_index(axis=1), table.set_axis(t, axis=1).iloc[:, ::-1]:
+        (output,) = read_curves(U, y, t, ["a", "b"], False, None)
+        np.testing.assert_array_equal(output.curves, table)
+    with pytest.raises(ValueError, match="not in the order of over"):
+        read_curves(U, table.sort_index(axis=1), t / 60, ["a", "b"], False, None)

@@ -194,7 +194,7 @@ def test_a_saltelli_design_does_not_flatter_q2():
 def test_the_warning_and_the_report_say_what_is_unseen():
     U = hypercube(40, 3) * [0.5, 1, 0]
     result = rk.analyze(U, U[:, 0] + U[:, 1], (0, 1), "kriging")
-    warns(result, "x1 was run only on [0.0", "x3 never varies", "Latin hypercube")
+    warns(result, "x1 was run only on [0.0", "x3 never varies", "design(", "n = 30")
     assert result.indices.loc["x3", "ST"] == 0
     assert result.indices.loc["x3", "ST_high"] > 0.3
     assert findings(result)[0].startswith("These runs do not settle")

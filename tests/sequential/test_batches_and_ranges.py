@@ -1,12 +1,14 @@
 """Runs that are done together, searches with no candidates, and runs that fail."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
-from rkhsmetamod import KnowledgeGradient, KrigingRegressor, load, save
+from rkhsmetamod import KnowledgeGradient, KrigingRegressor, design, load, save
 
 TABLE = pd.DataFrame(np.random.default_rng(0).random((150, 2)), columns=["a", "b"])
 TRUTH = (np.sin(7 * TABLE["a"]) - 5 * (TABLE["b"] - 0.4) ** 2).to_numpy()
@@ -119,7 +121,7 @@ def test_a_region_that_fails_is_left_alone(belief):
     campaign, slope, fails = KnowledgeGradient(TABLE, belief), TABLE["a"] + TABLE["b"] / 4, TABLE["a"] > 0.7
     for _ in range(16):
         row = campaign.ask()
-        campaign.tell(row, None if fails[row] else slope[row], failed=bool(fails[row]))
+        campaign.tell(row, slope[row], failed=fails[row])
     failures = campaign.history_[campaign.history_["y"].isna()]["candidate"]
     assert 0 < failures.nunique() == len(failures) <= 6
     assert not fails[campaign.best()]
@@ -129,7 +131,7 @@ def test_a_region_that_fails_is_left_alone(belief):
 def test_some_of_a_batch_fail():
     campaign, X = KnowledgeGradient(inputs=[(0, 1)] * 2), TABLE[:25].to_numpy()
     fails = cdist(X, [[0.8, 0.8]])[:, 0] < 0.35
-    campaign.tell(X, np.where(fails, None, X.sum(axis=1)), failed=True)
+    campaign.tell(X, np.where(fails, None, X.sum(axis=1)), failed=fails)
     assert campaign.history_["y"].isna().tolist() == fails.tolist()
     assert cdist(pd.DataFrame(campaign.ask(count=3)), X[fails]).min() > 0.08
     assert cdist([list(campaign.best().values())], [[0.8, 0.8]]) > 0.35
@@ -140,7 +142,20 @@ def test_when_every_run_has_failed():
     for _ in range(3):
         campaign.tell(campaign.ask(), failed=True)
     assert sorted(campaign.history_["candidate"]) == [0, 1, 2]
-    assert {campaign.ask(), campaign.best()} <= {0, 1, 2}
+    with pytest.warns(UserWarning, match="No run has given a result"):
+        assert {campaign.ask(), campaign.best()} <= {0, 1, 2}
+
+
+def test_slips_that_would_pass_unseen():
+    with pytest.warns(UserWarning, match="two rows.*inputs="):
+        KnowledgeGradient({"a": (0, 1), "b": (0, 1)})
+    for use in KnowledgeGradient, partial(design, n=1):
+        with pytest.warns(UserWarning, match="Every past run is outside the range of a"):
+            use(inputs={"a": (0, 1), "b": (0, 1)}, X=TABLE[:5] + np.array([273, 0]), y=TRUTH[:5])
+        with pytest.raises(ValueError, match="same row labels in different orders"):
+            use(inputs={"a": (0, 1), "b": (0, 1)}, X=TABLE[:5], y=pd.Series(TRUTH[:5]).sort_values())
+    with pytest.raises(ValueError, match="X holds the output, as out"):
+        design(None, 1, TABLE.assign(out=TRUTH), TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -156,6 +171,9 @@ def test_when_every_run_has_failed():
         (lambda c: c.tell(c.ask() | {"heat": np.nan}, 1.0), "heat has 1 missing"),
         (lambda c: c.tell(c.ask(), np.nan), "failed=True"),
         (lambda c: c.tell(c.ask(count=2), 1.0), "each of the 2 run"),
+        (lambda c: c.tell(c.ask(count=2), [1, np.nan], failed=True), "truth value for each"),
+        (lambda c: c.tell(c.ask(), failed="yes"), "failed must be"),
+        (lambda c: KnowledgeGradient(INPUTS), "pass them as inputs="),
         (lambda c: c.ask(count=0), "count must be"),
     ],
 )

@@ -121,3 +121,10 @@ def test_laws_are_inferred_and_any_output_will_do(y):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         design(*arguments)
+
+
+def test_a_column_that_the_inputs_leave_out_is_named():
+    inputs = {"heat": (20, 80), "time": (1, 2)}
+    runs = design(inputs, 8).assign(strength=np.arange(8.0))
+    with pytest.warns(UserWarning, match="inputs does not name strength"):
+        design(inputs, 2, runs)

@@ -59,3 +59,18 @@ def test_outputs_keep_their_names():
 def test_a_lazy_frame_is_refused():
     with pytest.raises(TypeError, match=r"LazyFrame.*collect\(\)"):
         as_table(pl.LazyFrame({"x": [1.0]}))
+
+
+def test_numbers_with_decimal_commas_are_not_taken_for_labels():
+    table = pd.DataFrame({"load": [f"1,{i}" for i in range(12)]})
+    with pytest.raises(ValueError, match="load holds text that looks like numbers with commas"):
+        split_columns(table, ["load"], [None])
+    assert split_columns(table, ["load"], [True])[0][0] == split_columns(table[:3], ["load"], [None])[0][0] == "1,0"
+
+
+def test_an_empty_column_and_a_name_for_y_are_named():
+    X = pd.DataFrame({"load": np.arange(6.0), "note": np.nan})
+    with pytest.raises(ValueError, match="The input note is missing in 6 run"):
+        read_outputs(X, X["load"], list(X), True, None, None)
+    with pytest.raises(ValueError, match="not their name"):
+        read_outputs(X, "load", list(X), True, None, None)

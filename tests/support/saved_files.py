@@ -36,7 +36,9 @@ from rkhsmetamod.models.curves.members import other_members
 from rkhsmetamod.models.kriging.observations import Observations
 from rkhsmetamod.solver.kriging.vecchia import fit_vecchia
 from rkhsmetamod.space.curves.forms import EVERY
+from rkhsmetamod.space.curves.function import CurveFunction
 from rkhsmetamod.space.curves.grid import Grid
+from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.functions.mixture import Mixture
 from rkhsmetamod.space.inputs.axes import Axes
 from rkhsmetamod.space.inputs.coordinates import Coordinates
@@ -71,7 +73,7 @@ def campaign(belief="sparse", **options):
 
 def campaign_in_ranges():
     campaign = rkhsmetamod.KnowledgeGradient(inputs={"heat": (20, 80), "metal": ["Ni", "Pd"]})
-    campaign.tell({"heat": [30, 50, 70], "metal": ["Ni", "Pd", "Ni"]}, [1, 2, None], failed=True)
+    campaign.tell({"heat": [30, 50, 70], "metal": ["Ni", "Pd", "Ni"]}, [1, 2, None], failed=[False, False, True])
     return campaign
 
 
@@ -177,13 +179,17 @@ def blend_members():
     return Mixture(np.full(len(MEMBERS), 1 / len(MEMBERS)), [task.once(member).function for member in MEMBERS])
 
 
+def named(X):
+    return pd.DataFrame(X).add_prefix("x")
+
+
 def analysis_of_curves():
     X, t = unit_runs(12)[0], np.array([0, 1, 3])
-    return rkhsmetamod.analyze(X, X[:, :1] * t + X[:, 1:2] * t**2, (0, 1), over=t)
+    return rkhsmetamod.analyze(named(X), X[:, :1] * t + X[:, 1:2] * t**2, (0, 1), over=t)
 
 
 def curve_findings(result):
-    predictions = result.model.predict(unit_runs(8, 1)[0], return_std=True)
+    predictions = result.model.predict(named(unit_runs(8, 1)[0]), return_std=True)
     return np.r_[result.q2, np.ravel(result.indices), np.ravel(result.pointwise.loc[1:]), np.ravel(predictions)]
 
 
@@ -191,7 +197,8 @@ def curve_forms():
     """Each one, whether or not a blend would give it weight."""
     X, t, axes = unit_runs(8)[0], np.linspace(0, 1, 8), Axes([unit_uniform()] * 3, [False] * 3)
     curves = Curves(axes, X, np.exp(-((t - X[:, :1]) ** 2)), Grid(pd.Index(t)), np.outer([-np.inf, np.inf], np.ones(8)))
-    return [member(curves).variants(0).plain for member in other_members(curves)[::2]]
+    emulators = [member(curves).variants(0).plain for member in other_members(curves)[::2]]
+    return CurveFunction(np.ones(len(emulators)), emulators, Frame([0, 1, 2], 3), 1.0, curves.limits)
 
 
 def wide_analysis():
@@ -248,7 +255,7 @@ def cran_answers(kept):
 # Likewise, cases that the folder version-1 lacks.
 MORE_RECIPES = {
     "analysis-curve": (analysis_of_curves, curve_findings),
-    "curve-forms": (curve_forms, lambda emulators: [e.variance(unit_runs(4, 1)[0], EVERY) for e in emulators]),
+    "curve-forms": (curve_forms, lambda blend: [e.variance(unit_runs(4, 1)[0], EVERY) for e in blend.emulators]),
     "analysis-rkhs": (sparse_analysis, conclusions),
     "analysis-blend": (lambda: rkhsmetamod.analyze(*runs(24)), conclusions),
     "analysis-floor": (analysis_of_a_floor, lambda result: result.model.predict(unit_runs(8, 1)[0], return_std=True)),

@@ -43,7 +43,11 @@ analyze.formula <- function(formula, data = NULL, ..., subset = NULL, groups = N
       parts <- as.list(formula[[2]])[-1]
       y <- as_columns(stats::setNames(lapply(parts, eval, data, environment(formula)), labels_of(parts)), "y")
     } else {
+      parts <- list(formula[[2]])
       y <- frame[1]
+    }
+    if (!is.null(list(...)[["missing"]]) && any(vapply(parts, is_transform, NA))) {
+      refuse("missing cannot be told apart once the formula has transformed the output: set the failed runs to NA")
     }
     result <- analyze.default(
       take(frame[-1]), take(y), ...,
@@ -70,6 +74,10 @@ predictors <- function(frame) {
   terms <- stats::delete.response(attr(frame, "terms"))
   is_plain <- vapply(as.list(attr(terms, "variables"))[-1], is.symbol, NA) & !vapply(frame[-1], is.matrix, NA)
   if (!all(is_plain)) terms
+}
+
+is_transform <- function(expression) {
+  is.call(expression) && !deparse1(expression[[1]]) %in% c("$", "[", "[[")
 }
 
 label <- function(expression) {

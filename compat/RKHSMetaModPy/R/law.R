@@ -24,6 +24,8 @@ families <- list(
   weibull = function(shape, scale = 1) list(shape = shape, scale = scale)
 )
 
+parameters_beside_ranges <- setdiff(unlist(lapply(families, function(f) names(formals(f)))), c("min", "max", "a", "b"))
+
 law <- function(family, ...) {
   call <- sys.call()
   if (!(is.character(family) && isTRUE(family %in% names(families)))) {
@@ -72,6 +74,9 @@ encode_law <- function(x) {
   }
   if (!is.null(dim(x))) {
     refuse("inputs must be a list with an entry for each input, not a matrix")
+  }
+  if (is.numeric(x) && length(x) == 2 && any(tolower(names(x)) %in% parameters_beside_ranges)) {
+    refuse(deparse1(x), " would be read as c(low, high). For a distribution, write law(), as in law(\"norm\", 1, 2)")
   }
   if (is.null(x) || (is.character(x) && length(x) == 1) || (is.numeric(x) && length(x) <= 2)) {
     return(as_plain(x))

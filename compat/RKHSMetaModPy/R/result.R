@@ -44,7 +44,10 @@ show_paragraphs <- function(paragraphs) {
 
 as.data.frame.rkhs_analysis <- function(x, row.names = NULL, optional = FALSE, ..., which = "indices") {
   keys <- c(indices = "input", dependent = "input", terms = "term", input_groups = "group", dependent_groups = "group")
-  as_call_of("as.data.frame", require_table(x, which, c(names(keys), "pointwise", "points")))
+  as_call_of("as.data.frame", {
+    if (isTRUE(row.names %in% names(x))) refuse("name the table's argument: which = \"", row.names, "\"")
+    require_table(x, which, c(names(keys), "pointwise", "points"))
+  })
   table <- x[[which]]
   if (which %in% names(keys)) {
     table <- cbind(stats::setNames(data.frame(row.names(table)), keys[[which]]), table)
@@ -126,6 +129,7 @@ write_report <- function(x, file) {
   as_call_of("write_report", {
     if (!inherits(x, c("rkhs_analysis", "rkhs_analyses"))) refuse("x must be a result of analyze()")
     if (!(is.character(file) && length(file) == 1 && !is.na(file))) refuse("file must be the name of one file")
+    if (grepl("[.](pdf|docx?|xlsx?|csv|png)$", file, TRUE)) refuse("the report is a web page: end its name in .html")
     saved <- as_plain(unname(lapply(each(x), `[[`, "saved")))
     run("analysis.write_report", list(saved, each(x)[[1]]$source, path.expand(file)))
     invisible(file)

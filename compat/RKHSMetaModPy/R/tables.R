@@ -69,7 +69,7 @@ encode_column <- function(x) {
   if (is.numeric(x) || is.logical(x)) {
     return(list(kind = "double", data = .Call(C_as_bytes, as.double(x))))
   }
-  labels <- factor(x)
+  labels <- factor(x, exclude = c(NA, "")) # read.csv() gives "" for an empty cell among words
   list(
     kind = if (is.factor(x)) "factor" else "character", data = .Call(C_as_bytes, as.integer(labels)),
     levels = strings(levels(labels))

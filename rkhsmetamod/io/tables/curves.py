@@ -17,6 +17,7 @@ from .cells import number
 from .table import Table, about
 
 _LEAST_STEPS = 2
+_SLIPS = 0.25  # of the rows: fewer repeats under a column of run names are faults, and no sign that it is the wrong one
 
 
 def listed_points(text: str, count: int) -> list[float] | None:
@@ -30,11 +31,13 @@ def listed_points(text: str, count: int) -> list[float] | None:
 
 
 def steps_of(table: Table, name: str) -> "pd.Series[Any]":
-    """A long table's column of times, places or frequencies: numbers, or dates in ISO form."""
+    """A long table's column of times, places or frequencies: numbers, dates in ISO form, or durations as 0:15:00."""
     cells = table.columns[name].cells
     if all(re.match(r"\s*\d{4}-\d\d-\d\d", cell) for cell in cells[:20]):
         labels = table.frame([name], labelled=[name])[name].astype(object)
         steps = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
+    elif all(re.fullmatch(r"\s*\d+:\d\d:\d\d(\.\d+)?\s*", cell) for cell in cells[:20]):
+        steps = pd.to_timedelta(table.frame([name], labelled=[name])[name].astype(object), errors="coerce")
     else:
         steps = table.frame([name], numeric=[name])[name]
     table.require_complete(steps.to_frame(), "--over needs one in every row.")
@@ -53,10 +56,12 @@ def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], colu
         steady = (name for name in inputs if not len(changes_within(table, name, blocks)))
         ways += [blocks] * any(_codes(table, name).any() for name in steady)
         ways.append(row_ranks(np.column_stack([_codes(table, name) for name in inputs] or [0 * blocks])))
-    for runs in ways:
+    for way, runs in enumerate(ways):
         again = pd.DataFrame({"run": runs, "step": steps}).duplicated()
         if not again.any() and np.median(np.bincount(runs)) >= _LEAST_STEPS:
             return np.asarray(pd.factorize(runs)[0])
+        if way < len(named) and 0 < again.mean() < _SLIPS:
+            break
     fault = f"row(s) {some(again.index[again])} repeat a step" if again.any() else "most runs have a single row"
     with about(table.path):
         raise ValueError(

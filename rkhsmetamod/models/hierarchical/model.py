@@ -57,7 +57,7 @@ class HierarchicalModel(Estimator):
     max_iter: int = 10000
     n_jobs: int | None = None
     verbose: bool = False
-    _stored = """inputs_ beta_ lambda_ kernel_variance_ cv_results_ best_index_ objective_ dual_gap_
+    _stored = """n_iter_ inputs_ beta_ lambda_ kernel_variance_ cv_results_ best_index_ objective_ dual_gap_
         selected_kernels_ kernel_weights_ selected_inputs_ _function"""
 
     def _fit_grid(

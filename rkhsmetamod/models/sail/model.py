@@ -59,7 +59,7 @@ class Sail(Estimator):
     max_iter: int = 10000
     n_jobs: int | None = None
     verbose: bool = False
-    _stored = """lambdas_ lambda_ lambda_max_ lambda_weights_ cv_results_ best_index_ intercept_ terms_
+    _stored = """n_iter_ lambdas_ lambda_ lambda_max_ lambda_weights_ cv_results_ best_index_ intercept_ terms_
         objective_ violation_ _features _path"""
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some
-from rkhsmetamod.sensitivity.outputs import Output, failure_codes, is_coded, require_aligned, usable_runs
+from rkhsmetamod.sensitivity.outputs import Output, failure_codes, is_coded, usable_runs
 from rkhsmetamod.sensitivity.suspects import suspect_outputs
+from rkhsmetamod.space.curves.forms import EVERY
 from rkhsmetamod.space.curves.grid import Grid, split_names
-from rkhsmetamod.space.inputs.columns import as_outputs
+from rkhsmetamod.space.inputs.columns import as_outputs, require_aligned
 from rkhsmetamod.space.inputs.partitions import in_memory
 
 _TELLING = 0.5  # of the curves' whole range. Extremes that differ less are a floor, whose ripples are no outliers
@@ -44,7 +45,8 @@ def read_curves(X: Any, y: Any, over: Any, names: list[str], dropna: bool, missi
     outputs: list[Output] = []
     for name, given in y.items() if are_several else [(_name(y), y)]:
         cells = _cells(X, in_memory(given)[0], name)
-        grid, (values, is_word) = Grid.read(in_memory(over)[0], cells.shape[1]), _numbers(cells)
+        grid = Grid.read(in_memory(over)[0], cells.shape[1])
+        values, is_word = _numbers(cells := cells[:, _columns_of(given, grid, name)])
         coded = np.array([is_coded(pd.Series(row), codes) for row in cells]) if codes else np.zeros_like(is_word)
         if (wrong := is_word & ~coded).any():
             raise ValueError(
@@ -74,6 +76,22 @@ def _name(y: Any) -> str:
     labels = list(map(str, y)) if isinstance(y, Mapping | pd.DataFrame) else []
     split = split_names(labels)
     return (split and split[0]) or "y"
+
+
+def _columns_of(y: Any, grid: Grid, name: Any) -> np.ndarray | slice:
+    """Columns whose labels are the points, as T_5 is, are matched by label, and others by position."""
+    labels = list(y) if isinstance(y, Mapping | pd.DataFrame) else []
+    if not (split := split_names([str(label) for label in labels])) or labels == list(range(len(labels))):
+        return EVERY
+    numbers = pd.Index(split[1])
+    if grid.labels.dtype.kind in "iuf" and set(numbers) == set(grid.labels):
+        return numbers.get_indexer(grid.labels)
+    is_sorted = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+    if not is_sorted and not np.array_equal(numbers.argsort(), grid.order):
+        raise ValueError(
+            f"the columns of {name}, {some(labels)}, are not in the order of over. Sort them, or pass an array."
+        )
+    return EVERY
 
 
 def _cells(X: Any, y: Any, name: Any) -> np.ndarray:

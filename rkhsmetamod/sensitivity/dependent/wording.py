@@ -11,7 +11,7 @@ from rkhsmetamod.space.joint.law import JointLaw
 
 AS_IF_INDEPENDENT = " as if the inputs were independent"
 HOW_TO_READ = (
-    "Some inputs move together, so rank them by shapley, their fair shares of the variance, which sum to 1; full is "
+    "Under their joint law, rank the inputs by shapley, their fair shares of the variance, which sum to 1; full is "
     "the share that an input explains when it alone is known, and unique is the share left when all the others are."
 )
 
@@ -35,7 +35,11 @@ def describe_law(law: JointLaw, laws: Laws) -> list[str]:
         f"{some((laws[a].name for a in sorted(block.inputs)), 20)} move together: {block.description} ({source})"
         for block in sorted(law.blocks, key=lambda block: min(block.inputs))
     ]
-    return lines or ["no inputs move together"]
+    sampled = [own.name for own, measure in zip(laws, law.measures, strict=True) if measure is not own.measure]
+    source = (
+        f"the table of dependent inputs takes {some(sampled, 20)} from the samples; the other tables use the input laws"
+    )
+    return (lines or ["no inputs move together"]) + [source] * bool(sampled)
 
 
 def tie_warning(ties: list[list[str]], is_independent: bool) -> str:

@@ -205,6 +205,7 @@ class SailDescent:
         trial *= (np.bincount(self.layout.blocks, trial * self.point) > 0)[self.layout.blocks]
         self._accept(trial, penalties, self._value(self.point, self._predictor, penalties))
 
+    @np.errstate(over="ignore", invalid="ignore")  # a move that overflows is refused like any other that does not gain
     def _follow_valley(self, before: Floats, penalties: Floats) -> None:
         """Repeat the move from `before`, and double it for as long as that gains.
 

@@ -12,6 +12,8 @@ from rkhsmetamod._messages import some
 
 from .partitions import in_memory
 
+_MOST_COMMA_LABELS = 10  # a few labels may look like "1,2"; more are numbers that were read as text
+
 
 def as_table(table: Any) -> Any:
     """Lists of rows and masked arrays as plain arrays; dicts of columns and others' data frames as pandas'."""
@@ -78,6 +80,13 @@ def missing_rows(table: pd.DataFrame) -> np.ndarray:
     return np.asarray(missing_cells(table).any(axis=1), dtype=bool)
 
 
+def require_aligned(X: Any, other: Any, name: str) -> None:
+    """Rows are paired by position, which pandas' users would not expect of labels in another order."""
+    is_labelled = isinstance(X, pd.DataFrame) and isinstance(other, pd.Series | pd.DataFrame)
+    if is_labelled and not X.index.equals(other.index) and X.index.is_unique and set(X.index) == set(other.index):
+        raise ValueError(f"X and {name} have the same row labels in different orders; align them, or pass arrays")
+
+
 def require_finite(values: Floats, name: str, index: Any = None) -> None:
     if not np.isfinite(values).all():
         _refuse_missing(~np.isfinite(values), name, index)
@@ -126,6 +135,12 @@ def _as_numbers(column: np.ndarray, name: str, labelled: bool | None, index: Any
     if not words.any():
         return numbers
     if labelled is None and words.mean() > 0.5:
+        distinct = pd.Series(pd.unique(column[words]), dtype=str)
+        if len(distinct) > _MOST_COMMA_LABELS and distinct.str.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*").all():
+            raise ValueError(
+                f"{name} holds text that looks like numbers with commas, such as {distinct[0]!r}. Read the file with "
+                'its decimal mark or, if these are labels, declare it "categorical".'
+            )
         return None
     raise ValueError(
         f"{name} should hold numbers, but has {some(map(repr, column[words]))} in {_rows(words, index)}. "

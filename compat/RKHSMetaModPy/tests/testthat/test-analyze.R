@@ -123,3 +123,12 @@ test_that("errors speak R, and name R's rows", {
   expect_error(analyze(~load, runs), "must have an output")
   expect_error(analyze(runs, run ~ load), "the formula comes first")
 })
+
+test_that("what would be misread is refused, and an empty cell is a gap", {
+  expect_error(quickly(log(stress) ~ load, runs, missing = 1), "set the failed runs to NA")
+  expect_error(quickly(stress ~ load, runs, inputs = list(load = c(mean = 1, sd = 2))), "write law()", fixed = TRUE)
+  expect_error(as.data.frame(result, "terms"), "which = ")
+  expect_error(write_report(result, "report.pdf"), "web page")
+  blank <- data.frame(metal = c("", rep(c("Ni", "Pd"), 4)), y = c(9, rep(1:2, 4) + 1:8 / 100))
+  expect_error(quickly(y ~ metal, blank, na.action = na.fail), "X has a missing")
+})
