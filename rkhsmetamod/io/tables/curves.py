@@ -33,6 +33,7 @@ def listed_points(text: str, count: int) -> list[float] | None:
 def steps_of(table: Table, name: str) -> "pd.Series[Any]":
     """A long table's column of times, places or frequencies: numbers, dates in ISO form, or durations as 0:15:00."""
     cells = table.columns[name].cells
+    steps: pd.Series[Any]
     if all(re.match(r"\s*\d{4}-\d\d-\d\d", cell) for cell in cells[:20]):
         labels = table.frame([name], labelled=[name])[name].astype(object)
         steps = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
