@@ -57,7 +57,8 @@ def design(
     table = open_table(runs, sheet, encoding, decimal)
     declared, responses = declared_for(table, inputs), table.select(output or [])
     left_out = responses + table.select(ignore or [])
-    chosen = [name for name in table.columns if name in declared.laws or name in table.select(columns or [])]
+    asked = {*declared.laws, *table.select(columns or [])}
+    chosen = [name for name in table.columns if name in asked]
     names = input_columns(table, chosen, left_out, declared)
     if chosen and (others := [name for name in table.columns if name not in names + left_out]):
         table.notes.append(f"Not taken as inputs: {some(others, 12)}. --columns adds them.")

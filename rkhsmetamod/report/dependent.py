@@ -4,9 +4,7 @@ import pandas as pd
 
 from rkhsmetamod.sensitivity.dependent.wording import by_shapley
 
-from .phrases import NEGLIGIBLE, OPEN, listed, percent
-
-_NOTABLE = 5 * NEGLIGIBLE
+from .phrases import NEGLIGIBLE, NOTABLE, OPEN, listed, percent, runners_up
 
 
 def dependent_findings(output: str, table: pd.DataFrame) -> list[str]:
@@ -15,21 +13,16 @@ def dependent_findings(output: str, table: pd.DataFrame) -> list[str]:
 
 
 def _leaders(output: str, ranked: pd.DataFrame) -> str:
-    top, others = ranked.iloc[0], ranked.iloc[1:4].query(f"shapley >= {_NOTABLE}")
+    top = ranked.iloc[0]
     text = f"With the inputs moving together as they do, {top.name} has the largest share of the variance of {output}"
     text += f": {percent(top['shapley'])}."
     if top["shapley_high"] - top["shapley_low"] > OPEN:
         text += f" That is only the best guess: it could be {top['shapley_low']:.0%} to {top['shapley_high']:.0%}."
-    if len(others):
-        shares = listed([f"{name} ({percent(share)})" for name, share in others["shapley"].items()])
-        text += f" Next {'come' if len(others) > 1 else 'comes'} {shares}."
-        if others["shapley_high"].iloc[0] > top["shapley_low"]:
-            text += " The intervals of the first two overlap, so their order is uncertain."
-    return text
+    return text + runners_up(ranked, "shapley")
 
 
 def _stand_ins(ranked: pd.DataFrame) -> str:
-    names = list(ranked.index[(ranked["full_low"] > _NOTABLE) & (ranked["unique"] < NEGLIGIBLE)])
+    names = list(ranked.index[(ranked["full_low"] > NOTABLE) & (ranked["unique"] < NEGLIGIBLE)])
     if not names:
         return ""
     return (

@@ -8,7 +8,7 @@ from rkhsmetamod.sensitivity.summary import Summary
 
 from .curves import along_the_curve, weak_stretch
 from .dependent import dependent_findings
-from .phrases import NEGLIGIBLE, OPEN, listed, percent
+from .phrases import NEGLIGIBLE, OPEN, listed, percent, runners_up
 
 _VERDICTS = ((0.99, "very well"), (0.9, "well"), (0.8, "fairly well"), (-np.inf, "poorly"))
 
@@ -43,15 +43,10 @@ def _unsettled(result: Summary) -> str:
 
 def _leaders(result: Summary) -> str:
     ranked = result.indices.sort_values("ST", ascending=False, kind="stable")
-    top, others = ranked.iloc[0], ranked.iloc[1:4].query(f"ST >= {5 * NEGLIGIBLE}")
+    top = ranked.iloc[0]
     text = f"{result.output} depends most on {top.name}, which causes {percent(top['S1'])} of its variance alone"
     text += f" and {percent(top['ST'])} with its interactions." if percent(top["S1"]) != percent(top["ST"]) else "."
-    if len(others):
-        shares = listed([f"{name} ({percent(share)})" for name, share in others["ST"].items()])
-        text += f" Next {'come' if len(others) > 1 else 'comes'} {shares}, with interactions included."
-        if others["ST_high"].iloc[0] > top["ST_low"]:
-            text += " The intervals of the first two overlap, so their order is uncertain."
-    return text
+    return text + runners_up(ranked, "ST", ", with interactions included")
 
 
 def _along(result: Summary) -> str:

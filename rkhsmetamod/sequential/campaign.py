@@ -18,7 +18,7 @@ from .batches import View
 from .beliefs import Belief, Options, told
 from .choice import Log, best_row, most_valuable, next_rows
 from .domain import Chosen, Domain
-from .learnt import LearntBelief
+from .learnt import LearntBelief, Outlook
 from .linear import LinearBelief
 from .posterior import PosteriorBelief
 from .ranges import summit, trial_points
@@ -180,8 +180,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         learnt = self._belief if isinstance(self._belief, LearntBelief) else None
         with engine():
             if self._domain.candidates is None:
-                assert learnt
-                view = trial_points(learnt, self._log.failures.is_safe, under_way, wanted, self._log.rng(7))
+                view = self._trial if wanted == 1 and not len(under_way) else self._trial_points(under_way, wanted)
                 positions, rows = view.positions, np.arange(len(under_way))
             else:
                 positions, rows = self._domain.candidates, np.unique(rows[rows >= 0])
@@ -321,7 +320,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         rows, positions = np.append(self._rows, runs.rows), np.vstack([self._positions, runs.positions])
         state = vars(self) | {"_belief": belief, "_table": table, "_rows": rows, "_positions": positions}
         state["_y"] = np.append(self._y, results)
-        self.__dict__ = {name: value for name, value in state.items() if name not in ("_log", "_view")}
+        self.__dict__ = {name: value for name, value in state.items() if name not in ("_log", "_view", "_trial")}
 
     @cached_property
     def _log(self) -> Log:
@@ -333,7 +332,16 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
             return self._belief
         if self._domain.candidates is not None:
             return self._belief.at(self._domain.candidates)
-        return trial_points(self._belief, self._log.failures.is_safe, self._positions[:0], 1, self._log.rng(7))
+        return self._trial
+
+    @cached_property
+    def _trial(self) -> Outlook:
+        """One search of the ranges serves both a plain `ask` and `values_`."""
+        return self._trial_points(self._positions[:0], 1)
+
+    def _trial_points(self, under_way: Floats, count: int) -> Outlook:
+        assert isinstance(self._belief, LearntBelief)
+        return trial_points(self._belief, self._log.failures.is_safe, under_way, count, self._log.rng(7))
 
     def _candidates_view(self, attribute: str) -> View:
         if self._domain.candidates is None:

@@ -23,7 +23,7 @@ from .arguments import read_table
 from .filling import MOST_POOL, fill
 from .importance import importance
 from .region import Region
-from .replicates import setting_keys
+from .replicates import is_repeat
 
 _MOST_OPTIMISED = 127  # beyond it, Sobol points are about as even as a hypercube that took seconds to improve
 
@@ -80,12 +80,12 @@ def design(inputs: Any, n: int, X: Any = None, y: Any = None, *, random_state: i
         if not len(runs):
             positions = region.under_laws(_hypercube(n, d, rng))
             # With levels alone, a hypercube may repeat one combination and miss another.
-            if 4 * n > MOST_POOL or not pd.Index(setting_keys(positions)).has_duplicates:
+            if 4 * n > MOST_POOL or not is_repeat(positions).any():
                 return region.table(positions)
         region.check_reach(runs)
         weights = None if y is None or not len(runs) else importance(region, runs, _outputs(y, X, region), rng)
         pool = region.under_laws(_sobol(max(4 * n, min(MOST_POOL, 512 + 32 * n)), d, rng))
-        runs = runs[~pd.Index(setting_keys(runs)).duplicated()]
+        runs = runs[~is_repeat(runs)]
         return region.table(pool[fill(region, runs, pool, n, weights)])
 
 
@@ -116,10 +116,8 @@ def _outputs(y: Any, X: Any, region: Region) -> Floats:
     table, n = pd.DataFrame(as_table(y)).infer_objects(), len(X)
     if len(table) != n or not table.shape[1]:
         raise ValueError(f"y must have a row for each of the {n} runs of X; its shape is {np.shape(y)}")
-    columns, guessed = (
-        [],
-        [(law, x) for law, (_, x) in zip(region.laws, pd.DataFrame(X).items(), strict=True) if law.inferred],
-    )
+    guessed = [(law, x) for law, (_, x) in zip(region.laws, pd.DataFrame(X).items(), strict=True) if law.inferred]
+    columns = []
     for name, column in table.items():
         if copies := [law.name for law, x in guessed if np.array_equal(x, column)]:
             raise ValueError(f"X holds the output, as {copies[0]}; leave that column out of it")

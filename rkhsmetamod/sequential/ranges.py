@@ -4,13 +4,12 @@ from collections.abc import Callable
 from math import log
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
 from rkhsmetamod._arrays import Floats
 
 from .learnt import LearntBelief, Outlook
-from .replicates import setting_keys
+from .replicates import is_repeat
 
 Safety = Callable[[Floats], np.ndarray]  # which positions are expected not to fail
 
@@ -25,9 +24,7 @@ _DIFFERENCE = 1e-4  # a smaller step would see the rounding of exact runs' weigh
 def trial_points(belief: LearntBelief, is_safe: Safety, first: Floats, count: int, rng: np.random.Generator) -> Outlook:
     """The belief at the rows of `first`, and then at enough other, distinct settings to choose `count` runs from."""
     positions = np.vstack([first, _climbed(belief, is_safe, 4 * count + len(first), rng)])
-    return belief.at(
-        positions[(np.arange(len(positions)) < len(first)) | ~pd.Index(setting_keys(positions)).duplicated()]
-    )
+    return belief.at(positions[(np.arange(len(positions)) < len(first)) | ~is_repeat(positions)])
 
 
 def _climbed(belief: LearntBelief, is_safe: Safety, count: int, rng: np.random.Generator) -> Floats:

@@ -17,6 +17,11 @@ def setting_keys(positions: Floats) -> np.ndarray:
     return np.asarray(hashes @ pd.util.hash_array(np.arange(1, positions.shape[1] + 1)))
 
 
+def is_repeat(positions: Floats) -> np.ndarray:
+    """Which rows have the setting of an earlier one."""
+    return np.asarray(pd.Index(setting_keys(positions)).duplicated())
+
+
 @dataclass(frozen=True)
 class Replicates:
     """For each distinct setting, in the order of its first run: that run, and the count, mean and sum of squares."""

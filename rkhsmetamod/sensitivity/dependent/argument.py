@@ -13,7 +13,6 @@ from rkhsmetamod.sensitivity.dependence import dependent_inputs
 from rkhsmetamod.sensitivity.remedies import ADD_RUNS
 from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.inputs.columns import as_table, column_labels
-from rkhsmetamod.space.inputs.partitions import in_memory
 from rkhsmetamod.space.inputs.resolve import Laws, encode
 from rkhsmetamod.space.joint.copula import GaussianCopula
 from rkhsmetamod.space.joint.law import JointLaw
@@ -49,7 +48,7 @@ def read_dependence(given: Any, names: list[str]) -> Dependence:
         return None if given is None else False
     if isinstance(given, dict) and all(isinstance(column, dict) for column in given.values()):
         given = pd.DataFrame(given)
-    table = as_table(*in_memory(given))
+    table = as_table(given)
     if np.ndim(table) != 2:
         raise ValueError(f"{_CHOICES}; got {given!r:.60}. Leave it out to learn it from the runs.")
     table, labels = pd.DataFrame(table), column_labels(table)

@@ -25,28 +25,26 @@ def dependent_tables(
     groups: dict[str, Group],
     level: float,
     unexplained: float,
-    weights: Any = 1.0,
     is_flat: bool = False,
 ) -> dict[str, Any]:
-    """The fields of a result, for the weighted sum of the `columns`' variances.
+    """The fields of a result, for the sum of the `columns`' variances.
 
     The share `unexplained` of the variance may be anyone's. `is_flat` says that there is no variance to share.
     Of `study`, only the inputs are read.
     """
     if (law := study.joint_law) is None:
         return {}
-    scales = np.sqrt(np.broadcast_to(weights, len(columns)))
-    scales = scales / (max(np.ptp(fitted.predicted) for fitted in columns) or 1)  # so that no square overflows
+    scale = 1 / (max(np.ptp(fitted.predicted) for fitted in columns) or 1)  # so that no square overflows
 
     def function(positions: Floats) -> Floats:
-        return np.column_stack([fitted.function.predict(positions) for fitted in columns]) * scales
+        return np.column_stack([fitted.function.predict(positions) for fitted in columns]) * scale
 
     table = np.full((3, len(KINDS), len(study.laws) + len(groups)), np.nan)
     if not is_flat:
         effects = joint_effects(law, function, list(groups.values()))
         points, slopes = effects.points[:_POINTS], effects.slopes[:_POINTS]
         doubt, missed = _doubt_of_margins(law, study, function, points, slopes), 0.0
-        for c, (fitted, scale) in enumerate(zip(columns, scales, strict=True)):
+        for c, fitted in enumerate(columns):
             root = scale * _error_root(fitted, points)
             doubt += np.sum(np.tensordot(root, slopes[:, c] / len(points), 1) ** 2, axis=0)
             missed += root.var(axis=1).sum()
