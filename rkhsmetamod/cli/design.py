@@ -67,4 +67,4 @@ def design(
     tell_notes(table.notes)
     if guessed := [name for name in names if declared.laws.get(name) is None]:
         tell("Note", f"The ranges of {some(guessed, 12)} were taken from the runs. --inputs declares them.")
-    write_csv(make_design(declared.laws_of(names), count, X, y, random_state=random_state), to)
+    write_csv(make_design(dict.fromkeys(names) | declared.laws_of(names), count, X, y, random_state=random_state), to)

@@ -98,7 +98,8 @@ def _region_of(inputs: Any, X: Any) -> Region:
     laws = read_inputs(inputs, names)
     if unknown := [a for a, law in enumerate(laws) if not isinstance(law, InputLaw)]:
         left_out = [names[a] for a in unknown if laws[a] is None]
-        if isinstance(inputs, Mapping) and 0 < len(left_out) < len(inputs):
+        is_partial = isinstance(inputs, Mapping) and 0 < len(left_out) < len(inputs)
+        if is_partial and (left_out := [name for name in left_out if name not in inputs]):
             warn(
                 f"inputs does not name {some(left_out)}, so the new runs get values for it as for an input. If it is "
                 "a result or a label, leave it out of X; if it is an input, give its law."

@@ -45,6 +45,7 @@ def test_from_a_design_to_more_runs_and_to_the_next_one(command):
     more, notes = command("design runs.csv --inputs inputs.toml -o y --count 3")
     assert read(more).to_dict() == design(INPUTS, 3, X, y).to_dict()
     assert "Not taken as inputs: note" in notes
+    assert "does not name" not in command("design runs.csv --inputs inputs.toml -o y --columns note -n 3")[1]
     assert "taken from the runs" in command("design runs.csv -o y --ignore note -n 3")[1]
 
     chosen, notes = command("suggest runs.csv --inputs inputs.toml -o y -n 2")
