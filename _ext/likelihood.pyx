@@ -1,8 +1,8 @@
 """The dense algebra of a Gaussian likelihood, without the GIL. Matrices are read by their lower triangles."""
 
 from libc.math cimport fabs, log
-from scipy.linalg.cython_blas cimport dscal, dsyrk, dtrsm
-from scipy.linalg.cython_lapack cimport dgeqr2, dorg2r, dpotrf, dpotri, dpotrs
+from scipy.linalg.cython_blas cimport ddot, dscal, dsyrk, dtrmm, dtrsm
+from scipy.linalg.cython_lapack cimport dgeqr2, dlauum, dorg2r, dpotrf, dpotrs, dtrti2
 
 import numpy as np
 
@@ -33,7 +33,8 @@ def restricted_likelihood(double[:, ::1] matrix, const double[:, ::1] sides):
             dorg2r(&n, &p, &p, &whitened[0, 0], &n, &work[0, 0], &work[1, 0], &info)
             dscal(&n, &residual, &whitened[p - 1, 0], &unit)
             dtrsm(b"L", b"U", b"N", b"N", &n, &p, &one, factor, &n, &whitened[0, 0], &n)
-            dpotri(b"U", &n, factor, &n, &info)
+            invert_triangle(n, factor, n)
+            dlauum(b"U", &n, factor, &n, &info)
             dsyrk(b"U", b"N", &n, &p, &minus_one, &whitened[0, 0], &n, &one, factor, &n)
     return np.nan if info else value
 
@@ -53,21 +54,42 @@ def solve_shifted(const double[:, ::1] matrix, double shift, const double[::1] s
     return None if info else result
 
 
-def invert_shifted(const double[:, ::1] matrix, double shift):
-    """(matrix + shift I)^-1, or None if that is not positive definite."""
-    cdef int i, j, info, n = matrix.shape[0]
-    result = np.array(matrix)
-    cdef double[:, ::1] factor = result
-    if matrix.shape[1] != n or n == 0:
-        raise ValueError("the matrix must be square")
+def inverse_forms(const double[:, ::1] matrix, double shift, const double[:, ::1] rows=None):
+    """r (matrix + shift I)^-1 r' for each of `rows`, or else that inverse's diagonal. None if it is not definite."""
+    cdef int i, info, length, unit = 1, n = matrix.shape[0], count = n if rows is None else rows.shape[0]
+    cdef double one = 1
+    if matrix.shape[1] != n or not (n and count) or (rows is not None and rows.shape[1] != n):
+        raise ValueError("the matrix must be square, and as wide as the rows")
+    cdef double[:, ::1] factor = np.array(matrix), whitened = None if rows is None else np.array(rows)
+    result = np.empty(count)
+    cdef double[::1] out = result
     with nogil:
         info = factorise(factor, shift)
         if not info:
-            dpotri(b"U", &n, &factor[0, 0], &n, &info)
-            for i in range(n):
-                for j in range(i):
-                    factor[j, i] = factor[i, j]
+            invert_triangle(n, &factor[0, 0], n)
+            if whitened is None:
+                for i in range(n):
+                    length = n - i
+                    out[i] = ddot(&length, &factor[i, i], &n, &factor[i, i], &n)
+            else:
+                dtrmm(b"L", b"U", b"T", b"N", &n, &count, &one, &factor[0, 0], &n, &whitened[0, 0], &n)
+                for i in range(count):
+                    out[i] = ddot(&n, &whitened[i, 0], &unit, &whitened[i, 0], &unit)
     return None if info else result
+
+
+cdef void invert_triangle(int n, double* upper, int stride) noexcept nogil:
+    """By halves, with products alone. At a few hundred rows, OpenBLAS's own dtrtri takes three times as long."""
+    cdef int info, first = n // 16 * 8, second = n - first
+    cdef double one = 1, minus_one = -1
+    cdef double* corner = upper + <Py_ssize_t>first * stride
+    if n <= 24:
+        dtrti2(b"U", b"N", &n, upper, &stride, &info)
+        return
+    invert_triangle(first, upper, stride)
+    invert_triangle(second, corner + first, stride)
+    dtrmm(b"L", b"U", b"N", b"N", &first, &second, &minus_one, upper, &stride, corner, &stride)
+    dtrmm(b"R", b"U", b"N", b"N", &first, &second, &one, corner + first, &stride, corner, &stride)
 
 
 cdef int factorise(double[:, ::1] matrix, double shift) noexcept nogil:

@@ -7,11 +7,12 @@ tuning, and an input that does not matter fades out.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._ext.likelihood import invert_shifted, solve_shifted
+from rkhsmetamod._ext.likelihood import inverse_forms, solve_shifted
 from rkhsmetamod._ext.network import Layers
 from rkhsmetamod._threads import stop_if_cancelled, threads
 from rkhsmetamod.space.inputs.coordinates import Coordinates
@@ -42,11 +43,17 @@ class Targets:
     def __getitem__(self, rows: Indices | slice) -> "Targets":
         return Targets(self.y[rows], self.sides[rows], self.noises[rows])
 
-    def misfit(self, values: Floats, noise: float) -> tuple[Floats, Floats]:
-        """The weighted residuals, and their weights."""
+    def misfit(self, values: Floats, noise: float) -> tuple[Floats, Floats | None]:
+        """The weighted residuals; and their weights, unless all are 1."""
         residuals = self.y - values
+        if self._is_plain:
+            return residuals, None
         weights = np.where(self.sides * residuals >= 0, np.sqrt(noise / (noise + self.noises)), 0.0)
         return weights * residuals, weights
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        return not (self.sides.any() or self.noises.any())
 
 
 def fit_network(
@@ -123,16 +130,18 @@ class _Linearised:
             chunk = np.ascontiguousarray(inputs[:, start : start + width])
             self.slopes = slopes = np.empty((len(scales), chunk.shape[1]))
             values = training.layers.jacobian(training.weights, chunk, scales, slopes, threads())
-            self.residuals, weights = targets[start : start + width].misfit(values, training.noise)
-            if (weights != 1).any():
+            chosen = targets if width >= n else targets[start : start + width]
+            self.residuals, weights = chosen.misfit(values, training.noise)
+            if weights is not None:
                 slopes *= weights
             self.squares += float(self.residuals @ self.residuals)
-            self.n_active += int(np.count_nonzero(weights))
+            self.n_active += len(values) if weights is None else int(np.count_nonzero(weights))
             if not start:
                 self.gram, self.pull = slopes.T @ slopes if self.is_dual else slopes @ slopes.T, np.zeros(len(scales))
             elif start < steering:
                 self.gram += slopes @ slopes.T
-            self.pull += slopes @ self.residuals
+            if not self.is_dual:
+                self.pull += slopes @ self.residuals
         if n > steering:
             self.gram *= n / steering
 
@@ -147,8 +156,6 @@ class _Linearised:
     def determined(self, noise: float) -> Floats:
         """How far the runs, and not the prior, settle each weight: from 0 to 1."""
         noise += 1e-13 * self.gram.trace()  # rounding must not leave it singular
-        inverse = invert_shifted(self.gram, noise)
-        assert inverse is not None
-        if self.is_dual:
-            return np.clip(np.einsum("wi,wi->w", self.slopes @ inverse, self.slopes), 0, 1)
-        return np.clip(1 - noise * inverse.diagonal(), 0, 1)
+        forms = inverse_forms(self.gram, noise, self.slopes if self.is_dual else None)
+        assert forms is not None
+        return np.clip(forms if self.is_dual else 1 - noise * forms, 0, 1)

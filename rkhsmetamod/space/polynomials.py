@@ -44,11 +44,12 @@ class Polynomials(Saved, tag="polynomials"):
     def degrees(self) -> Indices:
         return np.arange(len(self.shifts) + 1)
 
-    def values(self, positions: Floats) -> Floats:
+    def values(self, positions: Floats, highest: int = _MAX_DEGREE) -> Floats:
         """A row for each degree."""
-        values = np.ones((len(self.shifts) + 1, len(positions)))
-        for k, (shift, scale) in enumerate(zip(self.shifts, self.scales, strict=True)):
-            values[k + 1] = ((positions - shift) * values[k] - (self.scales[k - 1] * values[k - 1] if k else 0)) / scale
+        shifts, scales = self.shifts[:highest].tolist(), self.scales.tolist()
+        values, positions = np.ones((len(shifts) + 1, len(positions))), np.ascontiguousarray(positions)
+        for k, shift in enumerate(shifts):
+            values[k + 1] = ((positions - shift) * values[k] - (scales[k - 1] * values[k - 1] if k else 0)) / scales[k]
         return values
 
 
@@ -70,8 +71,8 @@ class Contrasts(Saved, tag="contrasts"):
     def degrees(self) -> Indices:
         return np.minimum(np.arange(len(self.table)), 1)
 
-    def values(self, positions: Floats) -> Floats:
-        return self.table[:, positions.astype(np.intp)]
+    def values(self, positions: Floats, highest: int = _MAX_DEGREE) -> Floats:
+        return self.table[: highest + 1, positions.astype(np.intp)]
 
 
 Basis = Polynomials | Contrasts
@@ -128,5 +129,5 @@ class Trend(Saved, tag="trend"):
         for basis, degrees, column in zip(self.polynomials, self.degrees.T, positions.T, strict=True):
             used = np.flatnonzero(degrees)
             if len(used):
-                values[used] *= basis.values(column)[degrees[used]]
+                values[used] *= basis.values(column, degrees.max())[degrees[used]]
         return values.T

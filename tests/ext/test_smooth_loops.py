@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from rkhsmetamod._ext.anova import AnovaKernel, anova_matrix
 from rkhsmetamod._ext.gram import FAMILIES, kernel_matrix
+from rkhsmetamod._ext.likelihood import inverse_forms
 from rkhsmetamod._ext.network import Layers
 from rkhsmetamod._ext.radial import radial_matrices, radial_sums
 from rkhsmetamod.solver.kriging.ridges import RadialProblem
@@ -63,6 +64,16 @@ def test_the_radial_kernel(n):
     wanted = (1 + r + r**2 / 3) * np.exp(-r)
     assert_allclose(radial_matrices(points, centres)[0], wanted, atol=1e-14)
     assert_allclose(radial_sums(points, centres, weights, 2), wanted @ weights, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 24, 25, 31, 32, 49, 130])
+def test_forms_of_an_inverse(n):
+    rng = np.random.default_rng(n)
+    root, rows = rng.standard_normal((n, n)), rng.standard_normal((5, n))
+    inverse = np.linalg.inv(root @ root.T + 0.1 * np.eye(n))
+    assert_allclose(inverse_forms(root @ root.T, 0.1), inverse.diagonal())
+    assert_allclose(inverse_forms(root @ root.T, 0.1, rows), np.diag(rows @ inverse @ rows.T))
+    assert inverse_forms(-root @ root.T, 0.0) is None
 
 
 def test_the_gradient_in_learnt_coordinates():

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import log
+from functools import lru_cache
+from math import isfinite, log
 
 import numpy as np
 
@@ -33,10 +34,13 @@ _HOPELESS = 1e30  # a prior variance that only a wild trial step reaches; with m
 
 def hyperparameters(logs: Floats) -> Hyperparameters:
     """From the logarithms of the lengths, main and shared variances, coupling and noise."""
-    values = np.exp(logs)
-    lengths, main, shared = values[:-2].reshape(3, -1)
-    given = Hyperparameters(lengths, main, shared, float(values[-2]), float(values[-1]))
+    given = _without_floor(logs)
     return replace(given, noise=given.noise + _FLOOR * min(given.interaction_variance, _HOPELESS) ** 2)
+
+
+def _without_floor(logs: Floats) -> Hyperparameters:
+    values, d = np.exp(logs), len(logs) // 3
+    return Hyperparameters(values[:d], values[d : 2 * d], values[2 * d : -2], values.item(-2), values.item(-1))
 
 
 class Likelihood:
@@ -61,49 +65,58 @@ class Likelihood:
         nodes, weights = np.zeros((2, len(rules), max(len(rule.nodes) for rule in rules)))
         for a, rule in enumerate(rules):
             nodes[a, : len(rule.nodes)], weights[a, : len(rule.nodes)] = rule.nodes, rule.weights
-        self.noises = noises
+        self.noises, self._known = noises, 0.0 if noises is None else noises
         codes = np.array([FAMILIES[family] for family in families], dtype=np.intc)
         self.kernel = AnovaKernel(codes, np.ascontiguousarray(positions.T), nodes, weights)
         self.d, self.sides = len(rules), np.ascontiguousarray(np.column_stack([trend, y]).T)
 
     def __call__(self, logs: Floats) -> tuple[float, Floats]:
         """Minus the log likelihood, and its gradient."""
-        parameters = hyperparameters(logs)
-        if not parameters.interaction_variance < _HOPELESS:
+        given = _without_floor(logs)
+        if not (size := given.interaction_variance) < _HOPELESS:
             return 1e10, np.zeros(len(logs))
-        matrix = self.kernel.matrix(parameters.lengths, parameters.main, parameters.shared, parameters.coupling)
+        matrix = self.kernel.matrix(given.lengths, given.main, given.shared, given.coupling)
         diagonal = matrix.ravel()[:: len(matrix) + 1]
-        diagonal += parameters.noise + _JITTER * diagonal.max() + (0 if self.noises is None else self.noises)
-        value = restricted_likelihood(matrix, self.sides)
-        if not np.isfinite(value):
+        diagonal += given.noise + _FLOOR * size**2 + _JITTER * diagonal.max() + self._known
+        if not isfinite(value := restricted_likelihood(matrix, self.sides)):
             return 1e10, np.zeros(len(logs))
-        outer = matrix
-        gradient = np.append(self.kernel.gradient(outer), np.exp(logs[-1]) * np.trace(outer))
-        size, totals = parameters.interaction_variance, parameters.interaction_totals
-        gradient[2 * self.d : -1] += 2 * _FLOOR * size * np.trace(outer) * np.append(totals, totals.sum() - size)
-        return float(value), gradient / 2
+        gradient, trace, totals = np.empty(len(logs)), float(diagonal.sum()), given.interaction_totals
+        gradient[:-1], gradient[-1], by_floor = (
+            self.kernel.gradient(matrix),
+            given.noise * trace,
+            2 * _FLOOR * size * trace,
+        )
+        gradient[2 * self.d : -2] += by_floor * totals
+        gradient[-2] += by_floor * (totals.sum() - size)
+        return value, gradient / 2
 
 
 def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
-    """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not."""
-    lengths, main, shared = logs[:-2].reshape(3, -1)
-    d, (common, apart) = len(lengths), _LENGTH_SPREADS
-    for_mean, by_mean = _student(lengths.mean(), common)
-    for_deviations, by_deviations = _student(lengths - lengths.mean(), apart)
-    for_gaps, by_gaps = _student(shared - main, 1.0)
-    by_lengths = by_deviations - by_deviations.mean() + by_mean / d
-    centres, spreads = np.array([*[_MAIN] * d, _COUPLING, _NOISE]).T
-    scores = (np.append(main, logs[-2:]) - centres) / spreads
-    sparse = _SPARSITY * np.exp(logs[d:-2] / 4)
-    value = for_mean + for_deviations + for_gaps + scores @ scores / 2 + sparse.sum()
-    gradient = np.concatenate([by_lengths, (scores / spreads)[:d] - by_gaps, by_gaps, (scores / spreads)[d:]])
+    """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not.
+
+    Those priors are Student's with three degrees of freedom: firm where the data say little, and yielding where they
+    insist.
+    """
+    d = len(logs) // 3
+    centres, precisions, widths = _prior_tables(d)
+    mean, gaps = logs[:d].sum() / d, np.empty(2 * d + 1)
+    gaps[:d], gaps[d:-1], gaps[-1] = logs[:d] - mean, logs[2 * d : -2] - logs[d : 2 * d], mean
+    spreads, offsets, sparse = widths + gaps * gaps, logs - centres, _SPARSITY * np.exp(logs[d:-2] / 4)
+    pulls, gradient = 4 * gaps / spreads, precisions * offsets
+    value = 2 * np.log(spreads / widths).sum() + offsets @ gradient / 2 + sparse.sum()
+    gradient[:d] = pulls[:d] + (pulls[-1] - pulls[:d].sum()) / d
+    gradient[d : 2 * d] -= pulls[d:-1]
+    gradient[2 * d : -2] = pulls[d:-1]
     gradient[d:-2] += sparse / 4
     return float(value), gradient
 
 
-def _student(values: Floats, scale: float) -> tuple[float, Floats]:
-    """Three degrees of freedom: firm where the data say little, and yielding where they insist."""
-    return 2 * float(np.log1p((values / scale) ** 2 / 3).sum()), 4 * values / (3 * scale**2 + values**2)
+@lru_cache(maxsize=16)
+def _prior_tables(d: int) -> tuple[Floats, Floats, Floats]:
+    """Each logarithm's normal prior, by centre and precision; and three times the square of each Student's scale."""
+    centres, spreads = np.array([*[(0, np.inf)] * d, *[_MAIN] * d, *[(0, np.inf)] * d, _COUPLING, _NOISE]).T
+    common, apart = _LENGTH_SPREADS
+    return centres.copy(), spreads**-2, 3 * np.repeat([apart, 1, common], [d, d, 1]) ** 2
 
 
 def default_start(d: int, variance: float = 1.0) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import log
+from math import isfinite, log
 
 import numpy as np
 
@@ -60,26 +60,34 @@ class RadialProblem:
 
     def cost(self, extra: int) -> Callable[[Floats], tuple[float, Floats]]:
         """Minus the log posterior and its gradient, at points with so many coefficients of ridges."""
-        plain = self.coordinates.values(self.positions)
-        features, sides = cubics(plain), np.array([np.ones(len(self.y)), self.y])
-        centres, spreads = np.array([_VARIANCE, _NOISE, *[_RATE] * self._d, *[(0, 1)] * extra]).T
+        plain, owners, d, n = self.coordinates.values(self.positions), self.coordinates.owners, self._d, len(self.y)
+        features, sides = cubics(plain) * self._spreads[:, None], np.array([np.ones(n), self.y])
+        centres, spreads = np.array([_VARIANCE, _NOISE, *[_RATE] * d, *[(0, 1)] * extra]).T
+        # With a last row of ones, one product gives both the slopes' sums and their moments.
+        padded = np.ones((len(plain) + extra // len(features) + 1, n))
+        learnt = padded[:-1]
 
         def objective(point: Floats) -> tuple[float, Floats]:
-            warp, (variance, noise) = self._warp(point), np.exp(point[:2])
-            learnt = np.vstack([warp.rates[:, None] * plain, warp.ridges @ features])
+            sizes, scores = np.exp(point[: 2 + d]), (point - centres) / spreads
+            variance, noise, gradient = sizes.item(0), sizes.item(1), scores / spreads
+            np.multiply(sizes[2:][owners, None], plain, out=learnt[: len(plain)])
+            if extra:
+                learnt[len(plain) :] = point[2 + d :].reshape(-1, len(features)) @ features
             values, slopes = radial_matrices(np.ascontiguousarray(learnt.T), learnt, True)
             outer = variance * values
-            outer.flat[:: len(outer) + 1] += noise + self.noises + 1e-10 * variance
-            value, scores = restricted_likelihood(outer, sides), (point - centres) / spreads
-            if not np.isfinite(value):
+            diagonal = outer.ravel()[:: n + 1]
+            diagonal += self.noises + (noise + 1e-10 * variance)
+            if not isfinite(value := restricted_likelihood(outer, sides)):
                 return 1e10, np.zeros(len(point))
             slopes *= outer
-            by_learnt = variance * (learnt @ slopes + learnt @ slopes.T - learnt * (slopes.sum(0) + slopes.sum(1)))
-            by_rates = np.bincount(self.coordinates.owners, np.einsum("ci,ci->c", by_learnt, learnt)[: len(plain)])
-            by_ridges = by_learnt[len(plain) :] @ features.T * self._spreads
-            trace = outer.trace() / 2
-            gradient = np.r_[variance * (np.vdot(outer, values) - trace), noise * trace, by_rates, by_ridges.ravel()]
-            return value + scores @ scores / 2, gradient + scores / spreads
+            moments, trace = padded @ slopes + padded @ slopes.T, float(diagonal.sum()) / 2
+            by_learnt = variance * (moments[:-1] - learnt * moments[-1])
+            gradient[0] += variance * (np.vdot(outer, values) - trace)
+            gradient[1] += noise * trace
+            gradient[2 : 2 + d] += np.bincount(owners, (by_learnt * learnt)[: len(plain)].sum(axis=1))
+            if extra:
+                gradient[2 + d :] += (by_learnt[len(plain) :] @ features.T).ravel()
+            return value + scores @ scores / 2, gradient
 
         return objective
 
