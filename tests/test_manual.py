@@ -47,10 +47,13 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             assert len(read_declared("laws", []).laws) == len(text.splitlines())
 
 
-@pytest.mark.parametrize("name", [name for name in rkhsmetamod.__all__ if ">>>" in getattr(rkhsmetamod, name).__doc__])
-def test_the_docstrings_examples(name):
+@pytest.mark.parametrize("name", rkhsmetamod.__all__)
+def test_the_docstrings_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(getattr(rkhsmetamod, name).__doc__, {}, name, None, 0)
+    assert any(line.want for line in example.examples)
     assert doctest.DocTestRunner().run(example).failed == 0
+    assert "References" in example.docstring or name in ("load", "read_r", "save")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

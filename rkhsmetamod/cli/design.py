@@ -36,10 +36,9 @@ def design(
       rkhsmetamod design --inputs inputs.toml --count 60 --to runs.csv
       rkhsmetamod design runs.csv --inputs inputs.toml --output stress --count 30 --to more.csv
     """
-    from rkhsmetamod.io.tables.inputs_file import read_declared
     from rkhsmetamod.sequential.design import design as make_design
 
-    from .study import declared_for, input_columns, inputs_frame
+    from .study import declared_for, declared_in, input_columns, inputs_frame
 
     check_targets([to], [runs, inputs])
     if to and to.exists():
@@ -49,9 +48,7 @@ def design(
             raise ValueError("give the inputs' ranges with --inputs, or a table of runs to add to")
         if output or columns or ignore or missing:
             raise ValueError("--output, --columns, --ignore and --missing describe RUNS, which was not given")
-        laws = read_declared(inputs, notes := list[str]()).laws
-        tell_notes(f"{inputs.name}: {note}" for note in notes)
-        write_csv(make_design(laws, count, random_state=random_state), to)
+        write_csv(make_design(declared_in(inputs).laws, count, random_state=random_state), to)
         return
 
     table = open_table(runs, sheet, encoding, decimal)

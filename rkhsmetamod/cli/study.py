@@ -17,6 +17,8 @@ from rkhsmetamod.io.tables.text import find_name, loose, tidy
 from rkhsmetamod.space.inputs.copies import copies_of
 from rkhsmetamod.space.inputs.declared import holds_labels
 
+from .terminal import tell_notes
+
 _MOST_COLUMNS = 2000
 
 
@@ -101,6 +103,13 @@ def _variance(table: Table, text: str) -> str | float:
     with suppress(ValueError):
         return one_column(table, text, "") if table.has(text) else float(text)
     return one_column(table, text, "--noise-variance")
+
+
+def declared_in(path: Path) -> Declared:
+    """What the file of `--inputs` declares, where there is no table. Its notes are told at once."""
+    declared = read_declared(path, notes := list[str]())
+    tell_notes(f"{path.name}: {note}" for note in notes)
+    return declared
 
 
 def declared_for(table: Table, path: Path | None) -> Declared:

@@ -134,15 +134,15 @@ def _ranges(inputs: Path | None, belief: Belief, has_columns: bool) -> tuple[Dec
     """What `--inputs` declares, and a table with no rows that has the inputs' names and types."""
     import pandas as pd
 
-    from rkhsmetamod.io.tables.inputs_file import read_declared
     from rkhsmetamod.sequential.region import Region
+
+    from .study import declared_in
 
     if inputs is None:
         raise ValueError("give the settings that may be run: a table with --candidates, or ranges with --inputs")
     if belief != "auto" or has_columns:
         raise ValueError("--belief, --columns and --ignore need --candidates")
-    declared = read_declared(inputs, notes := list[str]())
-    tell_notes(f"{inputs.name}: {note}" for note in notes)
+    declared = declared_in(inputs)
     types = {law.name: object if law.levels else float for law in Region.declared(declared.laws).laws}
     return declared, pd.DataFrame(columns=list(types)).astype(types)
 

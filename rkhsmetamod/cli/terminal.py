@@ -43,6 +43,8 @@ def write_csv(table: "pd.DataFrame", target: Path | None) -> None:
         return
     with replacing(target) as file:
         file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark to see UTF-8
+    if target.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        tell("Warning", f"{target} holds CSV, which a spreadsheet refuses under that name. Rename it to end in .csv.")
 
 
 def _inert(cell: object) -> object:

@@ -40,6 +40,21 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
     -------
     pandas.DataFrame
         It has a row for each gamma and a column for each mu.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import PredErr, RKHSMetMod
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> res = RKHSMetMod(Y[:30], X[:30], "matern", 2, gamma=0, frc=[2, 1000])
+    >>> errors = PredErr(X[:30], X[30:], Y[30:], [model["mu"] for model in res], 0, res, "matern", 2)
+    >>> (errors.to_numpy() < 0.001).tolist()
+    [[False, True]]
     """
     mus, gammas = arguments.bounded(mu, "mu", zero=True), arguments.bounded(gamma, "gamma", zero=True)
     fits = read_fits(res, "res")
@@ -65,6 +80,19 @@ def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) ->
         A list of models.
     Err
         Their errors, from `PredErr`. None will do if there is one model.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSMetMod, prediction
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> res = RKHSMetMod(X[:, 0] + 2 * X[:, 1], X, "matern", 2, gamma=0, frc=1000)
+    >>> prediction(X, [[0.5, 0.25, 0.9]], "matern", 2, res, None).round(1).tolist()
+    [1.0]
     """
     fits = read_fits(res, "res")
     if Err is None and len(fits) > 1:
@@ -87,6 +115,20 @@ def SI_emp(res: Any, ErrPred: Any = None) -> pd.Series | list[pd.Series]:
     -------
     pandas.Series or list
         The best model's indices by group name; without `ErrPred`, a list of every model's.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSMetMod, SI_emp
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> (indices,) = SI_emp(RKHSMetMod(Y, X, "matern", 1, gamma=0, frc=1000))
+    >>> indices.round(1).to_dict()
+    {'v1.': 0.2, 'v2.': 0.8, 'v3.': 0.0}
     """
     fits = read_fits(res, "res")
     if ErrPred is None:
@@ -110,7 +152,7 @@ def _indices(fit: Fit) -> pd.Series:
     active, variances = terms.any(axis=1), np.zeros(len(terms))
     variances[active] = terms[active].var(axis=1)
     if not variances.any():
-        warn(f"{fit.name} is empty, so its Sobol indices are all zero")
+        warn(f"{fit.name} is empty, so its Sobol indices are all zero. Fit with a smaller mu, or a larger frc.")
     return pd.Series(variances / (variances.sum() or 1), index=fit.group_names)
 
 
@@ -162,4 +204,4 @@ def _check_origin(fit: Fit, train: Sample, group: Group, theta: Floats, term: Fl
     if theta[rows].any():
         residual -= theta[rows] * max(0.0, float(residual @ theta[rows])) / (theta[rows] @ theta[rows])
     if np.sqrt(np.mean(residual**2)) > 0.02 * np.sqrt(np.mean(term**2)):
-        warn(f"{fit.name} was not fitted with this X and kernel: they do not reproduce its fit.v")
+        warn(f"{fit.name} was not fitted with this X and kernel: they do not reproduce its fit.v. Pass its own.")

@@ -27,6 +27,21 @@ def mu_max(Y: Any, matZ: Any) -> float:
         The n responses.
     matZ
         ``Kv["kv"]``, from `calc_Kv`.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSgrplasso, calc_Kv, mu_max
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> Kv = calc_Kv(X, "matern", 2, verbose=False)
+    >>> top = mu_max(Y, Kv["kv"])
+    >>> [RKHSgrplasso(Y, Kv, factor * top)["Nsupp"] for factor in (1.01, 0.99)]
+    [[], ['v2.']]
     """
     grams, _ = read_spectra(matZ, "matZ")
     return Problem(Y, grams, [], "matZ").mu_max()
@@ -54,6 +69,20 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
     dict
         It has ``intercept``, ``teta``, ``fit.v``, ``fitted``, ``Norm.H``, ``supp`` (counting from 1), ``Nsupp``,
         ``SCR``, ``crit``, ``MaxIter``, ``convergence``, ``RelDiffCrit`` and ``RelDiffPar``.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSgrplasso, calc_Kv
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> Kv = calc_Kv(X, "matern", 2, verbose=False)
+    >>> RKHSgrplasso(Y, Kv, 0.01)["Nsupp"]
+    ['v1.', 'v2.']
     """
     mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
     problem = Problem(Y, *read_kv(Kv), "Kv", verbose)
@@ -96,6 +125,22 @@ def pen_MetMod(
     -------
     list
         Mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSgrplasso, calc_Kv, pen_MetMod
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> Kv = calc_Kv(X, "matern", 2, verbose=False)
+    >>> start = RKHSgrplasso(Y, Kv, 0.01)
+    >>> res = pen_MetMod(Y, Kv, [0.01, 0.8], [0.01 / 40**0.5], [start], 0, 0)
+    >>> [model["Meta-Model"]["Nsupp"] for model in res]
+    [['v1.', 'v2.'], ['v2.']]
     """
     gammas, mus = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(mu, "mu", zero=False)
     max_iter, second_step = arguments.whole(maxIter, "maxIter", zero=True), arguments.flag(calcStwo, "calcStwo")
@@ -139,12 +184,27 @@ def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, ver
     list
         Mappings with ``mu``, ``gamma`` and ``Meta-Model``, gamma varying fastest. As in R, ``mu`` is mu_g where gamma
         is 0, and mu_g / sqrt(n) elsewhere.
+
+    References
+    ----------
+    H. Kamari, S. Huet and M.-L. Taupin (2019), *RKHSMetaMod: an R package to estimate the Hoeffding decomposition of
+    an unknown function by solving RKHS ridge group sparse optimization problem*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSMetMod
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> res = RKHSMetMod(Y, X, "matern", 2, gamma=0, frc=[2, 100])
+    >>> [model["Meta-Model"]["Nsupp"] for model in res]
+    [['v2.'], ['v1.', 'v2.']]
     """
     gammas, divisors = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(frc, "frc", zero=False)
     problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas) * len(divisors))
     top = problem.mu_max()
     if top == 0:
-        warn("Y is constant, so every model is empty")
+        warn("Y is constant, so every model is empty. Check that Y is the right column.")
     models = []
     for mu_g in (top / divisors).tolist():
         models += problem.models_at(mu_g, problem.lasso(mu_g), gammas)
@@ -171,6 +231,20 @@ def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
     dict
         It has ``mus`` and ``qs``, the penalties tried and their numbers of groups, and ``mu`` and ``res``, the last
         penalty and its fit. If no penalty gives `q` groups, it raises ValueError.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import calc_Kv, grplasso_q
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> Kv = calc_Kv(X, "matern", 2, verbose=False)
+    >>> grplasso_q(Y, Kv, q=2, rat=100, Num=10)["res"]["Nsupp"]
+    ['v1.', 'v2.']
     """
     problem = Problem(Y, *read_kv(Kv), "Kv")
     mus, counts, progress = _search(problem, q, "q", rat, Num)
@@ -194,6 +268,20 @@ def RKHSMetMod_qmax(
     -------
     dict
         It has ``mus`` (divided by sqrt(n)), ``qs``, and ``MetaModel``, a list as from `RKHSMetMod`.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSMetMod_qmax
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Y = X[:, 0] + 2 * X[:, 1]
+    >>> res = RKHSMetMod_qmax(Y, X, "matern", 2, gamma=0, qmax=1, rat=100, Num=10)
+    >>> res["MetaModel"][0]["Meta-Model"]["Nsupp"]
+    ['v2.']
     """
     gammas = arguments.bounded(gamma, "gamma", zero=True)
     problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas))

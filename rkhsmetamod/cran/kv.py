@@ -103,6 +103,19 @@ def calc_Kv(
     -------
     dict
         It has ``kv``, which gives ``Evalues`` and ``Q`` by group name, and ``names.Grp``.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import calc_Kv
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> Kv = calc_Kv(X, "matern", 2, verbose=False)
+    >>> Kv["names.Grp"], Kv["kv"]["v1."]["Q"].shape
+    (['v1.', 'v2.', 'v3.', 'v1.2.', 'v1.3.', 'v2.3.'], (40, 40))
     """
     tol = arguments.scalar(tol, "tol", zero=True) * arguments.flag(correction, "correction")
     spectra = LazySpectra(kernel_grams(X, kernel, Dmax, tol))
@@ -116,7 +129,10 @@ def kernel_grams(X: Any, kernel: Any, Dmax: Any, correction: float = DEFAULT_COR
     groups = groups_of(design, arguments.whole(Dmax, "Dmax"))
     constant = np.flatnonzero(np.ptp(design, axis=0) == 0) + 1
     if len(constant):
-        warn(f"column(s) {some(constant)} of X are constant: terms in them cannot be told from others, or from noise")
+        warn(
+            f"column(s) {some(constant)} of X are constant: terms in them cannot be told from others, or from noise. "
+            "Leave them out of X."
+        )
     with engine():
         return KernelGrams(sample_of(design, kernel), groups, correction)
 

@@ -34,6 +34,16 @@ def read_r(path: FilePath) -> Any:
         The object that ``saveRDS`` wrote, or a mapping from names to the objects that ``save`` wrote. Named lists
         become mappings, and what has names or dimnames becomes a pandas object. Functions, environments and the like
         become None, with a warning.
+
+    Examples
+    --------
+    After ``saveRDS(c(0.5, 2), "values.rds")`` in R, or the same from Python:
+
+    >>> import numpy as np, rdata
+    >>> from rkhsmetamod import read_r
+    >>> rdata.write_rds("values.rds", np.array([0.5, 2]))
+    >>> read_r("values.rds").tolist()
+    [0.5, 2.0]
     """
     from rdata import parser
 
@@ -51,7 +61,10 @@ def read_r(path: FilePath) -> Any:
     reader = _Reader(parsed)
     value = reader.convert(parsed.object, "the file's object")
     if reader.skipped:
-        warn(f"{path}: only data can be read without R, so None stands for {some(reader.skipped)}")
+        warn(
+            f"{path}: only data can be read without R, so None stands for {some(reader.skipped)}. "
+            "To use those, open the file in R."
+        )
     return value
 
 

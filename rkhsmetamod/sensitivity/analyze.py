@@ -44,6 +44,7 @@ from .tables import tabulate
 _POOR_Q2 = 0.8
 _POOR_OUTCOME_Q2 = 0.5  # a sharp boundary between pass and fail costs much of Q2, however well it is placed
 _KEPT_RUNS = 1000
+_IF_CONSTANT = "Check that the simulator received the inputs, or widen their ranges"
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,20 @@ def analyze(
     -------
     Analysis, CurveAnalysis or dict
         For several outputs, each one's result by its name.
+
+    References
+    ----------
+    I. M. Sobol' (2001), Mathematics and Computers in Simulation 55, for the indices.
+    A. B. Owen (2014), SIAM/ASA Journal on Uncertainty Quantification 2, for Shapley effects.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import analyze
+    >>> X = np.random.default_rng(0).random((20, 3))
+    >>> result = analyze(X, X[:, 0] + 2 * X[:, 1], inputs=(0, 1))
+    >>> result.indices["ST"].round(2).to_dict()
+    {'x1': 0.2, 'x2': 0.8, 'x3': 0.0}
     """
     check_method(method)
     X, y, groups, noise_variance = in_memory(X, y, groups, noise_variance)
@@ -218,7 +233,10 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
     X, y, dropped = request.X[output.usable], output.values, int(np.sum(~output.usable))
     with collecting() as notes:
         if dropped:
-            warn(f"{dropped} run(s) that failed or have a missing value were left out; {len(y)} are used.")
+            warn(
+                f"{dropped} run(s) that failed or have a missing value were left out; {len(y)} are used. If runs fail "
+                "in one part of the ranges, narrow the ranges to exclude it."
+            )
         laws, positions, ties, joint, remarks = shared[output.usable.tobytes()]
         notes += remarks
         groups = None if request.groups is None else request.groups[output.usable]
@@ -240,7 +258,7 @@ def _of_numbers(request: _Request, study: Study, output: Output) -> dict[str, An
     fitted, y = fit_method(request.method, study, request.n_jobs, request.verbose), study.y
     if rounding.is_constant(y.min(), y.max()):
         q2 = np.nan
-        warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked.")
+        warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked. {_IF_CONSTANT}.")
     else:
         q2 = float(1 - np.mean(((y - fitted.predicted) / np.ptp(y)) ** 2) / np.var(y / np.ptp(y)))
         for message in suspect_outputs(y, output.rows, fitted.predicted):
@@ -266,7 +284,7 @@ def _of_curves(request: _Request, study: Study, output: CurveOutput) -> dict[str
         warn(message)
     tables = tabulate_curves(fitted, output, study, request.input_groups, request.level)
     if np.isnan(tables["q2"]):
-        warn("Every run has the same curve, so no input can be ranked.")
+        warn(f"Every run has the same curve, so no input can be ranked. {_IF_CONSTANT}.")
     _check_fit(tables["q2"], output)
     return tables | {
         "model": model,

@@ -1,3 +1,3 @@
 """Remedies that several warnings share."""
 
-ADD_RUNS = "Add runs: design(inputs, n, X=X) places them"
+ADD_RUNS = "Add runs: design(inputs, n, X=X) places them, as does the command design"

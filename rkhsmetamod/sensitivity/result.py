@@ -69,6 +69,19 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
         with their intervals.
     dependent_groups : pandas.DataFrame or None
         The same for each named set of inputs.
+
+    References
+    ----------
+    Those of `analyze`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import analyze
+    >>> X = np.random.default_rng(0).random((20, 2))
+    >>> result = analyze(X, X[:, 0] * X[:, 1], inputs=(0, 1))
+    >>> result.terms["S"].round(2).sort_index().to_dict(), round(result.q2, 2)
+    ({'x1': 0.43, 'x1:x2': 0.14, 'x2': 0.43}, 1.0)
     """
 
     output: str

@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import BaseEstimator
-from support.problems import g_function, g_problem
+from support.problems import g_function
 
-from rkhsmetamod import KrigingRegressor, analyze
-from rkhsmetamod.models.metamodel import fitted_function
+from rkhsmetamod import analyze
 
 
 class Known(BaseEstimator):
@@ -71,13 +70,3 @@ def test_what_the_features_miss_is_still_shared_out():
 def test_effects_from_predictions_alone():
     effect = analysis(*CASES["ishigami"][:2]).effects["x2"]
     assert_allclose(effect["effect"], 7 * np.sin(effect["value"]) ** 2 - 3.5, atol=0.03)
-
-
-def test_conditioning_is_the_textbooks():
-    model = KrigingRegressor("matern52", inputs=(0, 1)).fit(*g_problem(40, 3))
-    function, (points, y) = fitted_function(model), g_problem(9, 3, seed=1)
-    mean, matrix = model.predict(points, return_cov=True)
-    gain = matrix[4:, :4] @ np.linalg.inv(matrix[:4, :4] + model.noise_variance_ * np.eye(4))
-    after = function.conditioned(points[:4], y[:4], model.noise_variance_)
-    assert_allclose(after.predict(points[4:]), mean[4:] + gain @ (y[:4] - mean[:4]), atol=1e-8)
-    assert_allclose(after.covariance(points[4:]), matrix[4:, 4:] - gain @ matrix[:4, 4:], atol=1e-8)

@@ -37,6 +37,13 @@ def save(obj: Any, path: FilePath) -> None:
         Or a list or dict of them. What the format cannot hold, such as a kernel given as a function, raises TypeError.
     path : str or path
         A file that is already there is replaced only once the new one is whole.
+
+    Examples
+    --------
+    >>> from rkhsmetamod import KrigingRegressor, load, save
+    >>> save({"lift": KrigingRegressor().fit([[0], [1], [2], [3]], [0, 2, 4, 6])}, "models.rkhs")
+    >>> list(load("models.rkhs"))
+    ['lift']
     """
     if isinstance(obj, str | Path):
         raise TypeError("save takes the object first, and then the path")
@@ -70,6 +77,13 @@ def load(path: FilePath) -> Any:
     """Read what `save` wrote to `path`. No code from the file is run.
 
     A damaged, foreign or newer file raises ValueError, and one too large for this machine MemoryError.
+
+    Examples
+    --------
+    >>> from rkhsmetamod import KrigingRegressor, load, save
+    >>> save(KrigingRegressor().fit([[0], [1], [2], [3]], [0, 2, 4, 6]), "model.rkhs")
+    >>> load("model.rkhs").predict([[1.5]]).round(1).tolist()
+    [3.0]
     """
     with Path(path).expanduser().open("rb") as file:
         return _loaded(file, path)

@@ -75,6 +75,19 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         and the chosen row. None if there was no choice. By default the errors are those on the selected inputs.
     inputs_, intercept_, terms_, term_variances_
         As for every metamodel. The last three are exact with "anova", and otherwise found from the predictions.
+
+    References
+    ----------
+    F. Bach (2009), *High-dimensional non-linear variable selection through hierarchical kernel learning*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import HierarchicalKernelRegressor
+    >>> X = np.random.default_rng(0).random((40, 4))
+    >>> y = X[:, 1] * X[:, 3] + np.random.default_rng(1).normal(0, 0.05, 40)
+    >>> HierarchicalKernelRegressor(cv=3).fit(X, y).selected_inputs_.tolist()
+    [1, 3]
     """
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
@@ -112,6 +125,19 @@ class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hie
     ----------
     classes_ : numpy.ndarray
         The two labels, in order.
+
+    References
+    ----------
+    F. Bach (2009), *High-dimensional non-linear variable selection through hierarchical kernel learning*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import HierarchicalKernelClassifier
+    >>> X = np.random.default_rng(0).random((40, 2))
+    >>> model = HierarchicalKernelClassifier(1e-3).fit(X, np.where(X[:, 0] > X[:, 1], "pass", "fail"))
+    >>> model.predict([[0.8, 0.2], [0.2, 0.8]]).tolist()
+    ['pass', 'fail']
     """
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:

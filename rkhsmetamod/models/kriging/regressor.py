@@ -61,6 +61,22 @@ class KrigingRegressor(GaussianModel, tag="kriging", version=2):
         part leaves out a tenth of the runs.
     n_iter_ : int
         The steps of the likelihood's optimiser.
+
+    References
+    ----------
+    I. Park (2021), *Lasso Kriging for efficiently selecting a global trend model*, Structural and Multidisciplinary
+    Optimization 64. M. Katzfuss, J. Guinness and E. Lawrence (2022), *Scaled Vecchia approximation for fast
+    computer-model emulation*, SIAM/ASA Journal on Uncertainty Quantification 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import KrigingRegressor
+    >>> X = np.random.default_rng(0).random((20, 2))
+    >>> model = KrigingRegressor(inputs=(0, 1)).fit(X, X[:, 0] * X[:, 1])
+    >>> mean, std = model.predict([[0.5, 0.8]], return_std=True)
+    >>> mean.round(2).tolist(), std.round(2).tolist()
+    ([0.4], [0.0])
     """
 
     _stored = "kernel_ length_scales_ trend_ loo_predictions_"

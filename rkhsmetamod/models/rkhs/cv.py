@@ -89,6 +89,19 @@ class RKHSRegressorCV(SparseAnova, tag="rkhs-cv", version=2):
         mean ``n_terms``.
     best_index_ : int
         The chosen row.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSRegressorCV
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> model = RKHSRegressorCV(mus=6, inputs=(0, 1)).fit(X, X[:, 0] + 2 * X[:, 1])
+    >>> model.predict([[0.5, 0.25, 0.9]]).round(1).tolist()
+    [1.0]
     """
 
     mus: Any = None

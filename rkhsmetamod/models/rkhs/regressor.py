@@ -62,6 +62,18 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
         term's kernel that the gap does not cover.
     n_iter_ : int
         The sweeps done.
+
+    References
+    ----------
+    Kamari, Huet and Taupin (2019); see `RKHSMetMod`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import RKHSRegressor
+    >>> X = np.random.default_rng(0).random((40, 3))
+    >>> RKHSRegressor(max_terms=2).fit(X, X[:, 0] + 2 * X[:, 1]).terms_
+    [('x1',), ('x2',)]
     """
 
     mu: float | None = None

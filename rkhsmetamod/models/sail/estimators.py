@@ -81,6 +81,19 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
         The factors that were used, by term.
     n_iter_ : int
         The sweeps done on all the rows.
+
+    References
+    ----------
+    S. R. Bhatnagar, Y. Yang and C. M. T. Greenwood (2018), *Sparse Additive Interaction Learning*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import SailRegressor
+    >>> X = np.random.default_rng(0).random((100, 3))
+    >>> y = 3 * X[:, 0] + np.sin(6 * X[:, 1]) * (1 + 4 * X[:, 0])
+    >>> SailRegressor(exposure=0, lambdas=20, max_terms=3).fit(X, y).terms_
+    [('x1',), ('x2',), ('x2', 'x1')]
     """
 
     def predict(self, X: Any) -> Floats:
@@ -104,6 +117,19 @@ class SailClassifier(BinaryClassifier, Sail, tag="sail-classifier"):
     ----------
     classes_ : numpy.ndarray
         The two labels, sorted.
+
+    References
+    ----------
+    S. R. Bhatnagar, Y. Yang and C. M. T. Greenwood (2018), *Sparse Additive Interaction Learning*.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import SailClassifier
+    >>> X = np.random.default_rng(0).random((100, 3))
+    >>> model = SailClassifier(exposure=0, lambdas=0.01, cv=False).fit(X, X[:, 0] + X[:, 1] > 1)
+    >>> model.predict([[0.8, 0.8, 0.5], [0.2, 0.2, 0.5]]).tolist()
+    [True, False]
     """
 
     def decision_function(self, X: Any) -> Floats:

@@ -96,7 +96,10 @@ class Features(Saved, tag="sail-features"):
             if exceeds(values.min(), values.max(), (basis.low - margin, basis.high + margin)):
                 value = values[np.abs(values - (basis.low + basis.high) / 2).argmax()]
                 span = show_range(basis.low, basis.high)
-                warn(f"{basis.name} reaches {value:.6g}, outside its training range {span}: the model extrapolates")
+                warn(
+                    f"{basis.name} reaches {value:.6g}, outside its training range {span}: the model extrapolates. "
+                    "Check the units, or add rows there."
+                )
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,10 @@ class Sail(Estimator):
             folds = search.folds(self.cv, X, groups) if has_choice and self.cv is not False else []
             self._features, design = search.recipe.fit(search.numbers)
             if not design.exposure.any():
-                warn(f"The exposure {self._features.exposure.name} is constant, so the model has main effects only")
+                warn(
+                    f"The exposure {self._features.exposure.name} is constant, so the model has main effects only. "
+                    "Name a column that varies as exposure."
+                )
             self.n_iter_ = 0
             self._tune(search, design, factors, folds, lambda done: advance(done / (1 + self.adaptive)))
             if self.adaptive:

@@ -51,5 +51,5 @@ def tie_warning(ties: list[list[str]], is_independent: bool) -> str:
         return f"{fact} The indices treat them as independent, and so rest on combinations never run. {ADD_RUNS}."
     return (
         f"{fact} Read the table of dependent inputs (result.dependent): the Sobol indices treat them as independent, "
-        f"and may mislead. If they are so in use, say dependence=False (--dependence none)."
+        "and may mislead. If they are independent in real use, say dependence=False (--dependence none)."
     )

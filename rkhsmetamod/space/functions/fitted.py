@@ -9,10 +9,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._state import Saved
-from rkhsmetamod.space.gaussian import Conditioning
 from rkhsmetamod.space.inputs.laws import InputLaw
-
-_JOINT_ROWS = 256  # conditioning forms their whole covariance matrix
 
 
 @dataclass(frozen=True)
@@ -100,10 +97,6 @@ class FittedFunction(Saved, ABC):
     def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> Draws:
         raise NotImplementedError
 
-    def conditioned(self, positions: Floats, y: Floats, noise: Floats | float) -> "FittedFunction":
-        """After more runs, whose errors have the variance `noise`, with the hyperparameters as they are."""
-        return _Conditioned(self, positions, y, noise)
-
     # Its Hoeffding decomposition, if it has terms. `with_terms` finds it for a function that has none.
 
     @property
@@ -137,33 +130,6 @@ class PosteriorAround(FittedFunction):
 
     def rest_within(self, inputs: Sequence[int]) -> float:
         return self.mean.rest_within(inputs)
-
-
-class _Conditioned(FittedFunction):
-    has_posterior = True
-
-    def __init__(self, prior: FittedFunction, positions: Floats, y: Floats, noise: Floats | float) -> None:
-        self.prior, self.positions, self.y, self.noise = prior, positions, y, noise
-        matrix = prior.covariance(positions)
-        jitter = 1e-12 * matrix.trace() + 1e-300  # exact runs must not round it to singular
-        matrix.flat[:: len(y) + 1] += noise + jitter
-        self._runs, self._surprises = Conditioning(matrix), y - prior.predict(positions)
-
-    def predict(self, positions: Floats) -> Floats:
-        changes = [self._update(chunk)[0] for chunk in split_rows(positions, _JOINT_ROWS)]
-        return self.prior.predict(positions) + np.concatenate(changes)
-
-    def variance(self, positions: Floats) -> Floats:
-        variances = [self.covariance(chunk).diagonal() for chunk in split_rows(positions, _JOINT_ROWS)]
-        return np.maximum(0, np.concatenate(variances))
-
-    def covariance(self, positions: Floats) -> Floats:
-        return self._update(positions)[1]
-
-    def _update(self, positions: Floats) -> tuple[Floats, Floats]:
-        n, joint = len(self.y), self.prior.covariance(np.vstack([self.positions, positions]))
-        change, learnt = self._runs.update(joint[:n, n:], self._surprises)
-        return change, joint[n:, n:] - learnt @ learnt.T
 
 
 def split_rows(positions: Floats, most: int = 4096) -> list[Floats]:

@@ -45,7 +45,7 @@ def encode(table: Any, laws: Laws, *, check_range: bool = False) -> Floats:
     for a, (law, column) in enumerate(zip(laws, columns, strict=True)):
         positions[:, a] = law.positions(column)
         if check_range and law.kind != "categorical" and len(column):
-            _warn_outside(law, column.min(), column.max(), "the model extrapolates there")
+            _warn_outside(law, column.min(), column.max(), "the model extrapolates there. Check the units, or add runs")
     return positions
 
 
@@ -77,7 +77,7 @@ def _law(name: str, declared: Declaration, summary: Summary, moments: Floats | N
             observed = show_range(summary.low, summary.high)
             raise ValueError(f"{name} is declared {declared.description}, but its values span {observed}")
         if not summary.is_text and not declared.inferred:
-            _warn_outside(declared, summary.low, summary.high, "check its law")
+            _warn_outside(declared, summary.low, summary.high, "check its units, or widen its law")
         return declared
     if summary.counts is None:
         assert moments is not None

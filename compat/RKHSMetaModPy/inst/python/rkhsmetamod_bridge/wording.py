@@ -8,6 +8,7 @@ _PHRASES = {
     "missing (NaN)": "missing (NA)",
     "dropna=True": "na.action = na.omit",
     "dependence=False (--dependence none)": "dependence = FALSE",
+    ", as does the command design": "",
     ", or False": ", or FALSE",
     "result.dependent": "result$dependent",
     ", or a scikit-learn regressor": "",
