@@ -58,7 +58,9 @@ def _draw_shares(
     shown = f"; the largest {len(table)} inputs" if len(table) < len(indices) else ""
     ax.set_xlabel(f"share of the variance of {label(output)}, with {100 * level:g}% intervals{shown}")
     ax.set(xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
-    ax.legend(frameon=False, loc="best")
+    is_crowded = table[f"{by}_high"].iloc[-2:].max() > 0.6 * ax.get_xlim()[1]  # the lower right corner is in use
+    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(names), "borderaxespad": 0}
+    ax.legend(frameon=False, **above if is_crowded else {"loc": "lower right"})
     return ax
 
 
