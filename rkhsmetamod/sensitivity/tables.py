@@ -61,10 +61,10 @@ def tabulate(fitted: Fitted, study: Study, groups: dict[str, Group], level: floa
             table["ST_low"] = np.maximum(table["ST_low"], table["S1_low"])
             table["ST_high"] = np.maximum(table["ST_high"], table["S1_high"])
             table *= np.nan if is_flat else 1
-    effects = {}
+    effects, (floor, ceiling) = {}, np.subtract(function.floor_and_ceiling(), function.terms.intercept)
     for a, (law, grid) in enumerate(zip(laws, grids, strict=True)):
         effect = main_effect(function, a, grids)
-        low, high = intervals.band(a, effect)
+        low, high = np.clip(intervals.band(a, effect), np.minimum(floor, effect), np.maximum(ceiling, effect))
         effects[law.name] = pd.DataFrame({"value": law.values(grid), "effect": effect, "low": low, "high": high})
     # A pair that is not listed may hold what either of its inputs may have in interactions.
     room = (indices["ST_high"] - indices["S1_low"]).to_numpy()

@@ -53,6 +53,8 @@ def test_pass_or_fail():
     assert chance.min() >= 0
     assert chance.max() <= 1
     assert wrong < 0.03
+    bands = result.model.intercept_ + pd.concat(result.effects.values())[["low", "high"]].to_numpy()
+    assert -0.01 < bands.min() < bands.max() < 1.01  # an effect is itself an estimate of a mean
     covers(result, *true_indices(simulate, 4))
 
 

@@ -58,6 +58,9 @@ class Embedded(FittedFunction, tag="embedded"):
         values = [self.function.predict(self.frame.inner(chunk)) for chunk in split_rows(positions)]
         return np.clip(self.units.shift + self.units.scale * np.concatenate(values), *self.units.limits)
 
+    def floor_and_ceiling(self) -> tuple[float, float]:
+        return self.units.limits
+
     def variance(self, positions: Floats) -> Floats:
         variances = [
             self.function.variance(self.frame.inner(chunk)) + np.sum(self._unseen(chunk) ** 2, axis=1)

@@ -85,6 +85,9 @@ class FittedFunction(Saved, ABC):
     @abstractmethod
     def predict(self, positions: Floats) -> Floats: ...
 
+    def floor_and_ceiling(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
     # Its uncertainty, if it has a posterior.
 
     def variance(self, positions: Floats) -> Floats:
