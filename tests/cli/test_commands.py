@@ -14,23 +14,8 @@ from support.saved_files import runs as mixed_runs
 
 import rkhsmetamod
 from rkhsmetamod.cli import demo
-from rkhsmetamod.cli.main import main
 
 QUICK = "--method", "kriging"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed
-
-    return run
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ import pytest
 from scipy.stats import qmc
 
 from rkhsmetamod.cli.curves import read_curve_study
-from rkhsmetamod.cli.main import main
 from rkhsmetamod.io.tables.table import read_table
 
 TIMES = [0, 0.5, 2, 10]
@@ -31,16 +30,8 @@ def read(tmp_path):
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    def command(line, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        printed = capsys.readouterr()
-        assert stop.value.code == code, printed.err
-        return printed.err if code else printed.out
-
-    monkeypatch.chdir(tmp_path)
-    return command
+def command(run):
+    return lambda line, code=0: getattr(run(*line.split(), status=code), "err" if code else "out")
 
 
 @pytest.mark.parametrize(
@@ -107,6 +98,11 @@ def test_a_run_that_stopped_or_failed(read):
     assert np.argwhere(curve.isna()).tolist() == [[1, 3], [5, 0]]
 
 
+def test_another_spelling_of_an_input_is_no_change_along_a_run(read):
+    frame = LONG.assign(h=["2.5", "2.50", "2.5", "25e-1"] * 10, metal=["\u00e9", "e\u0301"] * 20)
+    assert read(frame, "T")[0][["h", "metal"]].drop_duplicates().to_numpy().tolist() == [[2.5, "\u00e9"]]
+
+
 @pytest.mark.parametrize(
     ("frame", "output", "options", "message"),
     [
@@ -116,6 +112,7 @@ def test_a_run_that_stopped_or_failed(read):
         (WIDE, "T_2", {"over": "h"}, "most runs have a single row"),
         (pd.concat([LONG, LONG.tail(1)]), "T", {"groups": "run"}, r"row\(s\) 42 repeat a step"),
         (pd.concat([LONG, LONG[5:6]]), "T", {}, r"row\(s\) 42 repeat a step"),
+        (LONG.assign(time=["01.03.2024", "02.03.2024", "14.03.2024", "25.03.2024"] * 10), "T", {}, "as 2024-03-14"),
         (LONG.assign(flux=range(40)), "T", {"columns": ["h,flux"]}, "flux changes along"),
         (LONG.assign(h=LONG["h"].mask(LONG.index == 6, 9)), "T", {}, r"h changes along one in row\(s\) 8\."),
     ],

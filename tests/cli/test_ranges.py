@@ -16,18 +16,9 @@ TOML = (
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def command(run):
     Path("inputs.toml").write_text(TOML)
-
-    def command(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.out, printed.err
-
-    return command
+    return lambda line, status=0: run(*line.split(), status=status)
 
 
 def read(text):

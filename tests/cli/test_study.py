@@ -7,19 +7,15 @@ import pandas as pd
 import pytest
 from scipy.stats import qmc
 
-from rkhsmetamod.cli.main import main
 from rkhsmetamod.cli.study import read_study
 from rkhsmetamod.io.tables.table import read_table
 
 
 @pytest.fixture
-def analyze(capsys, tmp_path):
+def analyze(run, tmp_path):
     def analyze(text, output):
         (tmp_path / "runs.csv").write_text(text)
-        with pytest.raises(SystemExit) as stop:
-            main(["analyze", str(tmp_path / "runs.csv"), "--output", output, "--json"])
-        printed = capsys.readouterr()
-        assert stop.value.code == 0, printed.err
+        printed = run("analyze", "runs.csv", "--output", output, "--json")
         return {name: row["S1"] for name, row in json.loads(printed.out)[output]["indices"].items()}, printed.err
 
     return analyze

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from rkhsmetamod import KnowledgeGradient
-from rkhsmetamod.cli.main import main
 
 SETTINGS = pd.DataFrame(product([-20, 40, 60, 80], [0.5, 1.5], ["Ni", "Pd", "Pt"]), columns=["heat", "acid", "metal"])
 ROWS = [0, 22, 7, 14, 3, 19, 10, 12]
@@ -18,18 +17,14 @@ RUNS = SETTINGS.iloc[ROWS].assign(y=RESULTS, note="fine")
 
 
 @pytest.fixture
-def suggest(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def suggest(run):
     SETTINGS.assign(id=range(101, 125)).to_csv("candidates.csv", index=False)
 
     def suggest(*options, runs=RUNS, status=0):
         if runs is not None:
             runs.iloc[:, ::-1].to_csv("runs.csv", index=False, sep=";", decimal=",")
             options = "runs.csv", *options
-        with pytest.raises(SystemExit) as stop:
-            main(["suggest", *options, "--candidates", "candidates.csv", "--output", "y"])
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
+        printed = run("suggest", *options, "--candidates", "candidates.csv", "--output", "y", status=status)
         return None if status else pd.read_csv(io.StringIO(printed.out)).squeeze(axis=0), printed.err
 
     return suggest

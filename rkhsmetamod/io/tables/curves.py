@@ -13,8 +13,9 @@ from rkhsmetamod._messages import some
 from rkhsmetamod.space.rounding import row_ranks
 
 from .bookkeeping import names_runs
-from .cells import number
+from .cells import is_number, number
 from .table import Table, about
+from .text import tidy
 
 _LEAST_STEPS = 2
 _SLIPS = 0.25  # of the rows: fewer repeats under a column of run names are faults, and no sign that it is the wrong one
@@ -39,6 +40,10 @@ def steps_of(table: Table, name: str) -> "pd.Series[Any]":
         steps = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
     elif all(re.fullmatch(r"\s*\d+:\d\d:\d\d(\.\d+)?\s*", cell) for cell in cells[:20]):
         steps = pd.to_timedelta(table.frame([name], labelled=[name])[name].astype(object), errors="coerce")
+    elif (
+        cells and re.match(r"\s*\d{1,4}([-/. ])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}\b", cells[0]) and not is_number(cells[0])
+    ):
+        raise ValueError(f"{table.path}: column {name} has dates such as {cells[0]!r}. Write them as 2024-03-14.")
     else:
         steps = table.frame([name], numeric=[name])[name]
     table.require_complete(steps.to_frame(), "--over needs one in every row.")
@@ -74,8 +79,18 @@ def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], colu
 def changes_within(table: Table, name: str, runs: Indices) -> Indices:
     """In each run that has one, the place of the first cell that differs from the run's first. Blanks do not."""
     cells = np.array(table.columns[name].cells, dtype=object)
-    places = np.flatnonzero((cells != cells[np.unique(runs, return_index=True)[1]][runs]) & (cells != ""))
-    return np.asarray(places[np.unique(runs[places], return_index=True)[1]])
+    firsts = cells[np.unique(runs, return_index=True)[1]][runs]
+    found: dict[int, int] = {}
+    places = np.flatnonzero((cells != firsts) & (cells != ""))
+    for place, run in zip(places.tolist(), runs[places].tolist(), strict=True):
+        if run not in found and _meaning(cells[place]) != _meaning(firsts[place]):
+            found[run] = place
+    return np.array([found[run] for run in sorted(found)], np.intp)
+
+
+def _meaning(cell: str) -> float | str:
+    """1.5 and 1.50 are one value, as are two spellings of an accent."""
+    return tidy(cell) if (value := number(cell)) is None else value
 
 
 def first_rows(table: Table, runs: Indices) -> Table:
