@@ -37,6 +37,7 @@ choose_python <- function() {
   base <- usable_python(c("python3", "python", paste0("python3.", 15:11)))
   # An environment keeps the Python that it was made with, unless it is cleared.
   is_stale <- dir.exists(home) && !identical(python_version(venv_python(home)), python_version(base))
+  if (is_stale) message("Making ", home, " anew, since it has another version of Python.")
   must(
     base, c("-m", "venv", if (is_stale) "--clear", home),
     "No virtual environment could be made. On Debian: apt install python3-venv"

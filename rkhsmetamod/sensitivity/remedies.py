@@ -1,3 +1,3 @@
 """Remedies that several warnings share."""
 
-ADD_RUNS = "Add runs: design(inputs, n, X=X) places them, as does the command design"
+ADD_RUNS = "Add runs, with design(inputs, n, X=X) or the design command"

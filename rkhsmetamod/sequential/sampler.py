@@ -13,7 +13,7 @@ from rkhsmetamod._memory import require_memory
 from .shapes import Points, Shape
 
 # A typical size, the scale of its logarithm, and the probability that it is there at all. Variances are shares of
-# that of the results. They are broad, and were checked on the problems of tests/benchmarks/campaign_problems.py.
+# that of the results. They are broad, and were checked on other problems than the manual's.
 PRIORS = {
     "linear": (0.4, 1.2, 0.4),
     "additive": (0.4, 1.2, 0.4),

@@ -98,7 +98,7 @@ refuse_others <- function(...) {
 omits <- function(na.action) {
   action <- match.fun(na.action)
   if (!any(vapply(c(stats::na.omit, stats::na.exclude, stats::na.fail), identical, NA, action))) {
-    refuse("na.action must be na.omit or na.fail")
+    refuse("na.action must be na.omit or na.fail. na.exclude counts as na.omit")
   }
   !identical(action, stats::na.fail)
 }

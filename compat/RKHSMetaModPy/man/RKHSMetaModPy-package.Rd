@@ -2,7 +2,7 @@
 \alias{RKHSMetaModPy-package}
 \alias{RKHSMetaModPy}
 \docType{package}
-\title{Sparse Kernel ANOVA Metamodels}
+\title{Sobol Indices and Metamodels from a Table of Simulator Runs}
 \description{
   \code{\link{analyze}} says which inputs of a simulator matter, from a table of its runs, and \code{\link{design}}
   chooses the runs. Start with those: their indices are the most accurate here.

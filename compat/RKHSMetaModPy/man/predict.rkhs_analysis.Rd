@@ -38,7 +38,7 @@ write_report(x, file)
   \item{...}{for \code{plot}, graphical parameters such as \code{main}.}
 }
 \value{
-  \code{predict} gives a vector, or a matrix with a column for each output or each point of a curve; with
-  \code{se.fit}, a list of two such, \code{fit} and \code{se.fit}. \code{confint} gives a matrix with a row for each
-  index, named like \code{ST[load]}.
+  \code{predict} gives a vector, or a matrix with a column for each output or each point of a curve, or an array for
+  several curves; with \code{se.fit}, a list of two such, \code{fit} and \code{se.fit}. \code{confint} gives a matrix with a row for each
+  index, named like \code{ST[load]}; for several outputs, a list of those.
 }

@@ -7,8 +7,8 @@ _PHRASES = {
     "a list or a mapping": "a list",
     "missing (NaN)": "missing (NA)",
     "dropna=True": "na.action = na.omit",
-    "dependence=False (--dependence none)": "dependence = FALSE",
-    ", as does the command design": "",
+    "dependence=False": "dependence = FALSE",
+    " or the design command": "",
     ", or False": ", or FALSE",
     "result.dependent": "result$dependent",
     ", or a scikit-learn regressor": "",
@@ -21,4 +21,6 @@ _PHRASES = {
 def in_r_syntax(message: str) -> str:
     for phrase, in_r in _PHRASES.items():
         message = message.replace(phrase, in_r)
+    message = re.sub(r" \(--[^()]*\)", "", message)  # the command line's flags
+    message = re.sub(r"\brange\((\d+)\)", r"seq_len(\1)", re.sub(r"missing=\[([^]]*)\]", r"missing = c(\1)", message))
     return re.sub(r"""(?<=[\w\]])\[['"]([^'"]+)['"]\]""", r"$\1", message)
