@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -19,3 +20,4 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name not in LONGEST)
+    gc.freeze()  # or every full collection would walk through all the libraries and tests again

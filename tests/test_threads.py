@@ -157,7 +157,7 @@ print(_threads._share())
 def test_ctrl_c_stops_the_engine(endless):
     code = f"""
 import os, signal, threading, numpy as np, rkhsmetamod as rk
-rk.HierarchicalKernelRegressor  # so that the signal does not meet its import
+{endless.partition("(")[0] if endless.startswith("rk.") else ""}  # so that the signal does not meet its import
 X = np.random.default_rng(0).random((3000, 12))
 Kv = rk.calc_Kv(X, "brownian", 3, verbose=False)
 threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -111,7 +112,7 @@ class Trend(Saved, tag="trend"):
     def __getitem__(self, rows: Indices) -> "Trend":
         return Trend(self.polynomials, self.degrees[rows])
 
-    @property
+    @cached_property
     def groups(self) -> list[Group]:
         """The inputs of each product."""
         return [tuple(np.flatnonzero(row).tolist()) for row in self.degrees]

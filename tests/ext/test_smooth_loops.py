@@ -76,6 +76,21 @@ def test_forms_of_an_inverse(n):
     assert inverse_forms(-root @ root.T, 0.0) is None
 
 
+def test_a_second_thread_changes_nothing():
+    """With enough work to wake it."""
+    rng, layers = np.random.default_rng(0), Layers([5, 16, 16], False)
+    points, weights, (main, shared) = rng.random((2, 5, 2000)), rng.standard_normal(2000), rng.random((2, 5))
+    first, second = (
+        np.r_[
+            anova_matrix(CODES, main, shared, 0.7, points, points, weights, threads),
+            radial_sums(points[0].T.copy(), points[1], weights, threads),
+            layers.values(weights[: layers.n_weights], points[0], threads),
+        ]
+        for threads in (1, 2)
+    )
+    assert first.tolist() == second.tolist()
+
+
 def test_the_gradient_in_learnt_coordinates():
     rng = np.random.default_rng(0)
     U, coordinates = rng.random((20, 3)), Coordinates.of(Axes([unit_uniform()] * 3, [False] * 3))

@@ -179,7 +179,7 @@ def test_terms_add_up_and_have_their_stated_variances():
 
 
 def test_analyze():
-    X = np.random.default_rng(0).random((80, 3))
+    X = np.random.default_rng(0).random((40, 3))
     result = analyze(X, X[:, 0] * X[:, 1], [(0, 1)] * 3, method="hierarchical")
     assert isinstance(result.model, Regressor)
     assert result.q2 > 0.99

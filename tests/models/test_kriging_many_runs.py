@@ -30,8 +30,8 @@ def fitted(X, y, **options):
     return model
 
 
-def test_accuracy_does_not_drop_at_the_switch():
-    """The exact process misses 1.9e-3 with one run fewer."""
+def test_accuracy_just_beyond_the_switch():
+    """The bound is what the exact process missed with one run fewer."""
     U, new = np.random.default_rng(1).random((routes.EXACT_RUNS + 1, 6)), np.random.default_rng(9).random((3000, 6))
     model, truth = KrigingRegressor("gaussian", inputs=(0, 1)).fit(U, epidemic_peak(U)), epidemic_peak(new)
     mean, sd = model.predict(new, return_std=True)
@@ -98,9 +98,9 @@ def test_the_order_of_the_rows_does_not_matter(early_switch):
 def test_analyze_gives_the_exact_routes_intervals(monkeypatch):
     X, _, rng = table(300)
     y = X["a"] + 2 * X["b"] + 0.1 * rng.standard_normal(300)
-    exact = analyze(X[["a", "b", "c"]], y, inputs=(0, 1), method="kriging").indices
+    exact = analyze(X[["a", "b", "c"]], y, (0, 1), KrigingRegressor("matern52")).indices
     monkeypatch.setattr(routes, "EXACT_RUNS", 150)
-    indices = analyze(X[["a", "b", "c"]], y, inputs=(0, 1), method="kriging").indices
+    indices = analyze(X[["a", "b", "c"]], y, (0, 1), KrigingRegressor("matern52")).indices
     np.testing.assert_allclose(indices, exact, atol=0.006)
     np.testing.assert_allclose(indices["S1"], [0.2, 0.8, 0], atol=0.03)
     assert (indices["S1_high"] - indices["S1_low"]).max() < 0.1

@@ -144,7 +144,7 @@ def test_the_command_takes_samples(tmp_path, capsys):
     X.assign(y=y).to_csv(tmp_path / "runs.csv", index=False)
     runs(2000)[0].rename(columns=str.upper).assign(note="x").to_csv(tmp_path / "samples.csv")
     options = ["-o", "y", "--method", "kriging", "--json", "--dependence", str(tmp_path / "samples.csv")]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["analyze", str(tmp_path / "runs.csv"), *options])
     found = json.loads(capsys.readouterr().out)["y"]
     assert list(found).index("dependent") < list(found).index("indices")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.indices import covers, hypercube, near, true_indices, warns
+from support.design_kinds import morris
+from support.indices import covers, hypercube, ishigami, near, true_indices, warns
 
 import rkhsmetamod as rk
 from rkhsmetamod.report.findings import findings
@@ -15,17 +16,12 @@ from rkhsmetamod.report.findings import findings
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # each result lists its own
 
 
-def ishigami(U):
-    X = np.pi * (2 * U - 1)
-    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
-
-
 def test_one_at_a_time():
     """A baseline and a sweep of each input. No run moves two, so no interaction can be seen."""
     U = np.unique([np.where(np.arange(3) == a, step / 14, 0.5) for a in range(3) for step in range(15)], axis=0)
     result = rk.analyze(U, ishigami(U), inputs=(0, 1))
     covers(result, *true_indices(ishigami, 3))
-    warns(result)
+    warns(result, "do not cover the input laws")
 
 
 def test_fractional_factorial():
@@ -34,20 +30,15 @@ def test_fractional_factorial():
     X = np.column_stack([a, b, c, d, b * c * d, a * c * d, a * b * c, a * b * d])
     result = rk.analyze(X, X[:, 0] + 0.8 * X[:, 1] + 1.5 * X[:, 4] * X[:, 5])
     covers(result, [0.257, 0.165, 0, 0, 0, 0, 0, 0], [0.257, 0.165, 0, 0, 0.578, 0.578, 0, 0])
-    warns(result)
+    warns(result, "do not cover the input laws")
 
 
 def test_morris_levels():
     """Trajectories on four levels, for inputs that are declared continuous."""
-    rng, rows = np.random.default_rng(0), []
-    for _ in range(15):
-        rows.append(rng.integers(0, 4, 6))
-        for a in rng.permutation(6):
-            rows.append((rows[-1] + 2 * (np.arange(6) == a)) % 4)
-    U = np.array(rows) / 3
+    U = morris(105, 6, np.random.default_rng(0))
     result = rk.analyze(U, ishigami(U), inputs=(0, 1))
     covers(result, *true_indices(ishigami, 6))
-    warns(result)
+    warns(result, "do not cover the input laws")
 
 
 def test_input_never_varied():
@@ -74,17 +65,17 @@ def test_two_fidelities():
 
 def test_failure_code():
     """The simulator writes -1 when it fails."""
-    U = hypercube(150, 4)
+    U = hypercube(50, 4)
     y = np.where(U[:, 2] > 0.72, -1, 1400 + 30 * U[:, 0] + 10 * U[:, 1])
     warns(rk.analyze(U, y), "-1", str(np.sum(y == -1)))
     near(rk.analyze(U, y, missing=-1, dropna=True).indices["S1"], [0.9, 0.1, 0, 0], 0.03)
 
 
 def test_outlier():
-    U = hypercube(100, 3)
+    U = hypercube(60, 3)
     y = ishigami(U)
     y[57] = 1e10
-    warns(rk.analyze(U, y), "57")
+    warns(rk.analyze(U, y), "row 57")
 
 
 def test_rare_breakdown():

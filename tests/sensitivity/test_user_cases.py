@@ -20,6 +20,7 @@ from rkhsmetamod import analyze
 LINEAR = [0.2, 0.8, 0]
 ISHIGAMI = {"S1": [0.3139, 0.4424, 0], "ST": [0.5576, 0.4424, 0.2437]}
 CUBE = (-np.pi, np.pi)
+QUICK = rk.KrigingRegressor("matern52")  # for what does not depend on the metamodel
 
 
 @pytest.fixture(scope="module")
@@ -43,9 +44,14 @@ def assert_consistent(result):
     assert (result.terms["S"].sum(), table["shapley"].sum()) == pytest.approx((1, 1))
 
 
-def test_any_number_of_runs_in_any_order():
+@pytest.fixture(scope="module")
+def large():
     X, y = ishigami_problem(499)
-    result, order = analyze(X, y, CUBE), np.random.default_rng(1).permutation(499)
+    return X, y, analyze(X, y, CUBE)
+
+
+def test_any_number_of_runs_in_any_order(large):
+    (X, y, result), order = large, np.random.default_rng(1).permutation(499)
     for key, truth in ISHIGAMI.items():
         assert_allclose(result.indices[key], truth, atol=1e-3)
     shuffled = analyze(X[order], y[order], CUBE)
@@ -85,7 +91,7 @@ def dependent_tables():
 def test_dependent_inputs_are_named_and_still_predict(X, names):
     y = X[:, 0] + X[:, 1] ** 2
     with pytest.warns(UserWarning, match=f"inputs {names} depend on each other"):
-        assert analyze(X, y, method="kriging").q2 > 0.98
+        assert analyze(X, y, method=QUICK).q2 > 0.98
 
 
 def test_plain_data_raise_no_warning():
@@ -122,7 +128,7 @@ def test_failed_runs():
     with pytest.raises(ValueError, match=r"in 11 run\(s\): row\(s\) 5, 6, 7, .*14, 77.*dropna"):
         analyze(X, y)
     with pytest.warns(UserWarning, match="11 run.*left out; 189 are used"):
-        result = analyze(X, y, method="kriging", dropna=True)
+        result = analyze(X, y, method=QUICK, dropna=True)
     assert (result.n_runs, result.n_dropped) == (189, 11)
     assert "189 runs" in str(result)
 
@@ -138,10 +144,9 @@ def test_several_outputs(small):
     assert_frame_equal(analyze(X, y[:, None]).indices, alone.indices)
 
 
-def test_intervals_hold_the_truth_and_narrow_with_n():
+def test_intervals_hold_the_truth_and_narrow_with_n(large):
     widths = []
-    for n in (100, 400):
-        table = analyze(*ishigami_problem(n), CUBE).indices
+    for table in analyze(*ishigami_problem(125), CUBE).indices, large[2].indices:
         truth = np.array([0.313905, 0.442411])
         assert (table["S1_low"][:2] <= truth + 1e-6).all()
         assert (table["S1_high"][:2] >= truth - 1e-6).all()
@@ -214,14 +219,14 @@ def test_constants(small, method):
 
 def test_array_forms(small):
     X, y = (np.rint(1000 * array) for array in small[:2])
-    wanted, frozen = analyze(X, y, method="kriging").indices, X.copy()
+    wanted, frozen = analyze(X, y, method=QUICK).indices, X.copy()
     frozen.flags.writeable = False
     for table in (frozen, np.asfortranarray(X), np.repeat(X, 2, 1)[:, ::2], X.astype(int), X.astype("f4"), X.tolist()):
-        assert_frame_equal(analyze(table, y.astype(int).tolist(), method="kriging").indices, wanted, check_exact=True)
+        assert_frame_equal(analyze(table, y.astype(int).tolist(), method=QUICK).indices, wanted, check_exact=True)
     assert_array_equal(X, frozen)
     frame = pd.DataFrame(X, columns=list("abc"))
     with pytest.raises(ValueError, match="feature names should match"):
-        analyze(frame, y, method="kriging").model.predict(frame[list("cab")])
+        analyze(frame, y, method=QUICK).model.predict(frame[list("cab")])
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,5 +1,7 @@
 """The interface of fitted functions, and the terms of functions that have none, against closed forms."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -49,10 +51,14 @@ CASES = {
 }
 
 
+@cache
+def analysis_of(name):
+    return analysis(*CASES[name][:2])
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_indices_from_predictions_alone(name):
-    function, laws, (first, total) = CASES[name]
-    result = analysis(function, laws)
+    result, (first, total) = analysis_of(name), CASES[name][2]
     table = result.indices
     assert_allclose(table[["S1", "ST"]].T, [first, total], atol=0.002)
     assert_allclose([result.terms["S"].sum(), table["shapley"].sum()], 1)
@@ -68,5 +74,5 @@ def test_what_the_features_miss_is_still_shared_out():
 
 
 def test_effects_from_predictions_alone():
-    effect = analysis(*CASES["ishigami"][:2]).effects["x2"]
+    effect = analysis_of("ishigami").effects["x2"]
     assert_allclose(effect["effect"], 7 * np.sin(effect["value"]) ** 2 - 3.5, atol=0.03)

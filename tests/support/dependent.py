@@ -148,7 +148,7 @@ DEVELOPMENT = {
     ),
 }
 
-# Written after the estimator was settled, and never used to choose anything in it.
+# Held out: choose nothing in the estimator on these.
 HELD_OUT = {
     "tank": OnCube(3, lambda r, h, t: (r * h > 0.15) & (t < 0.2 + r), lambda r, h, t: r * r * h / (0.5 + t)),
     "pump": OnCube(

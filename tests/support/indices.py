@@ -9,10 +9,16 @@ def hypercube(n, d, seed=0):
     return qmc.LatinHypercube(d, seed=np.random.default_rng(seed)).random(n)
 
 
-def true_indices(function, d):
+def ishigami(U):
+    """On the unit cube."""
+    X = np.pi * (2 * U - 1)
+    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
+
+
+def true_indices(function, d, n=2**16):
     """S1 and ST under uniform laws on the unit cube."""
     result = stats.sobol_indices(
-        func=lambda X: function(X.T), n=2**16, dists=[stats.uniform()] * d, random_state=np.random.default_rng(0)
+        func=lambda X: function(X.T), n=n, dists=[stats.uniform()] * d, random_state=np.random.default_rng(0)
     )
     return result.first_order, result.total_order
 
@@ -20,7 +26,7 @@ def true_indices(function, d):
 def covers(result, S1, ST):
     table = result.indices
     for key, truth in (("S1", np.asarray(S1)), ("ST", np.asarray(ST))):
-        missed = (truth < table[f"{key}_low"] - 0.02) | (truth > table[f"{key}_high"] + 0.02)
+        missed = ~((table[f"{key}_low"] - 0.02 <= truth) & (truth <= table[f"{key}_high"] + 0.02))
         for name, value in zip(table.index[missed], truth[missed.to_numpy()], strict=True):
             low, high = table.loc[name, [f"{key}_low", f"{key}_high"]]
             raise AssertionError(f"{key} of {name} is {value:.3f}, outside [{low:.3f}, {high:.3f}]")
