@@ -1,4 +1,4 @@
-"""Times the paper's benchmark job: the CRAN package, a dense port and ours, in one run."""
+"""Times the paper's benchmark job on a held-out simulator: the CRAN package, a dense port and ours, in one run."""
 
 import argparse
 import shutil
@@ -7,12 +7,13 @@ import tempfile
 
 import numpy as np
 import pandas as pd
+from held_out_simulators import portion_bacteria
 from threadpoolctl import threadpool_limits
-from timing import FIGURES, seconds, yardstick
+from timing import seconds, yardstick
 
 # isort: split
 from support import dense
-from support.problems import g_problem
+from support.indices import hypercube
 
 import rkhsmetamod as rk
 
@@ -23,6 +24,12 @@ if (!requireNamespace("RKHSMetaMod", quietly = TRUE)) { cat("NaN"); quit() }
 a <- commandArgs(TRUE); runs <- as.matrix(read.table(a[1]))
 cat(system.time(RKHSMetaMod::RKHSMetMod(runs[, 1], runs[, -1], a[2], 3, c(0.01, 0), 128))[["elapsed"]])
 """
+
+
+def problem(n, seed=0):
+    """The engine was tuned on the paper's g-function, so this takes another, with noise of a tenth of its spread."""
+    y = portion_bacteria(X := hypercube(n, 10, seed))
+    return X, y / y.std() + 0.1 * np.random.default_rng(seed).standard_normal(n)
 
 
 def ours(X, y, kernel):
@@ -42,12 +49,12 @@ def dense_port(X, y, kernel):
 def time_of(fit, kernel, n, threads, repeats):
     """The median over new data sets."""
     with threadpool_limits(threads):
-        problems = [g_problem(n, 10, seed) for seed in range(repeats)]
+        problems = [problem(n, seed) for seed in range(repeats)]
         return np.median([seconds(lambda X=X, y=y: fit(X, y, kernel)) for X, y in problems])
 
 
 def time_of_prediction(kernel, n):
-    (X, y), (XT, YT) = g_problem(n, 10), g_problem(n, 10, seed=1)
+    (X, y), (XT, YT) = problem(n), problem(n, seed=1)
     res = rk.RKHSMetMod(y, X, kernel, 3, GAMMA, FRC)
     return min(seconds(lambda: rk.PredErr(X, XT, YT, 1, GAMMA, res, kernel, 3)) for _ in range(3))
 
@@ -55,35 +62,20 @@ def time_of_prediction(kernel, n):
 def time_of_cran(kernel, n):
     if not shutil.which("Rscript"):
         return np.nan
-    X, y = g_problem(n, 10)
+    X, y = problem(n)
     with tempfile.NamedTemporaryFile("w") as table:
         np.savetxt(table.name, np.c_[y, X])
         return float(subprocess.check_output(["Rscript", "-e", R_JOB, table.name, kernel]).split()[-1])
-
-
-def plot(table):
-    import matplotlib.pyplot as plt
-
-    axes = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
-    for name in ("CRAN", "dense, 1 thread", "ours, 1 thread", "ours, 2 threads"):
-        axes.loglog(table.loc["matern", name].dropna(), "o-", label=name)
-    sizes = table.loc["matern"].index
-    axes.set_xticks(sizes, map(str, sizes))
-    axes.set(xlabel="runs", ylabel="seconds", title="RKHSMetMod: 10 inputs, 175 groups, matern")
-    axes.legend(frameon=False)
-    axes.spines[["top", "right"]].set_visible(False)
-    plt.savefig(FIGURES / "cran_speed.png", dpi=110)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cran", type=int, default=200, help="the largest n for CRAN, which takes minutes at 500")
     parser.add_argument("--dense", type=int, default=500, help="the largest n for the dense port")
-    parser.add_argument("--plot", action="store_true", help="redraw the manual's figure")
     options, rows = parser.parse_args(), {}
     print(f"yardstick: {yardstick():.3f} s")
     for kernel, n in JOBS:
-        ours(*g_problem(n, 10, seed=99), kernel)
+        ours(*problem(n, seed=99), kernel)
         row = rows[kernel, n] = {}
         row["CRAN"] = time_of_cran(kernel, n) if n <= options.cran and kernel == "matern" else np.nan
         for threads, label in ((1, "1 thread"), (2, "2 threads")):
@@ -95,8 +87,6 @@ def main():
     best = table["ours, 2 threads"]
     ratios = {"yardsticks": best / yardstick(), "CRAN / ours": table["CRAN"] / best}
     print("seconds:", table.assign(**ratios).to_string(float_format="{:.4g}".format), sep="\n")
-    if options.plot:
-        plot(table)
 
 
 if __name__ == "__main__":

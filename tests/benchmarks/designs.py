@@ -11,17 +11,12 @@ from joblib import Parallel, delayed
 
 # isort: split
 from support.design_kinds import DESIGNS, GOOD
-from support.indices import true_indices
+from support.indices import ishigami, true_indices
 from support.problems import g_function
 
 import rkhsmetamod as rk
 
 RUNS = 72
-
-
-def ishigami(U):
-    X = np.pi * (2 * U - 1)
-    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
 
 
 NAMES = """heat_exchanger reinsurance_layer laser_power solar_autonomy drum_runaway oil_line_friction

@@ -8,8 +8,7 @@ from importlib.util import find_spec
 
 import numpy as np
 from accuracy import gaussian_process
-from matplotlib.figure import Figure
-from timing import FIGURES, seconds, yardstick
+from timing import seconds, yardstick
 
 # isort: split
 from support.epidemic import epidemic_peak
@@ -67,25 +66,12 @@ def measure(name, n, limit):
         process.join()
 
 
-def draw(results, path):
-    figure = Figure((10, 4), layout="constrained")
-    for column, (ax, label) in enumerate(zip(figure.subplots(1, 2), ("variance missed", "seconds"), strict=True)):
-        for name, rows in results.items():
-            ax.loglog(list(rows), [row[column] for row in rows.values()], "o-", label=name)
-        ax.set(xlabel="runs", ylabel=label)
-        ax.grid(alpha=0.3)
-    figure.axes[0].legend()
-    figure.savefig(path, dpi=110)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", type=int, nargs="*", default=[200, 1000, 2000, 5000, 20_000, 100_000])
     parser.add_argument("--limit", type=float, default=600, help="seconds, after which a method tries no more runs")
-    parser.add_argument("--figure", default=FIGURES / "scaling.png")
     options = parser.parse_args()
     active = [name for name in METHODS if name != GPBOOST or find_spec("gpboost")]
-    results = {name: {} for name in active}
     print(f"yardstick: {yardstick():.3f} s" + ("" if GPBOOST in active else "; gpboost is not installed"))
     print("\n| runs | method | variance missed | seconds | yardsticks |\n|---|---|---|---|---|")
     for n in sorted(options.runs):
@@ -95,6 +81,5 @@ if __name__ == "__main__":
                 active.remove(name)
                 print(f"| {n:,} | {name} | | {outcome} | |", flush=True)
             else:
-                missed, time = results[name][n] = outcome
+                missed, time = outcome
                 print(f"| {n:,} | {name} | {missed:.1e} | {time:.1f} | {time / yardstick():.0f} |", flush=True)
-    draw(results, options.figure)

@@ -12,8 +12,6 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # for `support`
 
-FIGURES = Path(__file__).parents[2] / "docs" / "figures"
-
 
 def seconds(job):
     start = time.perf_counter()
