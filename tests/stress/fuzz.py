@@ -25,7 +25,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support.saved_files import RECIPES, SAVED, resealed, runs
+from support.saved_files import MORE_RECIPES, RECIPES, SAVED, resealed, runs
 
 import rkhsmetamod
 from rkhsmetamod.io.tables.inputs_file import read_declared
@@ -74,7 +74,7 @@ def spoil_model(rng):
 def load_and_use(path):
     """An altered model with a new digest may load, and then fail when asked. It must still not crash or hang."""
     model = rkhsmetamod.load(path)
-    for _, ask in RECIPES.values():
+    for ask in dict.fromkeys(ask for _, ask in (RECIPES | MORE_RECIPES).values()):
         with suppress(Exception):
             ask(model)
 

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -36,6 +37,15 @@ def campaign(X, y):
     rk.KnowledgeGradient(X, X=X[:8], y=y[:8], update="published").ask()
 
 
+def by_neighbours(X, y):
+    with patch("rkhsmetamod.models.kriging.routes.EXACT_RUNS", 20):
+        rk.KrigingRegressor("matern52").fit(X, y).predict(X, return_std=True)
+
+
+def dependent(X, y):
+    rk.analyze(X, y, (0, 1), dependence=[[1, 0.5], [0.5, 1]])
+
+
 # Each job, and its rows. Above 100 the engine works at low rank, and above 5,000 it streams.
 JOBS = {
     "CRAN functions": (cran, 120),
@@ -49,10 +59,17 @@ JOBS = {
     "KnowledgeGradient": (campaign, 30),
     "analyze": (lambda X, y: rk.analyze(X, y, method=rk.KrigingRegressor("matern")), 12),
 }
+# These take a second or so, and each fits many models. They are repeated a tenth as often.
+LONG_JOBS = {
+    "kriging by neighbours": (by_neighbours, 40),
+    "the default campaign": (lambda X, y: rk.KnowledgeGradient(X, X=X[:8], y=y[:8]).ask(), 30),
+    "the blend, dependent": (dependent, 20),
+    "curves": (lambda X, y: rk.analyze(X, np.outer(y, [1, 2, 3]) + X[:, :1], (0, 1), over=[0, 1, 2]), 12),
+}
 
 
 def repeat(name, seeds):
-    job, n = JOBS[name]
+    job, n = (JOBS | LONG_JOBS)[name]
     for seed in seeds:
         X = np.random.default_rng(seed).random((n, 2))
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -66,14 +83,15 @@ def holdings():
     return np.array([process.memory_info().rss, sys.getallocatedblocks(), threading.active_count(), process.num_fds()])
 
 
-def main(fits):
+def main(most_fits):
     failed = False
-    for name in JOBS:
-        repeat(name, range(200))  # caches and the allocator's pools fill first
+    for name in JOBS | LONG_JOBS:
+        first, fits = (200, most_fits) if name in JOBS else (20, most_fits // 10)
+        repeat(name, range(first))  # caches and the allocator's pools fill first
         before = holdings()
-        repeat(name, range(200, 200 + fits))
+        repeat(name, range(first, first + fits))
         size, blocks, threads, files = holdings() - before
-        leaks = bool(size > 8e6 or blocks > 2 * fits or threads > 2 or files > 0)
+        leaks = bool(size > 8e6 or blocks > 2 * most_fits or threads > 2 or files > 0)
         print(f"{name:24} {size / 1e6:+6.2f} MB, {blocks:+6} blocks after {fits} fits{'  LEAKS' * leaks}", flush=True)
         failed |= leaks
     return int(failed)
