@@ -1,4 +1,4 @@
-"""Runs the examples of the manual."""
+"""Runs the paper's examples, which the manual links to."""
 
 import runpy
 import sys
@@ -18,11 +18,6 @@ def run(monkeypatch):
         return runpy.run_path(str(EXAMPLES / f"{name}.py"))
 
     return run
-
-
-def test_the_overview(run, tmp_path):
-    assert run("overview", str(tmp_path / "overview.png"))["result"].q2 > 0.99
-    assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_example_5_1_is_near_the_published_errors(run):

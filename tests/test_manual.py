@@ -1,50 +1,39 @@
 """Runs the manual's examples, in order within each page, and follows its links. tests/compat runs those in R."""
 
+import ast
 import doctest
 import re
-import shlex
-from itertools import pairwise
 from pathlib import Path
 
-import matplotlib
 import pytest
+from support.manual import examples_of, outputs_of
 
 import rkhsmetamod
-from rkhsmetamod.cli.main import main
-from rkhsmetamod.io.tables.inputs_file import read_declared
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"(-?\d+\.?\d*)")
 
 
-def examples_of(page):
-    """Blocks of Python, our own commands, what Python prints, and files of input laws."""
-    blocks = re.findall(r"^```(\S+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-    return [(kind, text) for kind, text in blocks if kind in ("python", "toml", "text") or text.startswith("rkhsm")]
-
-
-def words_of(text):
-    return [float(word) if re.fullmatch(r"-?\d+\.?\d*", word) else word for word in text.split()]
+def words_of(printed):
+    """Leaves out the blend's weights: several sets predict equally well, and rounding errors choose among them."""
+    parts = NUMBER.split(re.sub(r"Metamodel:.*?\n\n", "", printed, flags=re.DOTALL))
+    return [float(part) if k % 2 else " ".join(part.split()) for k, part in enumerate(parts)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples_of(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    matplotlib.use("agg")
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names, examples = {}, examples_of(page)
-    for (before, _), (kind, text) in pairwise([("", ""), *examples]):
-        if kind == "python":
-            capsys.readouterr()
-            exec(compile(text, page.name, "exec"), names)
-        elif (before, kind) == ("python", "text"):
-            assert words_of(capsys.readouterr().out) == pytest.approx(words_of(text), abs=0.015)
-        elif kind == "sh":
-            for line in text.splitlines():
-                with pytest.raises(SystemExit, match=r"^0$"):
-                    main(shlex.split(line)[1:])
-        else:
-            Path("laws").write_text(text)
-            assert len(read_declared("laws", []).laws) == len(text.splitlines())
+    for block, printed in outputs_of(page):
+        assert words_of(printed) == pytest.approx(words_of(block[2]), abs=0.015)
+
+
+def test_the_warnings_that_are_explained_exist():
+    quoted = re.findall(r'"([^"]+)"', (ROOT / "docs" / "questions.md").read_text().partition("| it says |")[2])
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "rkhsmetamod").rglob("*.py"))
+    texts = [str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+    assert quoted
+    assert [words for words in quoted if not any(words in text for text in texts)] == []
 
 
 @pytest.mark.parametrize("name", rkhsmetamod.__all__)

@@ -1,6 +1,6 @@
 """All that is known of earlier releases: how their states become today's, and where their classes were.
 
-docs/saved-models.md says how to add to it. `import rkhsmetamod` runs this module, so a conversion imports the
+docs/file-format.md says how to add to it. `import rkhsmetamod` runs this module, so a conversion imports the
 classes that it needs within its body.
 """
 

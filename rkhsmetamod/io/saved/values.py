@@ -1,4 +1,4 @@
-"""Objects as JSON and arrays of numbers, and back. docs/saved-models.md specifies the forms."""
+"""Objects as JSON and arrays of numbers, and back. docs/file-format.md specifies the forms."""
 
 from collections.abc import Callable, Mapping
 from math import isfinite
