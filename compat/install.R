@@ -15,6 +15,14 @@ use_writable_library <- function() {
   }
 }
 
+# R puts the system's library folder first. A Python from pyenv or conda would then load the system's libpython, and
+# lose its ssl module. The loader looks in that folder anyway, but last.
+unshadow_python <- function() {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  is_system <- grepl("^(/usr)?/lib(64|/[^/]*-linux-gnu)?/?$", folders)
+  if (any(is_system)) Sys.setenv(LD_LIBRARY_PATH = paste(folders[!is_system], collapse = ":"))
+}
+
 ensure_reticulate <- function() {
   if (!requireNamespace("reticulate", quietly = TRUE)) {
     if ("@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1)
@@ -54,6 +62,7 @@ if (length(script) != 1) stop("Run this from a shell: Rscript compat/install.R",
 compat <- dirname(normalizePath(script))
 source(file.path(compat, "RKHSMetaModPy", "R", "versions.R"))
 
+unshadow_python()
 use_writable_library()
 ensure_reticulate()
 python <- choose_python()
