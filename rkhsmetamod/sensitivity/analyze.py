@@ -38,7 +38,7 @@ from .remedies import ADD_RUNS
 from .result import Analysis
 from .study import Study
 from .summary import Summary
-from .suspects import suspect_outputs
+from .suspects import suspect_input, suspect_outputs
 from .tables import tabulate
 
 _POOR_Q2 = 0.8
@@ -197,7 +197,7 @@ def _named_groups(given: Any, inputs: Any, names: list[str]) -> dict[str, Group]
     return {name: tuple(members) for name, members in read_groups(given, names).items()}
 
 
-def _check_inputs(study: Study, dependence: Dependence) -> None:
+def _check_inputs(study: Study, dependence: Dependence, rows: np.ndarray) -> None:
     laws, positions = study.laws, study.positions
     if study.ties and not dependence:
         warn(tie_warning([[laws[a].name for a in sorted(tie)] for tie in study.ties], dependence is False))
@@ -211,6 +211,10 @@ def _check_inputs(study: Study, dependence: Dependence) -> None:
         for message in suspect_labels(laws[a].name, laws[a].values(positions[:, a])):
             warn(message)
     columns = [x if a in labelled else laws[a].axis.values(x) for a, x in enumerate(positions.T)]
+    for a, law in enumerate(laws):
+        if law.inferred and a not in labelled:
+            for message in suspect_input(law.name, columns[a], rows):
+                warn(message)
     if copies := [laws[a].name for a, is_result in copies_of(study.y, np.transpose(columns), labelled) if is_result]:
         warn(f"The input(s) {some(copies)} copy the output, and so hide what drives it. Leave them out of X.")
 
@@ -241,7 +245,7 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
         notes += remarks
         groups = None if request.groups is None else request.groups[output.usable]
         study = Study(X, y, laws, positions, Frame.of(laws, positions, y), groups, output.noises, ties, joint)
-        _check_inputs(study, request.dependence)
+        _check_inputs(study, request.dependence, output.rows)
         kind, fields = (
             (CurveAnalysis, _of_curves(request, study, output))
             if isinstance(output, CurveOutput)
@@ -257,13 +261,12 @@ def _analyse(request: _Request, shared: dict[bytes, _Inputs], output: Output) ->
 def _of_numbers(request: _Request, study: Study, output: Output) -> dict[str, Any]:
     fitted, y = fit_method(request.method, study, request.n_jobs, request.verbose), study.y
     if rounding.is_constant(y.min(), y.max()):
-        q2 = np.nan
+        q2, suspects = np.nan, []
         warn(f"The output is constant ({y[0]:.6g}), so no input can be ranked. {_IF_CONSTANT}.")
     else:
         q2 = float(1 - np.mean(((y - fitted.predicted) / np.ptp(y)) ** 2) / np.var(y / np.ptp(y)))
-        for message in suspect_outputs(y, output.rows, fitted.predicted):
-            warn(message)
-    _check_fit(q2, output)
+        suspects = suspect_outputs(y, output.rows, fitted.predicted)
+    _check_fit(q2, output, suspects)
     kept = np.lexsort([y, *study.positions.T[::-1]])[np.random.RandomState(0).permutation(len(y))[:_KEPT_RUNS]]
     return tabulate(fitted, study, request.input_groups, request.level) | {
         "q2": q2,
@@ -280,12 +283,10 @@ def _of_numbers(request: _Request, study: Study, output: Output) -> dict[str, An
 def _of_curves(request: _Request, study: Study, output: CurveOutput) -> dict[str, Any]:
     model = CurveMetamodel(output.grid.labels, list(study.laws), n_jobs=request.n_jobs, verbose=request.verbose)
     fitted = model.fit_validated(study.X, output.curves, study.groups)
-    for message in suspect_curves(output, fitted.predicted):
-        warn(message)
     tables = tabulate_curves(fitted, output, study, request.input_groups, request.level)
     if np.isnan(tables["q2"]):
         warn(f"Every run has the same curve, so no input can be ranked. {_IF_CONSTANT}.")
-    _check_fit(tables["q2"], output)
+    _check_fit(tables["q2"], output, suspect_curves(output, fitted.predicted))
     return tables | {
         "model": model,
         "method": fitted.description,
@@ -295,10 +296,14 @@ def _of_curves(request: _Request, study: Study, output: CurveOutput) -> dict[str
     }
 
 
-def _check_fit(q2: float, output: Output) -> None:
+def _check_fit(q2: float, output: Output, suspects: list[str]) -> None:
+    for message in suspects:
+        warn(message)
     if q2 < (_POOR_OUTCOME_Q2 if output.outcome else _POOR_Q2):
+        use = "The indices describe only the rest" if q2 > 0 else "Do not use the indices"
+        first = "Correct any suspect run before you go on. " if suspects else ""
         warn(
             f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
-            "noise or as effects that these runs cannot resolve. The indices describe only the rest. "
-            f"{ADD_RUNS}. Repeat a few to see how much is noise."
+            f"noise or as effects that these runs cannot resolve. {use}. "
+            f"{first}{ADD_RUNS}. Repeat a few to see how much is noise."
         )

@@ -1,4 +1,4 @@
-"""Finds outputs that are likely no results: failure codes and outliers. Nothing is left out here."""
+"""Finds values that are likely mistakes: failure codes and outliers. Nothing is left out here."""
 
 import re
 
@@ -54,6 +54,21 @@ def suspect_outputs(y: Floats, rows: np.ndarray, predicted: Floats) -> list[str]
             f"slipped decimal point, {_REMEDY}; if it is real, add runs near it."
         )
     return messages
+
+
+def suspect_input(name: str, column: Floats, rows: np.ndarray) -> list[str]:
+    """A warning of lone values that stand far off. An inferred law would stretch to hold them."""
+    values, where, counts = np.unique(column, return_inverse=True, return_counts=True)
+    counts = without_copies(counts)
+    is_far = _far_off(values, counts) & (counts == 1)
+    if not is_far.any():
+        return []
+    found = some(f"{column[at]:.6g} in row {np.asarray(rows)[at]}" for at in np.flatnonzero(is_far[where]))
+    low, high = values[~is_far][[0, -1]]
+    return [
+        f"The input {name} is {found}, while the other runs have {low:.4g} to {high:.4g}. If that is a mistake, "
+        "correct it; if it is real, declare the input's law."
+    ]
 
 
 def _exact(value: float) -> str:

@@ -72,7 +72,7 @@ def unseen_warning(confusions: list[list[Group]], laws: Laws, positions: Floats)
     listed = "; ".join(facts[:4]) + (f"; and likewise {len(facts) - 4} more input(s)" if len(facts) > 4 else "")
     return (
         f"The runs do not cover the input laws: {listed}. Q2 cannot show this, so the intervals allow for it. "
-        f"{ADD_RUNS}; n = {10 * len(laws)} is a good start. Or declare only the ranges and levels that were run."
+        f"{ADD_RUNS}; n = {10 * len(laws)} more is a good start. Or declare only the ranges and levels that were run."
     )
 
 

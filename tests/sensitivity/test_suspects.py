@@ -1,10 +1,15 @@
 """Failure codes, outliers and misspelt labels are named, and honest results are not."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy import stats
+from sklearn.linear_model import LinearRegression
 
+from rkhsmetamod import analyze
 from rkhsmetamod.sensitivity.misspelt import suspect_labels
-from rkhsmetamod.sensitivity.suspects import suspect_outputs
+from rkhsmetamod.sensitivity.suspects import suspect_input, suspect_outputs
 
 U = np.random.default_rng(0).random(100)
 
@@ -80,3 +85,19 @@ def test_a_misspelt_label_is_named(label):
 def test_labels_that_differ_on_purpose_are_not(labels):
     frequent, rare = labels.split("|")
     assert suspect_labels("a", [frequent] * 9 + [rare]) == []
+
+
+def test_a_slipped_decimal_point_in_an_input_is_named_unless_its_law_is_declared():
+    X = np.random.default_rng(0).uniform(72, 82, (24, 2))
+    y, X[7, 1] = X[:, 0], 784
+    with pytest.warns(UserWarning, match=r"The input x2 is 784 in row 7, while the other runs have 72\.\d+ to 81"):
+        analyze(X, y + X[:, 1] / 1000, method=LinearRegression())
+    with warnings.catch_warnings(action="ignore"):
+        declared = analyze(X, y + X[:, 1] / 1000, {"x2": "empirical"}, method=LinearRegression())
+    assert not any("in row 7" in message for message in declared.warnings)
+
+
+@pytest.mark.parametrize("law", [stats.uniform(), stats.norm(), stats.lognorm(1), stats.loguniform(1e-4, 1)])
+def test_ordinary_inputs_are_seldom_suspect(law):
+    columns = law.rvs((500, 30), random_state=0)
+    assert sum(bool(suspect_input("x", column, np.arange(30))) for column in columns) <= 2

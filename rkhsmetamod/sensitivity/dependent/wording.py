@@ -12,7 +12,7 @@ from rkhsmetamod.space.joint.law import JointLaw
 AS_IF_INDEPENDENT = " as if the inputs were independent"
 HOW_TO_READ = (
     "Where inputs have a joint law, rank them by shapley, their fair shares of the variance, which sum to 1; full is "
-    "the share that an input explains when it alone is known, and unique is the share left when all the others are."
+    "the share that an input explains when it alone is known, and unique is the share that only it can explain."
 )
 
 

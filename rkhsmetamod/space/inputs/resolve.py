@@ -75,7 +75,10 @@ def _law(name: str, declared: Declaration, summary: Summary, moments: Floats | N
     if isinstance(declared, InputLaw):
         if exceeds(summary.low, summary.high, declared.support):
             observed = show_range(summary.low, summary.high)
-            raise ValueError(f"{name} is declared {declared.description}, but its values span {observed}")
+            raise ValueError(
+                f"{name} is declared {declared.description}, but its values span {observed}. "
+                "Correct the runs outside, or widen its law."
+            )
         if not summary.is_text and not declared.inferred:
             _warn_outside(declared, summary.low, summary.high, "check its units, or widen its law")
         return declared
