@@ -53,10 +53,12 @@ cdef class Layers:
         threads = threads_for(<double>n * self.n_weights / 8, threads)
         result = np.empty(n)
         cdef double[::1] out = result
-        cdef double[:, :, ::1] work = np.empty((threads, 3 * height, STRIP))
+        storage = np.empty((threads, 3 * height, STRIP))
+        cdef double[:, :, ::1] work = storage
+        # NumPy sets the rows of ones: Cython would fill work[:, j, :] as if it were contiguous.
         for j in range(1, self.depth + 1):
-            work[:, self.rows[j] - 1, :] = 1
-        work[:, 2 * height + self.rows[self.depth], :] = 1
+            storage[:, self.rows[j] - 1] = 1
+        storage[:, 2 * height + self.rows[self.depth]] = 1
         for strip in prange((n + STRIP - 1) // STRIP, nogil=True, num_threads=threads):
             start, units = strip * STRIP, &work[threadid(), 0, 0]
             size = min(<Py_ssize_t>STRIP, n - start)

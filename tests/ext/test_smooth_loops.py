@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 from scipy.spatial.distance import cdist
 
@@ -80,15 +80,18 @@ def test_a_second_thread_changes_nothing():
     """With enough work to wake it."""
     rng, layers = np.random.default_rng(0), Layers([5, 16, 16], False)
     points, weights, (main, shared) = rng.random((2, 5, 2000)), rng.standard_normal(2000), rng.random((2, 5))
+    own, slopes = weights[: layers.n_weights], np.empty((layers.n_weights, 2000))
     first, second = (
         np.r_[
             anova_matrix(CODES, main, shared, 0.7, points, points, weights, threads),
             radial_sums(points[0].T.copy(), points[1], weights, threads),
-            layers.values(weights[: layers.n_weights], points[0], threads),
+            layers.values(own, points[0], threads),
+            layers.jacobian(own, points[0], own, slopes, threads),
+            slopes.ravel(),
         ]
         for threads in (1, 2)
     )
-    assert first.tolist() == second.tolist()
+    assert_array_equal(first, second)
 
 
 def test_the_gradient_in_learnt_coordinates():

@@ -47,7 +47,7 @@ def test_terms_are_exact_for_every_kernel_and_length_scale(kernel, n):
     X, y = g_problem(n, 2)
     model = RKHSRegressor(2e-4, kernel=kernel, inputs=(0, 1), length_scale={"x2": 0.3}).fit(X, y + X.prod(axis=1))
     assert "x1:x2" in model.term_variances_
-    assert_terms_are_exact(model, [(0, 1)] * 2, panels=200 if kernel == "brownian" else 60)
+    assert_terms_are_exact(model, [(0, 1)] * 2, panels=500 if kernel == "brownian" else 60)
     assert_allclose(model.intercept_ + model.predict_terms(X).sum(axis=1), model.predict(X))
 
 
