@@ -10,8 +10,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from support.indices import hypercube
 from support.problems import g_problem
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -32,6 +34,16 @@ def test_results_do_not_depend_on_the_number_of_threads(kernel):
         alone = coefficients(kernel)
     with threadpool_limits(2):
         assert_array_equal(coefficients(kernel), alone)
+
+
+def test_the_default_analysis_does_not_depend_on_the_number_of_threads():
+    U, new, results = hypercube(100, 4), hypercube(5000, 4, 1), []
+    for count in (1, 2):
+        with threadpool_limits(count):
+            result = rk.analyze(U, U.max(axis=1), (0, 1))
+            results.append(np.r_[result.indices.to_numpy().ravel(), result.model.predict(new)])
+    assert "network" in str(result)
+    assert_allclose(*results, rtol=0, atol=1e-9)
 
 
 def test_omp_num_threads_is_honoured():

@@ -13,7 +13,8 @@ from rkhsmetamod.space.inputs.resolve import Laws
 
 from .remedies import ADD_RUNS
 
-_DRAWS, _POINTS = 400, 4096
+_PRIORS, _POINTS = 400, 4096
+_PER_PRIOR = 5  # a prior costs a QR factorisation, and an interval's ends need more draws than there are priors
 _TERM_SPREAD, _FEATURE_SPREAD = 4.0, 1.0  # of the log variances: a few terms hold nearly all of a simulator's
 _HIDDEN = (1e-3, 0.1, 8.0)  # the unseen variance over the seen, at the bottom, the lower quartile and the top
 
@@ -27,22 +28,25 @@ def hidden_draws(spots: BlindSpots, function: FittedFunction, variance: float, g
     owners, blind = spots.frame.outer_groups(spots.features.groups), spots.directions
     groups = [group for group in dict.fromkeys(owners) if group]
     members = np.array([[owner == group for group in groups] for owner in owners], dtype=float)
-    moves = np.empty((_DRAWS if blind.shape[1] < 100 else _DRAWS // 4, len(fitted)))
-    for move in moves:
-        logs = _TERM_SPREAD * members @ rng.standard_normal(len(groups)) + _FEATURE_SPREAD * rng.randn(len(move))
+    by_prior = np.empty((_PRIORS if blind.shape[1] < 100 else _PRIORS // 4, _PER_PRIOR, len(fitted)))
+    for moves in by_prior:
+        logs = _TERM_SPREAD * members @ rng.standard_normal(len(groups)) + _FEATURE_SPREAD * rng.randn(len(fitted))
         root = spots.root(priors := spots.priors * np.exp(logs))
-        hidden = root @ rng.standard_normal(root.shape[1])
-        size = np.sqrt(
-            variance * np.exp(np.interp(rng.rand(), [0, 0.25, 1], np.log(_HIDDEN))) / np.sum(hidden**2 @ members)
-        )
-        move[:] = np.sqrt(spots.severity) * (size * hidden - root @ (fitted / priors @ root))
+        # Drawn in the features and then projected: the blind directions' own basis depends on rounding.
+        hidden = rng.standard_normal(moves.shape) / np.sqrt(priors) @ root @ root.T
+        ranks = (np.arange(_PER_PRIOR) + rng.rand(_PER_PRIOR)) / _PER_PRIOR
+        wanted = variance * np.exp(np.interp(ranks, [0, 0.25, 1], np.log(_HIDDEN)))
+        hidden *= np.sqrt(wanted / np.sum(hidden**2 @ members, axis=1))[:, None]
+        moves[:] = np.sqrt(spots.severity) * (hidden - root @ (fitted / priors @ root))
+    moves = by_prior.reshape(-1, len(fitted))
     sizes = dict(zip(function.terms.groups, function.terms.variances, strict=True))
     amplitudes = np.sqrt(np.maximum([sizes.get(group, 0.0) for group in groups], fitted**2 @ members) + 1e-300)
     along, effects = moves * fitted @ members / amplitudes, []
+    thinned = moves[:: _PER_PRIOR + 1]  # the effects' grids cost memory; this stride visits every rank
     for a, grid in enumerate(grids):
         positions, main = np.zeros((len(grid), len(grids))), [owner == (a,) for owner in owners]
         positions[:, a] = grid
-        effects.append(moves[:, main] @ spots.values(positions)[:, main].T)
+        effects.append(thinned[:, main] @ spots.values(positions)[:, main].T)
     return Draws(groups, along, np.maximum(moves**2 @ members - along**2, 0), Rest.none(len(grids)), effects)
 
 

@@ -1,11 +1,16 @@
 """Blind spots vanish on the runs, and good designs have none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from support.design_kinds import DESIGNS
 
+from rkhsmetamod import KrigingRegressor
+from rkhsmetamod.models.metamodel import fitted_function
+from rkhsmetamod.sensitivity.unseen import hidden_draws
 from rkhsmetamod.space.functions.blind_spots import find_blind_spots
 from rkhsmetamod.space.functions.frame import Frame
 from rkhsmetamod.space.inputs.declared import distribution_law
@@ -34,3 +39,13 @@ def test_bad_designs_have_them_and_they_vanish_on_the_runs(kind):
     assert np.mean((spots.values(U) @ spots.directions) ** 2) < 0.03
     assert np.abs(spots.roots(U)).max() < 1e-4
     assert np.sum(spots.roots(everywhere) ** 2, axis=1).mean() > 0.1
+
+
+def test_what_they_may_hide_does_not_depend_on_their_basis():
+    """Rounding chooses it, so the intervals would differ between processors."""
+    U = DESIGNS["one at a time"](30, 3, np.random.default_rng(0))
+    spots, function = spots_of(U), fitted_function(KrigingRegressor(inputs=(0, 1)).fit(U, U @ [1, 2, 3]))
+    rotated = replace(spots, directions=spots.directions @ stats.ortho_group.rvs(spots.directions.shape[1], 1, 0))
+    first, second = (hidden_draws(each, function, 1.0, [np.linspace(0, 1, 5)] * 3) for each in (spots, rotated))
+    assert_allclose(first.along, second.along, atol=1e-6)
+    assert_allclose(first.across, second.across, atol=1e-6)
