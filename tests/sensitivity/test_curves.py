@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 from scipy.stats import qmc
+from threadpoolctl import threadpool_limits
 
 from rkhsmetamod import analyze, load, save
 from rkhsmetamod.report.page import html_report
@@ -228,6 +229,7 @@ def test_refusals(change, message):
         analyze(**{"X": design(8, 2), "y": np.ones((8, 3)), "over": SHORT} | change)
 
 
+@threadpool_limits.wrap(1)  # each thread holds a block of its own
 def test_memory_does_not_follow_the_sampled_curves():
     """All of them at once would take 800 MB."""
     U, t = design(10, 2), np.linspace(0, 1, 2000)
