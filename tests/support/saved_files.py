@@ -152,8 +152,10 @@ def kriging_with_a_fixed_input():
 
 
 def kriging_by_neighbours():
+    """With noise: on exact runs its tiny standard deviations would record one processor's rounding."""
+    X, y = runs(40)
     with patch("rkhsmetamod.models.kriging.routes.EXACT_RUNS", 20):
-        return rkhsmetamod.KrigingRegressor("matern52", 1).fit(*runs(40))
+        return rkhsmetamod.KrigingRegressor("matern52", 1).fit(X, y + np.random.RandomState(2).normal(0, 0.05, 40))
 
 
 def radial_kriging_by_neighbours():
