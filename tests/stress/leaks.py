@@ -24,8 +24,9 @@ def cran(X, y):
 
 
 def saved(X, y):
+    """Inferred ranges seldom differ, and would still be filling the cache of bases. `own_laws` turns that over."""
     with tempfile.TemporaryDirectory() as folder:
-        rk.save(rk.RKHSRegressor().fit(X, y), f"{folder}/model")
+        rk.save(rk.RKHSRegressor(inputs=(0, 1)).fit(X, y), f"{folder}/model")
         rk.load(f"{folder}/model").predict(X)
 
 
