@@ -3,7 +3,8 @@
 # NULL for what is no Python.
 python_version <- function(python) {
   ask <- c("-c", shQuote("import sys; print('%d.%d' % sys.version_info[:2])"))
-  answer <- if (nzchar(Sys.which(python))) suppressWarnings(system2(python, ask, stdout = TRUE, stderr = FALSE))
+  # R makes an error of "command not found", which is also what pyenv says of a version that is not active.
+  answer <- tryCatch(suppressWarnings(system2(python, ask, stdout = TRUE, stderr = FALSE)), error = function(error) NULL)
   if (length(answer) == 1 && grepl("^[0-9]+\\.[0-9]+$", answer)) numeric_version(answer)
 }
 
