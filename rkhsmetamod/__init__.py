@@ -8,6 +8,10 @@ from . import _threads  # noqa: F401  (it must see every fork, and it fails earl
 from .io.saved.migration import answer_to_old_paths
 
 if TYPE_CHECKING:
+    from .analysis.analyze import analyze
+    from .analysis.curve_result import CurveAnalysis
+    from .analysis.result import Analysis
+    from .campaign.campaign import KnowledgeGradient
     from .cran.evaluate import PredErr, SI_emp, prediction
     from .cran.fit import (
         RKHSgrplasso,
@@ -18,6 +22,7 @@ if TYPE_CHECKING:
         pen_MetMod,
     )
     from .cran.kv import calc_Kv
+    from .designs.design import design
     from .io.r_files import read_r
     from .io.saved.archive import load, save
     from .models.hierarchical.estimators import HierarchicalKernelClassifier, HierarchicalKernelRegressor
@@ -25,11 +30,6 @@ if TYPE_CHECKING:
     from .models.rkhs.cv import RKHSRegressorCV
     from .models.rkhs.regressor import RKHSRegressor
     from .models.sail.estimators import SailClassifier, SailRegressor
-    from .sensitivity.analyze import analyze
-    from .sensitivity.curves.result import CurveAnalysis
-    from .sensitivity.result import Analysis
-    from .sequential.campaign import KnowledgeGradient
-    from .sequential.design import design
 
 __version__ = version("rkhsmetamod")
 answer_to_old_paths()
@@ -76,16 +76,16 @@ _LAZY = {
     "pen_MetMod": ".cran.fit",
     "calc_Kv": ".cran.kv",
     "read_r": ".io.r_files",
-    "Analysis": ".sensitivity.result",
-    "CurveAnalysis": ".sensitivity.curves.result",
-    "analyze": ".sensitivity.analyze",
+    "Analysis": ".analysis.result",
+    "CurveAnalysis": ".analysis.curve_result",
+    "analyze": ".analysis.analyze",
     "KrigingRegressor": ".models.kriging.regressor",
     "load": ".io.saved.archive",
     "save": ".io.saved.archive",
     "HierarchicalKernelClassifier": ".models.hierarchical.estimators",
     "HierarchicalKernelRegressor": ".models.hierarchical.estimators",
-    "KnowledgeGradient": ".sequential.campaign",
-    "design": ".sequential.design",
+    "KnowledgeGradient": ".campaign.campaign",
+    "design": ".designs.design",
     "RKHSRegressor": ".models.rkhs.regressor",
     "RKHSRegressorCV": ".models.rkhs.cv",
     "SailClassifier": ".models.sail.estimators",

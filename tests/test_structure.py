@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -55,7 +56,8 @@ def test_methods_do_not_import_each_other():
     assert [(a, b) for a in FILES for b in GRAPH[a] if len(method(a) | method(b)) > 1] == []
 
 
-ANSWERS = [module for module in FILES if module.split(".")[1] in ("sensitivity", "report", "sequential", "cli")]
+QUESTIONS = ("analysis", "sensitivity", "designs", "campaign", "report", "cli")
+ANSWERS = [module for module in FILES if module.split(".")[1] in QUESTIONS]
 
 
 def test_answers_read_no_private_name_of_a_model():
@@ -73,9 +75,15 @@ def test_answers_read_no_private_name_of_a_model():
 
 
 def test_only_those_who_fit_a_model_know_its_class():
-    fitters = {f"rkhsmetamod.{name}" for name in ("sensitivity.methods", "sensitivity.path", "cli.suggest")}
-    inside = re.compile(r"rkhsmetamod\.\w+\.(blend|kriging|rkhs|hierarchical|sail|networks|links)\b")
+    fitters = {f"rkhsmetamod.{name}" for name in ("analysis.methods", "analysis.regularisation_path", "cli.suggest")}
+    inside = re.compile(r"rkhsmetamod\.models\.(blend|kriging|rkhs|hierarchical|sail)\b")
     assert [(a, b) for a in ANSWERS for b in GRAPH[a] if a not in fitters and inside.match(b)] == []
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in FILES.values())
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_module_is_used():

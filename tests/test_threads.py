@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import rkhsmetamod as rk
 from rkhsmetamod import _threads
-from rkhsmetamod.models.folds import run_jobs
+from rkhsmetamod.core.folds import run_jobs
 
 
 def coefficients(kernel="matern"):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import rkhsmetamod as rk
-from rkhsmetamod.models.parameters import is_whole
+from rkhsmetamod._parameters import is_whole
 
 X = np.random.default_rng(0).random((40, 3))
 Y = X[:, 0] + X[:, 1] * X[:, 2]

@@ -3,6 +3,7 @@
 modules = [
   'anova',
   'block',
+  'ensemble',
   'envelope',
   'gram',
   'grid',
@@ -14,7 +15,6 @@ modules = [
   'products',
   'radial',
   'secular',
-  'shapes',
   'spectra',
   'sweep',
   'threads',

@@ -14,7 +14,7 @@ from .options import Decimal, Encoding, Ignore, Inputs, Names, Sheet, open_table
 from .terminal import check_targets, tell, tell_notes
 
 if TYPE_CHECKING:
-    from rkhsmetamod.sensitivity.summary import Summary
+    from rkhsmetamod.analysis.summary import Summary
 
 
 def analyze(
@@ -69,13 +69,13 @@ def analyze(
     """
     import pandas as pd
 
+    from rkhsmetamod.analysis.analyze import analyze as analyze_runs
+    from rkhsmetamod.analysis.methods import check_method
     from rkhsmetamod.io.saved.archive import save as save_model
-    from rkhsmetamod.sensitivity.analyze import analyze as analyze_runs
-    from rkhsmetamod.sensitivity.methods import check_method
 
+    from .columns import read_study
     from .curves import read_curve_study
     from .dependence import dependence_path, read_dependence_file
-    from .study import read_study
 
     check_method(method)
     check_targets([save, report], [runs, inputs, dependence_path(dependence)])
@@ -139,8 +139,8 @@ def _as_json(result: "Summary") -> dict[str, Any]:
     import numpy as np
     import pandas as pd
 
+    from rkhsmetamod.analysis.summary import joint_law_of
     from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ
-    from rkhsmetamod.sensitivity.summary import joint_law_of
 
     from .curves import curve_json
 

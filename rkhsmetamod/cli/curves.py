@@ -10,14 +10,14 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Indices
 from rkhsmetamod._messages import some
+from rkhsmetamod.analysis.curve_result import CurveAnalysis
+from rkhsmetamod.analysis.summary import Summary
+from rkhsmetamod.data.curve_grid import point_text, skeleton, split_names
 from rkhsmetamod.io.tables.bookkeeping import names_runs
 from rkhsmetamod.io.tables.curves import changes_within, find_runs, first_rows, listed_points, steps_of, widened
 from rkhsmetamod.io.tables.table import Table, about
-from rkhsmetamod.sensitivity.curves.result import CurveAnalysis
-from rkhsmetamod.sensitivity.summary import Summary
-from rkhsmetamod.space.curves.grid import point_text, skeleton, split_names
 
-from .study import Study, declared_for, input_columns, inputs_frame, one_column, require_outputs
+from .columns import ColumnRoles, declared_for, input_columns, inputs_frame, one_column, require_outputs
 
 Curves = dict[str, pd.DataFrame]
 
@@ -32,7 +32,7 @@ def read_curve_study(
     groups: str | None,
     over: str,
     dropna: bool,
-) -> tuple[Study, Curves]:
+) -> tuple[ColumnRoles, Curves]:
     """As `read_study`, with a row for each run. Each output's curves come beside it, under their points."""
     declared, group = declared_for(table, inputs), [one_column(table, groups, "--groups")] if groups else []
     require_outputs(table, outputs)
@@ -57,7 +57,7 @@ def read_curve_study(
         _require_whole(table, name, curve)
     free = input_columns(table, columns, set(left_out), declared)
     X, folds = inputs_frame(table, free, declared.laws_of(free)), labels.iloc[:, 0] if group and not is_long else None
-    return Study(X, X[[]], declared.laws_of(free), declared.groups_of(free), folds, None), curves
+    return ColumnRoles(X, X[[]], declared.laws_of(free), declared.groups_of(free), folds, None), curves
 
 
 def _changing(table: Table, names: list[str], runs: Indices, asked: list[str]) -> list[str]:

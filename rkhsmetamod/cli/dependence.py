@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from rkhsmetamod._messages import some
+from rkhsmetamod.data.dependence_argument import read_dependence
 from rkhsmetamod.io.tables.table import Table, about
 from rkhsmetamod.io.tables.text import find_name
-from rkhsmetamod.sensitivity.dependent.argument import read_dependence
 
 from .options import Decimal, Encoding, open_table
 

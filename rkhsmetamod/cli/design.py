@@ -36,9 +36,9 @@ def design(
       rkhsmetamod design --inputs inputs.toml --count 60 --to runs.csv
       rkhsmetamod design runs.csv --inputs inputs.toml --output stress --count 30 --to more.csv
     """
-    from rkhsmetamod.sequential.design import design as make_design
+    from rkhsmetamod.designs.design import design as make_design
 
-    from .study import declared_for, declared_in, input_columns, inputs_frame
+    from .columns import declared_for, declared_in, input_columns, inputs_frame
 
     check_targets([to], [runs, inputs])
     if to and to.exists():

@@ -32,7 +32,7 @@ def predict(
     """
     import pandas as pd
 
-    from rkhsmetamod.models.estimator import input_levels
+    from rkhsmetamod.core.estimators.base import input_levels
 
     from .curves import long_keys, point_columns
 

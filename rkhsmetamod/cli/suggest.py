@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from rkhsmetamod.campaign.campaign import KnowledgeGradient
     from rkhsmetamod.io.tables.inputs_file import Declared
     from rkhsmetamod.io.tables.table import Table
-    from rkhsmetamod.sequential.campaign import KnowledgeGradient
 
 Belief = Literal["auto", "sparse", "linear", "additive", "kriging"]
 
@@ -60,11 +60,11 @@ def suggest(
     import numpy as np
     import pandas as pd
 
+    from rkhsmetamod.campaign.campaign import KnowledgeGradient
+    from rkhsmetamod.data.columns import missing_rows
     from rkhsmetamod.io.tables.layout import NoRunsError
-    from rkhsmetamod.sequential.campaign import KnowledgeGradient
-    from rkhsmetamod.space.inputs.columns import missing_rows
 
-    from .study import declared_for
+    from .columns import declared_for
 
     if candidates is None:
         table, (declared, settings) = None, _ranges(inputs, belief, bool(columns or ignore))
@@ -134,9 +134,9 @@ def _ranges(inputs: Path | None, belief: Belief, has_columns: bool) -> tuple[Dec
     """What `--inputs` declares, and a table with no rows that has the inputs' names and types."""
     import pandas as pd
 
-    from rkhsmetamod.sequential.region import Region
+    from rkhsmetamod.campaign.region import Region
 
-    from .study import declared_in
+    from .columns import declared_in
 
     if inputs is None:
         raise ValueError("give the settings that may be run: a table with --candidates, or ranges with --inputs")
@@ -149,7 +149,7 @@ def _ranges(inputs: Path | None, belief: Belief, has_columns: bool) -> tuple[Dec
 
 def _settings(table: Table, output: str, columns: list[str], ignore: list[str], declared: Declared) -> pd.DataFrame:
     """The candidates' inputs."""
-    from .study import input_columns, inputs_frame
+    from .columns import input_columns, inputs_frame
 
     left_out = table.select(ignore) + (table.select([output]) if table.has(output) else [])
     names = input_columns(table, columns, left_out, declared)
@@ -200,9 +200,9 @@ def _kriging(settings: pd.DataFrame, declared: dict[str, Any], X: pd.DataFrame, 
     """Its inputs' laws span the candidates too, so that it knows every level."""
     import numpy as np
 
+    from rkhsmetamod.campaign.beliefs.linear.features import plain_law
+    from rkhsmetamod.inputs.laws import InputLaw
     from rkhsmetamod.models.kriging.regressor import KrigingRegressor
-    from rkhsmetamod.sequential.features import plain_law
-    from rkhsmetamod.space.inputs.laws import InputLaw
 
     if y.nunique() < 3:
         raise ValueError("--belief kriging needs runs with at least 3 different results. Start with --belief additive.")

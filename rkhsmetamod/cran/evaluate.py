@@ -10,9 +10,9 @@ from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._ext.gram import apply_product
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine, threads
-from rkhsmetamod.solver.rkhs.prediction import expansion_values
-from rkhsmetamod.space.groups import count_groups, list_groups
-from rkhsmetamod.space.kernels.sample import Sample, probe_rows
+from rkhsmetamod.core.anova.groups import count_groups, list_groups
+from rkhsmetamod.core.kernels.sample import Sample, probe_rows
+from rkhsmetamod.models.rkhs.solver.prediction import expansion_values
 
 from . import arguments
 from .models import Fit, read_fits

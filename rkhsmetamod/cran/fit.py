@@ -7,13 +7,13 @@ import numpy as np
 
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine
-from rkhsmetamod.solver.rkhs.cran_rule import Progress
+from rkhsmetamod.models.rkhs.solver.cran_rule import Progress
 
 from . import arguments
 from .kv import kernel_grams, read_kv, read_spectra
 from .lists import Record
 from .models import read_fits
-from .problem import DEFAULT_MAX_ITER, Problem
+from .problem import DEFAULT_MAX_ITER, CranProblem
 from .space import group_name, require_room
 
 
@@ -44,7 +44,7 @@ def mu_max(Y: Any, matZ: Any) -> float:
     [[], ['v2.']]
     """
     grams, _ = read_spectra(matZ, "matZ")
-    return Problem(Y, grams, [], "matZ").mu_max()
+    return CranProblem(Y, grams, [], "matZ").mu_max()
 
 
 @engine()
@@ -85,7 +85,7 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
     ['v1.', 'v2.']
     """
     mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
-    problem = Problem(Y, *read_kv(Kv), "Kv", verbose)
+    problem = CranProblem(Y, *read_kv(Kv), "Kv", verbose)
     return problem.lasso_fit(mu, problem.lasso(mu, max_iter, free_sweep=True))
 
 
@@ -146,7 +146,7 @@ def pen_MetMod(
     max_iter, second_step = arguments.whole(maxIter, "maxIter", zero=True), arguments.flag(calcStwo, "calcStwo")
     grams, names = read_kv(Kv)
     require_room(len(names), grams.n, len(mus) * len(gammas))
-    problem = Problem(Y, grams, names, "Kv", verbose)
+    problem = CranProblem(Y, grams, names, "Kv", verbose)
     weights = (
         arguments.weights(gama_v, "gama_v", names, zero=True),
         arguments.weights(mu_v, "mu_v", names, zero=False),
@@ -246,7 +246,7 @@ def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
     >>> grplasso_q(Y, Kv, q=2, rat=100, Num=10)["res"]["Nsupp"]
     ['v1.', 'v2.']
     """
-    problem = Problem(Y, *read_kv(Kv), "Kv")
+    problem = CranProblem(Y, *read_kv(Kv), "Kv")
     mus, counts, progress = _search(problem, q, "q", rat, Num)
     return Record(mus=np.array(mus), qs=np.array(counts), mu=mus[-1], res=problem.lasso_fit(mus[-1], progress))
 
@@ -290,13 +290,13 @@ def RKHSMetMod_qmax(
     return Record(mus=np.array(mus) / sqrt(problem.n), qs=np.array(counts), MetaModel=models)
 
 
-def _problem(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> Problem:
+def _problem(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> CranProblem:
     grams = kernel_grams(X, kernel, Dmax)
     require_room(len(grams), grams.n, n_models)
-    return Problem(Y, grams, [group_name(group) for group in grams.groups], "X", verbose)
+    return CranProblem(Y, grams, [group_name(group) for group in grams.groups], "X", verbose)
 
 
-def _search(problem: Problem, q: Any, name: str, rat: Any, Num: Any) -> tuple[list[float], list[int], Progress]:
+def _search(problem: CranProblem, q: Any, name: str, rat: Any, Num: Any) -> tuple[list[float], list[int], Progress]:
     """Leave the problem at a lasso fit with `q` groups."""
     wanted, ratio = arguments.whole(q, name), arguments.scalar(rat, "rat")
     midpoints = arguments.whole(Num, "Num", zero=True) + 1

@@ -10,8 +10,8 @@ from rkhsmetamod._ext.spectra import Spectrum
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
-from rkhsmetamod.solver.rkhs.grams import Grams, SpectralGrams
-from rkhsmetamod.solver.rkhs.kernel_grams import KernelGrams
+from rkhsmetamod.models.rkhs.solver.grams import Grams, SpectralGrams
+from rkhsmetamod.models.rkhs.solver.kernel_grams import KernelGrams
 
 from . import arguments
 from .lists import Record, fields_of, items_of

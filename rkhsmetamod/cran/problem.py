@@ -9,9 +9,9 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import some, warn
-from rkhsmetamod.solver.rkhs.cran_rule import Progress, iterate
-from rkhsmetamod.solver.rkhs.descent import Descent, State, largest_score
-from rkhsmetamod.solver.rkhs.grams import Grams
+from rkhsmetamod.models.rkhs.solver.cran_rule import Progress, iterate
+from rkhsmetamod.models.rkhs.solver.descent import Descent, State, largest_score
+from rkhsmetamod.models.rkhs.solver.grams import Grams
 
 from . import arguments
 from .lists import Record
@@ -21,7 +21,7 @@ DEFAULT_MAX_ITER = 1000
 _LEAST_PENALTY = 1e-14  # as a share of the largest that could matter; below it the fit is rounding error
 
 
-class Problem:
+class CranProblem:
     def __init__(self, Y: Any, grams: Grams, names: list[str], source: str, verbose: Any = False) -> None:
         self.y = arguments.response(Y, "Y", grams.n, source)
         self.grams, self.names, self.n = grams, pd.Index(names), grams.n

@@ -5,11 +5,11 @@ from functools import cache
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._memory import require_memory
-from rkhsmetamod.space.groups import MAX_ORDER, count_groups, list_groups
-from rkhsmetamod.space.inputs.measure import unit_uniform
-from rkhsmetamod.space.kernels.centred import CentredKernel
-from rkhsmetamod.space.kernels.mercer import MercerBasis
-from rkhsmetamod.space.kernels.sample import Sample
+from rkhsmetamod.core.anova.groups import MAX_ORDER, count_groups, list_groups
+from rkhsmetamod.core.kernels.centred import CentredKernel
+from rkhsmetamod.core.kernels.mercer import MercerBasis
+from rkhsmetamod.core.kernels.sample import Sample
+from rkhsmetamod.inputs.measure import unit_uniform
 
 # The integral is 29/18, so CRAN's quad is not quite centred. Users compare their numbers with R's.
 _QUAD_MASS = 5 / 3

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rkhsmetamod.sensitivity.curves.result import CurveAnalysis, totals_along
-from rkhsmetamod.space.curves.grid import point_text
+from rkhsmetamod.analysis.curve_result import CurveAnalysis, totals_along
+from rkhsmetamod.data.curve_grid import point_text
 
 from .image import image
 from .phrases import OPEN, listed, percent

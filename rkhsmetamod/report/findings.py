@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rkhsmetamod.sensitivity.curves.result import CurveAnalysis
-from rkhsmetamod.sensitivity.result import outcome_score
-from rkhsmetamod.sensitivity.summary import Summary
+from rkhsmetamod.analysis.curve_result import CurveAnalysis
+from rkhsmetamod.analysis.result import outcome_score
+from rkhsmetamod.analysis.summary import Summary
 
 from .curves import along_the_curve, weak_stretch
 from .dependent import dependent_findings

@@ -13,10 +13,10 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 from matplotlib.axes import Axes
 
 from rkhsmetamod._messages import printable
-from rkhsmetamod.sensitivity.curves.result import CurveAnalysis
+from rkhsmetamod.analysis.curve_result import CurveAnalysis
+from rkhsmetamod.analysis.result import Analysis, laws_and_terms
+from rkhsmetamod.analysis.summary import Summary, joint_law_of, laws_of
 from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ, by_shapley
-from rkhsmetamod.sensitivity.result import Analysis, laws_and_terms
-from rkhsmetamod.sensitivity.summary import Summary, joint_law_of, laws_of
 
 from .curves import curve_plots
 from .findings import findings, is_ranked

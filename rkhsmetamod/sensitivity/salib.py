@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod.plots.sensitivity import draw_salib
 
-from .intervals import Intervals
-from .shares import Shares
+from .plots import draw_salib
+from .shares import VarianceShares
+from .uncertainty.intervals import Intervals
 
 
 class SalibResult(dict[str, Any]):
@@ -55,7 +55,7 @@ def input_pairs(terms: pd.DataFrame, labels: Mapping[Group, str], highs: Floats 
     return pairs
 
 
-def group_pairs(sets: Sequence[Group], shares: Shares, intervals: Intervals, unlisted: float) -> Floats | None:
+def group_pairs(sets: Sequence[Group], shares: VarianceShares, intervals: Intervals, unlisted: float) -> Floats | None:
     """Any two sets may also hold the share of the `unlisted` terms. Sets that overlap have no interaction: NaN."""
     if not sets:
         return None

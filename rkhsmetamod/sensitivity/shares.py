@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod.space.functions.fitted import Rest, Terms
+from rkhsmetamod.core.function import Terms, UnlistedTerms
 
 
-class Shares:
+class VarianceShares:
     """The terms' shares of the variance, for several functions: a row each, in every result."""
 
     def __init__(self, n_inputs: int, terms: Terms, rest_within: Callable[[Sequence[int]], float] | None = None):
         self.n_inputs, self.groups, self._rest_within = n_inputs, terms.groups, rest_within
-        self.rest, variances = terms.rest or Rest.none(n_inputs), np.atleast_2d(terms.variances)
+        self.rest, variances = terms.rest or UnlistedTerms.none(n_inputs), np.atleast_2d(terms.variances)
         total = variances.sum(axis=1, keepdims=True) + self.rest.variance
         self._inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
         self.shares = variances * self._inverse

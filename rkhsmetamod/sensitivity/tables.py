@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod.space.rounding import is_constant
+from rkhsmetamod._rounding import is_constant
+from rkhsmetamod.core.validated_fit import ValidatedFit
+from rkhsmetamod.data.dataset import Dataset
 
 from .dependent.tables import dependent_tables
-from .design_doubt import design_doubts
-from .intervals import Doubt, Drawn, Intervals, Jackknife, Statistic, main_effect
-from .law_doubt import law_draws
-from .methods import Fitted
 from .salib import group_pairs
-from .shares import Shares
-from .study import Study
-from .unexplained import missed_share, weak_fit_share
+from .shares import VarianceShares
+from .uncertainty.design import design_uncertainty
+from .uncertainty.inferred_laws import law_draws
+from .uncertainty.intervals import Intervals, Jackknife, SampledErrors, Statistic, UncertaintySource, main_effect
+from .uncertainty.unexplained import missed_share, weak_fit_share
 
 _GRID = 61
 _DRAWS = 600
 _MOST_PAIRS = 5000  # beyond these, a pair's interval comes from its inputs'
 
 
-def tabulate(fitted: Fitted, study: Study, groups: dict[str, Group], level: float) -> dict[str, Any]:
+def tabulate(fitted: ValidatedFit, study: Dataset, groups: dict[str, Group], level: float) -> dict[str, Any]:
     function, laws = fitted.function, study.laws
-    shares, grids = Shares(len(laws), function.terms, function.rest_within), [law.grid(_GRID) for law in laws]
+    shares, grids = VarianceShares(len(laws), function.terms, function.rest_within), [law.grid(_GRID) for law in laws]
     is_flat = bool(is_constant(study.y.min(), study.y.max()))
     intervals = (
         Intervals([Jackknife([function] * 2, grids, level)])
@@ -40,7 +40,7 @@ def tabulate(fitted: Fitted, study: Study, groups: dict[str, Group], level: floa
         return {name: estimate, f"{name}_low": low, f"{name}_high": high}
 
     indices = pd.DataFrame(
-        {**columns("S1", Shares.first), **columns("ST", Shares.total), "shapley": shares.shapley()[0]},
+        {**columns("S1", VarianceShares.first), **columns("ST", VarianceShares.total), "shapley": shares.shapley()[0]},
         pd.Index([law.name for law in laws], name="input"),
     )
     constants = [a for a in range(len(laws)) if a not in study.frame.inputs]
@@ -83,19 +83,21 @@ def tabulate(fitted: Fitted, study: Study, groups: dict[str, Group], level: floa
     }
 
 
-def _intervals(fitted: Fitted, study: Study, shares: Shares, grids: list[Floats], level: float) -> Intervals:
+def _intervals(
+    fitted: ValidatedFit, study: Dataset, shares: VarianceShares, grids: list[Floats], level: float
+) -> Intervals:
     function, y, positions = fitted.function, study.y, study.positions
     unexplained = weak_fit_share(positions, y, fitted.predicted, 0.0 if study.noises is None else study.noises.mean())
-    doubts: list[Doubt]
+    doubts: list[UncertaintySource]
     if function.has_posterior:
         draws = function.draws(_DRAWS, grids, np.random.RandomState(0))
-        doubts = [Drawn(function.terms, draws.scaled(fitted.widening), level)]
+        doubts = [SampledErrors(function.terms, draws.scaled(fitted.widening), level)]
     else:
         doubts, missed = [Jackknife(fitted.refits or [function] * 2, grids, level)], 1.0
         if shares.groups:
             missed = missed_share(positions, y, function.predict(positions), fitted.predicted, shares.total()[0])
         unexplained = max(unexplained, missed)
     if moves := law_draws(function, study.laws, study.frame, positions, grids):
-        doubts.append(Drawn(function.terms, moves, level))
-    doubts += design_doubts(function, study, y.var(), grids, level)
+        doubts.append(SampledErrors(function.terms, moves, level))
+    doubts += design_uncertainty(function, study, y.var(), grids, level)
     return Intervals(doubts, unexplained, function.terms.error)

@@ -13,13 +13,13 @@ from timing import seconds, yardstick
 # isort: split
 from support.problems import g_problem
 
-from rkhsmetamod.solver.rkhs.descent import Descent
-from rkhsmetamod.solver.rkhs.gap_rule import Budget, converge
-from rkhsmetamod.solver.rkhs.kernel_grams import KernelGrams, KernelSupplier
-from rkhsmetamod.space.groups import list_groups
-from rkhsmetamod.space.inputs.laws import uniform_law
-from rkhsmetamod.space.kernels.choice import bases_for
-from rkhsmetamod.space.kernels.sample import Sample
+from rkhsmetamod.core.anova.groups import list_groups
+from rkhsmetamod.core.kernels.choice import bases_for
+from rkhsmetamod.core.kernels.sample import Sample
+from rkhsmetamod.inputs.laws import uniform_law
+from rkhsmetamod.models.rkhs.solver.descent import Descent
+from rkhsmetamod.models.rkhs.solver.gap_rule import Budget, converge
+from rkhsmetamod.models.rkhs.solver.kernel_grams import KernelGrams, KernelSupplier
 
 GAP, LEFT_OUT = 1e-6, 1e-2
 

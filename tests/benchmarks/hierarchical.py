@@ -14,12 +14,12 @@ from timing import peak_megabytes, seconds, yardstick
 
 from rkhsmetamod import HierarchicalKernelRegressor, RKHSRegressorCV
 from rkhsmetamod._threads import engine
+from rkhsmetamod.core.estimators.losses import SquaredLoss
+from rkhsmetamod.core.kernels.choice import bases_for
+from rkhsmetamod.data.encoding import encode, resolve_laws
+from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.models.hierarchical.solver.search import Limits
 from rkhsmetamod.models.hierarchical.tuning import Fold, walk_path
-from rkhsmetamod.solver.hierarchical.search import Limits
-from rkhsmetamod.solver.losses import SquaredLoss
-from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns
-from rkhsmetamod.space.kernels.choice import bases_for
 
 N = 1000
 TRAIN, TUNE, TEST = np.split(np.arange(4 * N), [N, 2 * N])

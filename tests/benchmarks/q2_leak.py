@@ -7,9 +7,9 @@ from development_simulators import SIMULATORS
 from joblib import Parallel, delayed
 from scipy.stats import qmc
 
-from rkhsmetamod.models.blend.regressor import BlendedKriging
-from rkhsmetamod.models.folds import evaluation_splits
-from rkhsmetamod.space.functions.frame import Frame
+from rkhsmetamod.core.folds import evaluation_splits
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
+from rkhsmetamod.models.blend.regressor import BlendRegressor
 
 NAMES = "heat_exchanger laser_power solar_autonomy oil_line_friction coating_reflectance effluent_ph brake_temperature"
 
@@ -20,9 +20,9 @@ def errors(name):
     y = function(X)
     y += noise * y.std() * rng.standard_normal(n)
     with warnings.catch_warnings(action="ignore"):
-        model, nested = BlendedKriging((0, 1)).fit(X, y), np.empty(n)
-        for train, test in evaluation_splits(Frame.of(model.inputs_, X, y).inner(X)):  # the blend's own folds
-            nested[test] = BlendedKriging((0, 1)).fit(X[train], y[train]).predict(X[test])
+        model, nested = BlendRegressor((0, 1)).fit(X, y), np.empty(n)
+        for train, test in evaluation_splits(CanonicalOrder.of(model.inputs_, X, y).inner(X)):  # the blend's own folds
+            nested[test] = BlendRegressor((0, 1)).fit(X[train], y[train]).predict(X[test])
     return [np.mean((predicted - y) ** 2) / y.var() for predicted in (model.cv_predictions_, nested)]
 
 

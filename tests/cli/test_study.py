@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import qmc
 
-from rkhsmetamod.cli.study import read_study
+from rkhsmetamod.cli.columns import read_study
 from rkhsmetamod.io.tables.table import read_table
 
 

@@ -11,10 +11,10 @@ from rkhsmetamod._ext.gram import FAMILIES, kernel_matrix
 from rkhsmetamod._ext.likelihood import inverse_forms
 from rkhsmetamod._ext.network import Layers
 from rkhsmetamod._ext.radial import radial_matrices, radial_sums
-from rkhsmetamod.solver.kriging.ridges import RadialProblem
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.coordinates import Coordinates
-from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.coordinates import Coordinates
+from rkhsmetamod.inputs.measure import unit_uniform
+from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 
 SIZES = pytest.mark.parametrize("n", [1, 7, 8, 9, 127, 128, 129, 300])
 CODES = np.array([FAMILIES[name] for name in ("matern52", "matern", "gaussian", "exponential", "delta")], np.intc)

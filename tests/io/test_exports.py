@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rkhsmetamod.cli.study import read_study
+from rkhsmetamod.cli.columns import read_study
 from rkhsmetamod.io.tables.layout import NoRunsError
 from rkhsmetamod.io.tables.table import read_table
 

@@ -217,7 +217,7 @@ def test_foreign_files(content, message, path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 3, "written_by": "9.1"}, "format version 3.*Upgrade rkhsmetamod to 9.1"),
+        ({"version": 99, "written_by": "9.1"}, "format version 99.*Upgrade rkhsmetamod to 9.1"),
         (
             {"objects": [{"kind": "rkhs", "version": 99, "state": {}}], "written_by": "9.1"},
             "'rkhs' of version 99.*Upgrade rkhsmetamod to 9.1",

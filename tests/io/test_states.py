@@ -301,9 +301,14 @@ def test_pickles_outlive_moves_and_renames(tmp_path):
     package = tmp_path / "rkhsmetamod"
     shutil.copytree(Path(rkhsmetamod.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(Path(rkhsmetamod._ext.products.__file__).parent, package / "_ext", dirs_exist_ok=True)
-    (package / "space" / "inputs").rename(package / "space" / "given")
+    (package / "core" / "kernels").rename(package / "core" / "covariances")
     (package / "cran" / "lists.py").rename(package / "cran" / "records.py")
-    edits = {"space.inputs": "space.given", ".lists ": ".records ", "LazySpectra": "Spectra", "MercerBasis": "Basis"}
+    edits = {
+        "core.kernels": "core.covariances",
+        ".lists ": ".records ",
+        "LazySpectra": "Spectra",
+        "MercerBasis": "Basis",
+    }
     shutil.copytree(Path(__file__).parents[1] / "support", tmp_path / "support")  # it imports what has moved
     for file in tmp_path.rglob("*.py"):
         text, mark, old_paths = file.read_text(encoding="utf-8").partition("\nPATHS = {")  # that table never changes

@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from rkhsmetamod import analyze, load, save
+from rkhsmetamod.data.curve_outputs import read_curves
 from rkhsmetamod.report.page import html_report
-from rkhsmetamod.sensitivity.curves.outputs import read_curves
 from rkhsmetamod.sensitivity.curves.sampling import shapley_shares
 
 UNEVEN = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.6, 1.0])

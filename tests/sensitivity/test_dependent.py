@@ -8,12 +8,12 @@ from scipy import stats
 from scipy.stats import qmc
 from support.dependent import DEVELOPMENT, Linear, brute_force, chain, linear_effects
 
-from rkhsmetamod.sensitivity.dependence import dependent_inputs
-from rkhsmetamod.sensitivity.dependent.argument import joint_law, read_dependence
+from rkhsmetamod.data.dependence_argument import joint_law, read_dependence
+from rkhsmetamod.data.dependent_inputs import dependent_inputs
+from rkhsmetamod.data.encoding import encode, resolve_laws
+from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.sensitivity.dependent.effects import joint_effects
-from rkhsmetamod.space.functions.frame import Frame
-from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns
 
 
 def read(X, inputs=None):
@@ -25,7 +25,9 @@ def effects_of(function, X, inputs=None, dependence=None, groups=()):
     """With the law, and every point at which the function was asked for."""
     (laws, positions), asked = read(X, inputs), []
     given = read_dependence(dependence, [law.name for law in laws])
-    law = joint_law(given, laws, positions, Frame.of(laws, positions, X[:, 0]), dependent_inputs(positions, laws))
+    law = joint_law(
+        given, laws, positions, CanonicalOrder.of(laws, positions, X[:, 0]), dependent_inputs(positions, laws)
+    )
 
     def at(positions):
         asked.append(np.array([law.axis.values(column) for law, column in zip(laws, positions.T, strict=True)]))

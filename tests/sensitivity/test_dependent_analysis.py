@@ -16,8 +16,8 @@ from support.dependent import KINDS, brute_force, chain, linear_effects
 from rkhsmetamod import analyze, load, save
 from rkhsmetamod.cli.dependence import read_dependence_file
 from rkhsmetamod.cli.main import main
+from rkhsmetamod.data.dependence_argument import read_dependence
 from rkhsmetamod.report.page import html_report
-from rkhsmetamod.sensitivity.dependent.argument import read_dependence
 
 SLOPES, COVARIANCE = np.array([1.0, 0, 2]), chain(3, 0.7)
 TRUTH = linear_effects(SLOPES, COVARIANCE)

@@ -113,7 +113,7 @@ def work(target, seeds, path, pipe):
 def fuzz(target, seeds, keep=None):
     """How many inputs gave a result and how many a clear error; and, by seed, what went wrong with the others."""
     counts, faults, seeds, context = Counter(), {}, list(seeds), multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["rkhsmetamod.sensitivity.analyze"])  # it takes seconds, so the targets share it
+    context.set_forkserver_preload(["rkhsmetamod.analysis.analyze"])  # it takes seconds, so the targets share it
     with tempfile.TemporaryDirectory() as folder:
         while seeds:
             (ours, theirs), path = context.Pipe(), Path(folder, "input")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rkhsmetamod as rk
-from rkhsmetamod.space.kernels.choice import bases_for
+from rkhsmetamod.core.kernels.choice import bases_for
 from stress import leaks
 from stress.fuzz import TARGETS, fuzz
 

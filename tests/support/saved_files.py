@@ -28,21 +28,20 @@ from sklearn.preprocessing import OneHotEncoder
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import rkhsmetamod
+from rkhsmetamod.core.mixture import Mixture
+from rkhsmetamod.data.curve_grid import EVERY, Grid
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
+from rkhsmetamod.inputs.coordinates import Coordinates
+from rkhsmetamod.inputs.measure import unit_uniform
 from rkhsmetamod.io.saved.archive import digest
 from rkhsmetamod.models.blend.member import Task
 from rkhsmetamod.models.blend.members import MEMBERS
+from rkhsmetamod.models.curves.function import CurveFunction
 from rkhsmetamod.models.curves.member import Curves
 from rkhsmetamod.models.curves.members import other_members
 from rkhsmetamod.models.kriging.observations import Observations
-from rkhsmetamod.solver.kriging.vecchia import fit_vecchia
-from rkhsmetamod.space.curves.forms import EVERY
-from rkhsmetamod.space.curves.function import CurveFunction
-from rkhsmetamod.space.curves.grid import Grid
-from rkhsmetamod.space.functions.frame import Frame
-from rkhsmetamod.space.functions.mixture import Mixture
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.coordinates import Coordinates
-from rkhsmetamod.space.inputs.measure import unit_uniform
+from rkhsmetamod.models.kriging.vecchia.fit import fit_vecchia
 from support.users_code import Offset, cauchy
 
 SAVED = Path(__file__).parents[1] / "io" / "saved"
@@ -200,7 +199,7 @@ def curve_forms():
     X, t, axes = unit_runs(8)[0], np.linspace(0, 1, 8), Axes([unit_uniform()] * 3, [False] * 3)
     curves = Curves(axes, X, np.exp(-((t - X[:, :1]) ** 2)), Grid(pd.Index(t)), np.outer([-np.inf, np.inf], np.ones(8)))
     emulators = [member(curves).variants(0).plain for member in other_members(curves)[::2]]
-    return CurveFunction(np.ones(len(emulators)), emulators, Frame([0, 1, 2], 3), 1.0, curves.limits)
+    return CurveFunction(np.ones(len(emulators)), emulators, CanonicalOrder([0, 1, 2], 3), 1.0, curves.limits)
 
 
 def wide_analysis():

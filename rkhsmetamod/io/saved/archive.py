@@ -18,7 +18,7 @@ from rkhsmetamod.io.atomic import FilePath, replacing
 
 from .values import PLAIN_TYPES, Decoder, Encoder
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_DOCUMENT_BYTES = 64 << 20
 _DOCUMENT, _ARRAY = "model.json", "arrays/{}.npy"
 _LONGEST_EMPTY_AXIS = 10**6

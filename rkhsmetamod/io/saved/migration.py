@@ -13,6 +13,8 @@ from typing import Any
 
 from rkhsmetamod._state import CONVERSIONS, Saved, State, blank, class_of
 
+from .renamed_fields import RENAMED_FIELDS
+
 Conversion = Callable[[State], State]
 
 
@@ -38,6 +40,12 @@ def retire(*tags: str, version: int = 1) -> None:
         type(tag, (Retired,), {}, tag=tag, version=version)
 
 
+def _renamed(new_names: dict[str, str], state: State) -> State:
+    return {new_names.get(name, name): value for name, value in state.items()}
+
+
+CONVERSIONS.update({kind: partial(_renamed, new_names) for kind, new_names in RENAMED_FIELDS.items()})
+
 # Conversions and retired kinds. Version 1 of each kind is what release 1.0.0 wrote to a file.
 
 retire("cache")  # the classes that 1.0.0 pickled only within caches
@@ -49,7 +57,7 @@ def _campaign(state: State) -> State:
     """It kept no table of candidates, so a row's number stands in for its position."""
     import numpy as np
 
-    from rkhsmetamod.sequential.domain import Domain
+    from rkhsmetamod.campaign.domain import Domain
 
     settings = getattr(state["_belief"], "settings", None)
     state["_domain"] = Domain(None, np.arange(float(state.pop("_n_candidates")))[:, None])
@@ -65,8 +73,8 @@ def _expansion(state: State) -> State:
 
 @converts("rkhs", "rkhs-cv", "hierarchical", version=1)
 def _sum_of_terms(state: State) -> State:
-    from rkhsmetamod.space.functions.projection import Decomposed
-    from rkhsmetamod.space.inputs.axes import Axes
+    from rkhsmetamod.core.anova.projection import Decomposed
+    from rkhsmetamod.inputs.axes import Axes
 
     expansion, grid = state.pop("_expansion", None), state.get("_function")
     if expansion:
@@ -78,21 +86,23 @@ def _sum_of_terms(state: State) -> State:
 def _kriging(state: State) -> State:
     import numpy as np
 
-    from rkhsmetamod.space.functions.embedded import Embedded, Units
-    from rkhsmetamod.space.functions.fitted import Terms
-    from rkhsmetamod.space.functions.frame import Frame
-    from rkhsmetamod.space.kriging.decomposition import KrigedMixture
-    from rkhsmetamod.space.kriging.kriged import Kriged
-    from rkhsmetamod.space.terms import Expansion
+    from rkhsmetamod.core.anova.expansion import Expansion
+    from rkhsmetamod.core.embedded import Embedded, Units
+    from rkhsmetamod.core.function import Terms
+    from rkhsmetamod.inputs.canonical_order import CanonicalOrder
+    from rkhsmetamod.models.kriging.anova.decomposition import AnovaMixture
+    from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
 
     if state.get("_blend"):
         names = [law.name for law in state["inputs_"]]
         groups = [tuple(map(names.index, term)) for term in state["terms_"] if term]
         variances = state["term_variances_"].to_numpy(copy=True)[: len(groups)]
-        parts = [Kriged(part.process, part.coefficients, part.weights, state["_y"]) for _, part in state["_blend"]]
+        parts = [
+            AnovaKriging(part.process, part.coefficients, part.weights, state["_y"]) for _, part in state["_blend"]
+        ]
         state["_function"] = Embedded(
-            KrigedMixture(np.array([weight for weight, _ in state["_blend"]]), parts),
-            Frame(state["_varying"], len(names)),
+            AnovaMixture(np.array([weight for weight, _ in state["_blend"]]), parts),
+            CanonicalOrder(state["_varying"], len(names)),
             Units(state["_shift"], state["_scale"]),
             Terms(state["intercept_"], groups, variances, state["_rest"]),
         )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .cells import Column, decimal_marks, is_number, number
+from .cells import TableColumn, decimal_marks, is_number, number
 from .header import UNIT
 from .text import loose
 
@@ -26,7 +26,7 @@ LOGS = "only tells how the run went"
 REPORTED = "stands among the results"
 
 
-def bookkeeping(columns: Mapping[str, Column]) -> dict[str, str]:
+def bookkeeping(columns: Mapping[str, TableColumn]) -> dict[str, str]:
     """Why a column is no input, for those that the names and the order of the columns give away."""
     names, keys = list(columns), [loose(name) for name in columns]
     found = {name: IDENTIFIES for name, key in zip(names, keys, strict=True) if _RUN_KEY.fullmatch(key)}
@@ -62,11 +62,11 @@ def names_runs(name: str) -> bool:
     return bool(_RUN_KEY.fullmatch(loose(name)) or _IDENTIFIER.fullmatch(loose(name).strip("[]")))
 
 
-def has_repeats(column: Column) -> bool:
+def has_repeats(column: TableColumn) -> bool:
     return len(set(column.cells)) < len(column.cells)
 
 
-def identifies_runs(column: Column, is_first: bool) -> bool:
+def identifies_runs(column: TableColumn, is_first: bool) -> bool:
     """Whether its cells all differ, and are names or counts."""
     if has_repeats(column):
         return False

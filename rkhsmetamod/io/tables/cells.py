@@ -75,7 +75,7 @@ class Decimals:
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     name: str
     cells: Sequence[str]
     rows: Sequence[int]
@@ -122,14 +122,14 @@ class Column:
         is_clear = "." in (self.decimals.given, self.decimals.usual) or not any(map(_EITHER.fullmatch, self.cells))
         return numbers if is_clear else None
 
-    def _without_unit(self, words: set[str], notes: list[str]) -> "Column | None":
+    def _without_unit(self, words: set[str], notes: list[str]) -> "TableColumn | None":
         matches = {word: match for word in words if (match := _WITH_UNIT.fullmatch(plain(word)))}
         units = {match[1] + (match[3] or "") for match in matches.values()}
         if len(matches) < len(words) or len(units) != 1 or units == {""}:
             return None
         notes.append(f"Column {self.name} was read as numbers, without their unit {units.pop()!r}.")
         cells = [matches[cell][2] if cell in matches else cell for cell in self.cells]
-        return Column(self.name, cells, self.rows, self.decimals)
+        return TableColumn(self.name, cells, self.rows, self.decimals)
 
     def _numbers(self, counts: Counter[str], notes: list[str], numeric: bool) -> Floats:
         marks = decimal_marks(counts)

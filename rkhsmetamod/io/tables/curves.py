@@ -10,7 +10,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Indices
 from rkhsmetamod._messages import some
-from rkhsmetamod.space.rounding import row_ranks
+from rkhsmetamod._rounding import row_ranks
 
 from .bookkeeping import names_runs
 from .cells import is_number, number

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from rkhsmetamod._messages import some
 
-from .layout import Layout, NoRunsError
+from .layout import NoRunsError, TableLayout
 from .rows import SAMPLE_ROWS, Row
 from .text import tidy
 
@@ -26,7 +26,7 @@ def require_rows_of_runs(head: Iterable[str]) -> None:
         raise NoRunsError("it has a header, but no rows of data")
 
 
-def remarks(rows: list[Row], layout: Layout) -> list[str]:
+def remarks(rows: list[Row], layout: TableLayout) -> list[str]:
     """Notes for the user, from the comments and the columns that a tool adds."""
     notes = []
     cells = (tidy(cell.lstrip("#")) for row in rows[:SAMPLE_ROWS] if row.is_comment for cell in row.cells)

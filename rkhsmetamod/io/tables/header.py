@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from .cells import is_word
 from .rows import SAMPLE_ROWS, Row
-from .shape import Shape
+from .typical_row import TypicalRow
 
 UNIT = re.compile(
     r"[\[(].*[\])]|[-%]+|units?|°.?|deg.?|rad|ppm|mol|bar|psi|rpm|min|days?|in|ft|lbs?|[$€£]|EUR|USD"
@@ -22,7 +22,7 @@ _BREAKS = (
 _MOST_SETTINGS = 3
 
 
-def find_header(rows: list[Row], shape: Shape, separator: str | None) -> Row | None:
+def find_header(rows: list[Row], shape: TypicalRow, separator: str | None) -> Row | None:
     """`rows` includes the comments. The header's cells are its names."""
 
     def merit(row: Row) -> tuple[bool, int]:
@@ -55,7 +55,7 @@ def find_header(rows: list[Row], shape: Shape, separator: str | None) -> Row | N
     return None
 
 
-def _end_of_settings(live: list[Row], shape: Shape) -> int:
+def _end_of_settings(live: list[Row], shape: TypicalRow) -> int:
     """The last row of a preamble that has numbers of its own, which would pass for the first run; or else 0."""
     runs: list[Row] = []
     for i, row in enumerate(live[:-1]):
@@ -71,7 +71,7 @@ def _end_of_settings(live: list[Row], shape: Shape) -> int:
     return 0
 
 
-def _commented_names(row: Row, comments: list[Row], first: Row, shape: Shape, separator: str | None) -> Row | None:
+def _commented_names(row: Row, comments: list[Row], first: Row, shape: TypicalRow, separator: str | None) -> Row | None:
     """The comment as names, if it has one for each column."""
     mark, *rest = row.cells
     bare = _COMMENT_MARK.sub("", mark)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import stats
 
 from rkhsmetamod._messages import some
+from rkhsmetamod.inputs.declared import is_salib_problem, law_of_levels, read_inputs
+from rkhsmetamod.inputs.laws import discrete_law
 from rkhsmetamod.io.atomic import FilePath
-from rkhsmetamod.space.inputs.declared import is_salib_problem, law_of_levels, read_inputs
-from rkhsmetamod.space.inputs.laws import discrete_law
 
 from .cells import is_number, number
 from .rows import Row, split_rows

@@ -9,8 +9,8 @@ from rkhsmetamod._messages import some
 from .cells import is_missing, is_number, is_word
 from .header import UNIT, find_header
 from .rows import Row, is_rule
-from .shape import Shape
 from .text import loose, tidy
+from .typical_row import TypicalRow
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std?\.? ?(dev)?|sd|count")
 _OUTCOME = ("message", "status")
@@ -21,7 +21,7 @@ class NoRunsError(ValueError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`columns` holds the cells under each name, and `rows` their row numbers."""
 
     columns: dict[str, tuple[str, ...]]
@@ -29,7 +29,7 @@ class Layout:
     has_header: bool
 
 
-def find_layout(rows: list[Row], separator: str | None, notes: list[str]) -> Layout:
+def find_layout(rows: list[Row], separator: str | None, notes: list[str]) -> TableLayout:
     """`separator` is None for a sheet. Whatever is left out and might have mattered adds to `notes`."""
     rows = _without_rules(rows)
     if not rows:
@@ -39,7 +39,7 @@ def find_layout(rows: list[Row], separator: str | None, notes: list[str]) -> Lay
     live = [row for row in rows if not row.is_comment]
     if not live:
         raise ValueError("it holds only comments")
-    shape = Shape(live)
+    shape = TypicalRow(live)
     header = find_header(rows, shape, separator)
     start = header.number if header else next((row.number for row in live if shape.is_wide(row)), 1) - 1
     body = [row for row in live if row.number > start and not (header and row.cells == header.cells)]
@@ -63,7 +63,7 @@ def find_layout(rows: list[Row], separator: str | None, notes: list[str]) -> Lay
         _require_one_table(body, names, shape)
         body = _with_failures_padded(body, names, shape)
     _require_lengths(body, len(names), shape, separator)
-    return Layout(_named(names, body, separator, notes), [row.number for row in body], header is not None)
+    return TableLayout(_named(names, body, separator, notes), [row.number for row in body], header is not None)
 
 
 def _without_rules(rows: list[Row]) -> list[Row]:
@@ -85,7 +85,7 @@ def _no_header(names: list[str], rows: list[Row], first: Row, separator: str | N
     return note
 
 
-def _trim(body: list[Row], shape: Shape, skipped: list[Row]) -> list[Row]:
+def _trim(body: list[Row], shape: TypicalRow, skipped: list[Row]) -> list[Row]:
     """Without units and rules below the header, or totals and remarks at the foot."""
 
     def is_prose(row: Row) -> bool:
@@ -118,7 +118,7 @@ def _has_row_names(body: list[Row]) -> bool:
     return len(set(names)) == len(names) and all(name.isdigit() or is_word(name) for name in names)
 
 
-def _require_one_table(body: list[Row], names: list[str], shape: Shape) -> None:
+def _require_one_table(body: list[Row], names: list[str], shape: TypicalRow) -> None:
     """A log may go on under a new header, once its columns have changed."""
     known = set(names) - {""} if shape.numeric else set()
     for row in body:
@@ -126,7 +126,7 @@ def _require_one_table(body: list[Row], names: list[str], shape: Shape) -> None:
             raise ValueError(f"row {row.number} begins another table, with other columns. Keep one in the file.")
 
 
-def _with_failures_padded(body: list[Row], names: list[str], shape: Shape) -> list[Row]:
+def _with_failures_padded(body: list[Row], names: list[str], shape: TypicalRow) -> list[Row]:
     """A failed job's row may end early. A message that no whole row has shows that its cells are in place."""
     a = next((a for a, name in enumerate(names) if loose(name) in _OUTCOME and a not in shape.numeric), None)
     if a is None:
@@ -141,7 +141,7 @@ def _with_failures_padded(body: list[Row], names: list[str], shape: Shape) -> li
     ]
 
 
-def _require_lengths(body: list[Row], width: int, shape: Shape, separator: str | None) -> None:
+def _require_lengths(body: list[Row], width: int, shape: TypicalRow, separator: str | None) -> None:
     """A cell too many or too few would shift the others into the wrong columns."""
     least = width if separator == " " else min(width, shape.width)
     for row in body:

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._messages import some
+from rkhsmetamod.data.columns import missing_cells
 from rkhsmetamod.io.atomic import FilePath
-from rkhsmetamod.space.inputs.columns import missing_cells
 
 from .bookkeeping import IDENTIFIES, REPORTED, bookkeeping, has_repeats, identifies_runs
-from .cells import Column, Decimals, decimal_marks, is_missing, number
+from .cells import Decimals, TableColumn, decimal_marks, is_missing, number
 from .exports import HEAD_ROWS, remarks, require_rows_of_runs
 from .layout import NoRunsError, find_layout
 from .rows import split_text
@@ -44,7 +44,7 @@ class Table:
     """
 
     path: FilePath
-    columns: dict[str, Column]
+    columns: dict[str, TableColumn]
     has_header: bool
     notes: list[str] = field(default_factory=list)
 
@@ -148,15 +148,15 @@ class Table:
         """Give names to the first columns of a table without a header."""
         names = [*names, *list(self.columns)[len(names) :]]
         columns = zip(names, self.columns.values(), strict=True)
-        self.columns = {name: Column(name, old.cells, old.rows, old.decimals) for name, old in columns}
+        self.columns = {name: TableColumn(name, old.cells, old.rows, old.decimals) for name, old in columns}
         self.notes[:] = [note for note in self.notes if "no header" not in note]
         self.notes.append(f"The table has no header, so its columns were taken to be {some(names, 12)}.")
 
-    def _without(self, name: str, codes: Sequence[str]) -> Column:
+    def _without(self, name: str, codes: Sequence[str]) -> TableColumn:
         old = self.columns[name]
         return replace(old, cells=["" if tidy(cell) in codes else cell for cell in old.cells]) if codes else old
 
-    def _output(self, column: Column, *, numeric: bool) -> np.ndarray:
+    def _output(self, column: TableColumn, *, numeric: bool) -> np.ndarray:
         with about(self.path):
             try:
                 return column.values(self.notes, numeric=numeric)
@@ -186,7 +186,7 @@ def _coded(codes: Sequence[str]) -> list[float]:
     return [value for code in codes if (value := number(code, ".")) is not None]
 
 
-def _as_levels(column: Column, levels: Sequence[Any]) -> np.ndarray:
+def _as_levels(column: TableColumn, levels: Sequence[Any]) -> np.ndarray:
     spelled = {level if isinstance(level, str) else f"{level:.15g}": level for level in levels}
     labels, found = column.labels(), dict[Any, Any]({None: None})
     for label in set(labels) - {None}:
@@ -222,7 +222,7 @@ def read_table(
             raise ValueError("it has no named column")
     notes += remarks(rows, layout)
     decimals = Decimals(decimal, _usual_mark(layout.columns.values(), separator))
-    columns = {name: Column(name, cells, layout.rows, decimals) for name, cells in layout.columns.items()}
+    columns = {name: TableColumn(name, cells, layout.rows, decimals) for name, cells in layout.columns.items()}
     return Table(path, columns, layout.has_header, notes)
 
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.mixture import Mixture
+from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.models.kriging.anova.fit import KrigingFit, fit_kriging
 from rkhsmetamod.models.kriging.observations import Observations
-from rkhsmetamod.solver.kriging.fit import KrigingFit, fit_kriging
-from rkhsmetamod.solver.kriging.search import Optimum
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.mixture import Mixture
-from rkhsmetamod.space.polynomials import Trend
+from rkhsmetamod.models.kriging.optimiser import Optimum
 
 T = TypeVar("T")
 _LIKELIHOOD_ROWS = 400  # more would hardly move the hyperparameters, and each step costs their cube
@@ -20,7 +20,7 @@ DENSE_ROWS = 1500  # that a process with one Cholesky factor is given
 
 
 @dataclass(frozen=True)
-class Candidate:
+class MemberFit:
     """A member's fit. `noise` is the mean variance that it takes for noise, and `optima` are its searches' ends."""
 
     function: FittedFunction
@@ -30,11 +30,11 @@ class Candidate:
     is_pooled: bool = False  # the mean of the folds' fits then serves for all the runs
 
     @classmethod
-    def kriged(cls, fit: KrigingFit, description: str) -> "Candidate":
+    def kriged(cls, fit: KrigingFit, description: str) -> "MemberFit":
         return cls(fit.mean, description, float(fit.mean.process.run_noises.mean()), [fit.optimum])
 
     @classmethod
-    def mean_of(cls, candidates: Sequence["Candidate"], weights: Floats | None = None) -> "Candidate":
+    def mean_of(cls, candidates: Sequence["MemberFit"], weights: Floats | None = None) -> "MemberFit":
         weights = np.full(len(candidates), 1 / len(candidates)) if weights is None else weights
         return cls(
             Mixture(weights, [candidate.function for candidate in candidates]),
@@ -75,4 +75,4 @@ class Task:
         )
 
 
-Member = Callable[[Task], Candidate]
+Member = Callable[[Task], MemberFit]

@@ -9,23 +9,23 @@ import pandas as pd
 from scipy import stats
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.models.estimator import with_constructor
-from rkhsmetamod.models.kriging.model import GaussianModel, Table
+from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod.core.anova.projection import POINTS, with_terms
+from rkhsmetamod.core.estimators.base import with_constructor
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.mixture import Mixture
+from rkhsmetamod.core.variance_scaling import effective_degrees_of_freedom, variance_factors
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.models.kriging.anova.decomposition import AnovaMixture
+from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
+from rkhsmetamod.models.kriging.model import GaussianModel, StandardisedData
 from rkhsmetamod.models.kriging.observations import Observations, replicates_noise
-from rkhsmetamod.solver.calibration import calibrate, freedom_of
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.mixture import Mixture
-from rkhsmetamod.space.functions.projection import POINTS, with_terms
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.kriging.decomposition import KrigedMixture
-from rkhsmetamod.space.kriging.kriged import Kriged
-from rkhsmetamod.space.rounding import distinct_rows
 
-from .function import Blend
+from .cross_validation import validate_members, weighted_errors
 from .limits import output_limits, reached_limits
-from .member import DENSE_ROWS, Candidate, Task
+from .member import DENSE_ROWS, MemberFit, Task
+from .posterior import Blend
 from .stacking import stack
-from .trials import run_trials, weighted_errors
 
 _DECADES = 2  # over which an output must also be right in proportion
 _EXACT_CENTRES = 3000  # beyond these, exact terms cost more than a projection
@@ -35,7 +35,7 @@ _BELL_SHAPED = (0.25, 0.6)
 
 
 @with_constructor
-class BlendedKriging(GaussianModel, tag="blended-kriging", version=2):
+class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
     """Processes and networks, on the output's own scale and behind a link, stacked by cross-validation.
 
     `description_` says what it holds, and `cv_predictions_` has each run's prediction by members that never saw it.
@@ -61,13 +61,13 @@ class BlendedKriging(GaussianModel, tag="blended-kriging", version=2):
                 self._set_constant(table)
         return self
 
-    def _fit_blend(self, table: Table, advance: Callable[[float], None]) -> None:
+    def _fit_blend(self, table: StandardisedData, advance: Callable[[float], None]) -> None:
         runs, units, sizes = table.runs, table.units, np.abs(table.y)
         marks = (0, 1, *units.limits, *reached_limits(table.y))
         zero, one, low, high, floor, ceiling = ((mark - units.shift) / units.scale for mark in marks)
         is_over_decades = not np.ptp(np.sign(table.y)) and sizes.max() > 10**_DECADES * sizes.min()
         task = Task(runs, zero, one, (floor, ceiling), self.max_iter, len(runs.averaged()), bool(is_over_decades))
-        trials = run_trials(task, (low, high), self.n_jobs, advance)
+        trials = validate_members(task, (low, high), self.n_jobs, advance)
 
         errors, (predictions, spreads) = weighted_errors(task, trials.values), np.empty((2, len(runs)))
         for train, test in trials.folds:
@@ -84,11 +84,13 @@ class BlendedKriging(GaussianModel, tag="blended-kriging", version=2):
         noises, tested = _noises(runs, residuals, guess, trials.noises), ~np.isnan(trials.variances)
         # The posterior saw only some of many runs, and errors that come from noise fall as the runs grow.
         expected = np.array([min(1, DENSE_ROWS / task.n_runs), 1])
-        factors = calibrate(
+        factors = variance_factors(
             residuals[tested], np.array([trials.variances, spreads])[:, tested], noises[tested], expected
         )
         mean = _with_terms(members, runs.axes, float(np.mean(residuals**2)))
-        blend = Blend(mean, members, trials.posterior, factors, trials.shape, runs.axes, freedom_of(residuals))
+        blend = Blend(
+            mean, members, trials.posterior, factors, trials.shape, runs.axes, effective_degrees_of_freedom(residuals)
+        )
         self.description_ = _describe(kept, weights, table, trials.noises is not None and runs.noises is None)
         self.cv_predictions_ = np.clip(units.shift + units.scale * predictions[table.rows], *units.limits)
         self._set_function(table, blend, noises.mean(), [optimum for candidate in kept for optimum in candidate.optima])
@@ -110,14 +112,14 @@ def _noises(runs: Observations, residuals: Floats, guess: float, pattern: Floats
 def _with_terms(mixture: Mixture, axes: Axes, error: float) -> FittedFunction:
     """Exact ones, if it is nothing but processes on the output's own scale. Else to well within its own `error`."""
     weights, parts = mixture.flattened()
-    processes = [part for part in parts if isinstance(part, Kriged)]
+    processes = [part for part in parts if isinstance(part, AnovaKriging)]
     is_plain = np.isinf(mixture.limits).all() and len(processes) == len(parts)
     if is_plain and sum(len(part.y) for part in processes) <= _EXACT_CENTRES:
-        return KrigedMixture(weights, processes)
+        return AnovaMixture(weights, processes)
     return with_terms(mixture, axes, POINTS // (4 if error > 1e-2 else 2 if error > 1e-3 else 1))
 
 
-def _describe(kept: list[Candidate], weights: Floats, table: Table, has_varying_noise: bool) -> str:
+def _describe(kept: list[MemberFit], weights: Floats, table: StandardisedData, has_varying_noise: bool) -> str:
     shares = pd.Series(weights, [candidate.description for candidate in kept]).groupby(level=0).sum()
     facts = [f"{share:.0%} {name}" for name, share in shares.sort_values(ascending=False, kind="stable").items()]
     for limit, end, side in zip(table.units.limits, (table.y.min(), table.y.max()), ("below", "above"), strict=True):

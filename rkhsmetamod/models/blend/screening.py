@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg, stats
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod.core.function import FittedFunction, TermErrors, UnlistedTerms
+from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.observations import Observations
-from rkhsmetamod.space.functions.fitted import Draws, FittedFunction, Rest
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.polynomials import Trend
 
 _FEW, _MOST = 30, 40  # inputs that need no screening, and that the members can take
 _LEAST = 10  # that are kept, with the likeliest of the others
@@ -42,18 +42,18 @@ class Screened(FittedFunction, tag="screened"):
         )
         return self.function.covariance(positions[:, self.inputs]) + columns @ columns.T
 
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> Draws:
+    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
         draws = self.function.draws(count, [grids[a] for a in self.inputs], rng)
         others, (totals, shares) = [a for a in range(len(grids)) if a not in self.inputs], np.zeros((2, len(grids)))
         totals[self.inputs], shares[self.inputs] = draws.rest.totals, draws.rest.shares
         moves = np.sqrt(self.doubt) * rng.standard_normal((count, len(others)))
         effects = dict(zip(self.inputs, draws.effects, strict=True))
         effects |= {a: np.outer(move, np.ones(len(grids[a]))) for a, move in zip(others, moves.T, strict=True)}
-        return Draws(
+        return TermErrors(
             [*(tuple(self.inputs[i] for i in group) for group in draws.groups), *((a,) for a in others)],
             np.hstack([draws.along, moves]),
             np.pad(draws.across, ((0, 0), (0, len(others)))),
-            Rest(draws.rest.variance, totals, shares),
+            UnlistedTerms(draws.rest.variance, totals, shares),
             [effects[a] for a in range(len(grids))],
         )
 

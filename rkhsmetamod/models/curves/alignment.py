@@ -7,9 +7,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.space.curves.forms import interpolated, moved
 
 from .components import principal_scores
+from .forms import interpolated, moved
 
 _EVEN_SHARE = 0.2  # of the nodes, that are spread evenly, so that quiet stretches keep some
 _MATCHED_POINTS = 256

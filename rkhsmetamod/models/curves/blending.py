@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod.core.folds import Split
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.stacking import stack
-from rkhsmetamod.models.folds import Split
-from rkhsmetamod.space.curves.function import CurveFunction
-from rkhsmetamod.space.functions.frame import Frame
 
+from .cross_validation import run_trials
 from .error_bars import calibrated, noise_variances
+from .function import CurveFunction
 from .member import KINDS, Curves, Variants
-from .trials import run_trials
 
 
 @dataclass(frozen=True)
@@ -58,4 +58,6 @@ def _blend(runs: Curves, fits: list[Variants], shares: Floats) -> CurveFunction:
     """One member's kinds of function are averaged in its scores, so that its curves are formed only once."""
     rows, d = shares.reshape(-1, KINDS), runs.positions.shape[1]
     emulators = [fit.mixed(row) for fit, row in zip(fits, rows, strict=True) if row.any()]
-    return CurveFunction(rows[rows.any(axis=1)].sum(axis=1), emulators, Frame(list(range(d)), d), 1.0, runs.limits)
+    return CurveFunction(
+        rows[rows.any(axis=1)].sum(axis=1), emulators, CanonicalOrder(list(range(d)), d), 1.0, runs.limits
+    )

@@ -7,14 +7,15 @@ from scipy import linalg
 from sklearn.utils.extmath import randomized_svd
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.inputs.coordinates import Coordinates
 from rkhsmetamod.models.blend.member import DENSE_ROWS
 from rkhsmetamod.models.blend.members.networks import stages
+from rkhsmetamod.models.blend.network_training import Targets, fit_network
 from rkhsmetamod.models.kriging.observations import sampled_rows
-from rkhsmetamod.solver.kriging.ridges import RadialProblem
-from rkhsmetamod.solver.networks import Targets, fit_network
-from rkhsmetamod.space.curves.forms import Components
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.inputs.coordinates import Coordinates
+from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
+
+from .forms import Components
 
 LIKELIHOOD_ROWS = 300
 _MOST_COMPONENTS = 30
@@ -44,7 +45,7 @@ def principal_scores(table: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Score:
+class ScoreModel:
     """One score's runs, and the `point` at which its process is most probable.
 
     `errors` are from leaving out each of the runs that the likelihood saw.
@@ -55,7 +56,9 @@ class Score:
     errors: Floats
 
     @classmethod
-    def fit(cls, coordinates: Coordinates, positions: Floats, values: Floats, last: "Score | None") -> "Score":
+    def fit(
+        cls, coordinates: Coordinates, positions: Floats, values: Floats, last: "ScoreModel | None"
+    ) -> "ScoreModel":
         """Scores of one curve are alike, so starting from the `last` one's optimum saves a third of the steps."""
         problem = RadialProblem(coordinates, positions, values, np.zeros(len(values)))
         sample = _sample(problem, LIKELIHOOD_ROWS)
@@ -83,14 +86,14 @@ class Score:
 
 def fit_components(
     coordinates: Coordinates, positions: Floats, table: Floats, weights: Floats
-) -> tuple[Components, list[Score]]:
+) -> tuple[Components, list[ScoreModel]]:
     """Largest first, while they can be predicted and are large enough to matter."""
-    scores: list[Score] = []
+    scores: list[ScoreModel] = []
     missed, failures, (columns, shares) = 0.0, 0, principal_scores(table, weights)
     for values, share in zip(columns.T, shares, strict=True):
         if share < _WORTHWHILE * missed or failures == _PATIENCE:
             break
-        score = Score.fit(coordinates, positions, values, scores[-1] if scores else None)
+        score = ScoreModel.fit(coordinates, positions, values, scores[-1] if scores else None)
         error = float(np.mean(score.errors**2))
         missed, failures = missed + share * min(error, 1), failures + (error > _UNPREDICTED)
         scores += [score] * (error < 1)

@@ -6,21 +6,21 @@ import numpy as np
 from scipy import ndimage, special, stats
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.solver.calibration import calibrate
-from rkhsmetamod.space.curves.forms import EVERY
-from rkhsmetamod.space.curves.function import ErrorBars
-from rkhsmetamod.space.rounding import distinct_rows
+from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod.core.variance_scaling import variance_factors
+from rkhsmetamod.data.curve_grid import EVERY
 
-from .member import Candidate, Curves
+from .function import ErrorBars
+from .member import CurveCandidate, Curves
 
 _REPLICATES = 10  # that measure the noise
 _ORDER, _LEAST_POINTS = 4, 16  # differences of that order leave nothing of a smooth curve with so many points
-_CELLS = 999  # `calibrate` takes them all
+_CELLS = 999  # `variance_factors` takes them all
 _UNFORESEEN = 0.1  # the share of a point's usual error that is expected beside the emulators' variances
 _SHORT_FOLDS = 0.7  # of the folds' squared error, which a fit to all the runs keeps
 
 
-def noise_variances(runs: Curves, candidate: Candidate) -> Floats:
+def noise_variances(runs: Curves, candidate: CurveCandidate) -> Floats:
     """At each point: from replicates, or else from the scatter between neighbouring points that no component holds."""
     places, order = distinct_rows(runs.positions), runs.grid.order
     counts = np.bincount(places)
@@ -52,7 +52,7 @@ def calibrated(runs: Curves, predicted: Floats, variances: Floats, noises: Float
     )
     bars, points = ErrorBars(runs.values.mean(axis=0), runs.values.var(axis=0), usual), columns[at]
     parts = np.array([variances[rows, at], bars.leftovers(predicted[rows, points], points)])
-    factor, share = calibrate(errors[rows, points], parts, noises[points], np.array([1, _UNFORESEEN]))
+    factor, share = variance_factors(errors[rows, points], parts, noises[points], np.array([1, _UNFORESEEN]))
     # Where the scores are all but exact, the error is the form's own, and no factor on their variances reaches it.
     foreseen = np.minimum(factor * parts[0], parts[1]).mean() / (parts[1].mean() + 1e-300)
     share = max(share, _SHORT_FOLDS - foreseen)

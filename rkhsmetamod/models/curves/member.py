@@ -9,16 +9,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rkhsmetamod._arrays import Floats, Indices
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.mixture import Mixture
+from rkhsmetamod.data.curve_grid import Grid
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.coordinates import Coordinates
 from rkhsmetamod.models.kriging.observations import sampled_rows
-from rkhsmetamod.space.curves.forms import AnyForm, Components
-from rkhsmetamod.space.curves.function import Emulator, Remoteness
-from rkhsmetamod.space.curves.grid import Grid
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.mixture import Mixture
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.coordinates import Coordinates
 
-from .components import LIKELIHOOD_ROWS, Score, fit_components
+from .components import LIKELIHOOD_ROWS, ScoreModel, fit_components
+from .forms import AnyForm, Components
+from .function import Emulator, Remoteness
 
 KINDS = 3  # of function for a score: a plain process, one along a ridge, and a network
 _NODES = (384, 1024)  # of an aligned curve: three for each point, within these bounds
@@ -57,7 +57,7 @@ class Curves:
         columns, size = self.grid.thinned(4 * _NODES[1]), int(np.clip(3 * len(self.grid), *_NODES))
         return np.asarray(CubicSpline(self.grid.places[columns], self.values[:, columns], 1)(np.linspace(0, 1, size)))
 
-    def components(self, table: Floats, weights: Floats | None = None) -> tuple[Components, list[Score]]:
+    def components(self, table: Floats, weights: Floats | None = None) -> tuple[Components, list[ScoreModel]]:
         weights = np.ones(table.shape[1]) if weights is None else weights
         return fit_components(Coordinates.of(self.axes), self.positions, table, weights)
 
@@ -78,10 +78,10 @@ class Variants:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CurveCandidate:
     runs: Curves
     form: AnyForm
-    scores: list[Score]
+    scores: list[ScoreModel]
     description: str
 
     @cached_property
@@ -116,4 +116,4 @@ class Candidate:
         return Variants(emulator, {k: self.scores[k].refined(seed) for k in refined})
 
 
-Member = Callable[[Curves], Candidate]
+Member = Callable[[Curves], CurveCandidate]

@@ -6,46 +6,46 @@ from functools import partial
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.space.curves.forms import AlignedForm, Form, SizedForm
-from rkhsmetamod.space.links import Link
+from rkhsmetamod.core.links import Link
 
 from . import alignment
-from .member import Candidate, Curves, Member
+from .forms import AlignedForm, Form, SizedForm
+from .member import CurveCandidate, Curves, Member
 
 _LEAST_ALIGNED = 8  # points. Fewer cannot show a feature move
 
 
-def plain(runs: Curves) -> Candidate:
+def plain(runs: Curves) -> CurveCandidate:
     return _linked(Link(), runs)
 
 
-def _linked(link: Link, runs: Curves) -> Candidate:
+def _linked(link: Link, runs: Curves) -> CurveCandidate:
     values = np.where(runs.varying, runs.values, link.sign)  # a fixed 0 has no logarithm
     shape, scores = runs.components(link.latent(values), runs.grid.weights)
-    return Candidate(runs, Form(shape, link), scores, link.description.replace(", fitted", ""))
+    return CurveCandidate(runs, Form(shape, link), scores, link.description.replace(", fitted", ""))
 
 
-def _sized(runs: Curves) -> Candidate:
+def _sized(runs: Curves) -> CurveCandidate:
     sizes = np.sqrt(runs.values**2 @ runs.grid.weights)[:, None]
     (size, first), (shape, others) = (
         runs.components(np.log(sizes)),
         runs.components(runs.values / sizes, runs.grid.weights),
     )
-    return Candidate(runs, SizedForm(size, shape), first + others, " of size and shape")
+    return CurveCandidate(runs, SizedForm(size, shape), first + others, " of size and shape")
 
 
-def _warped(timing: Callable[[Floats], Floats], description: str, runs: Curves) -> Candidate:
+def _warped(timing: Callable[[Floats], Floats], description: str, runs: Curves) -> CurveCandidate:
     times = timing(runs.resampled)
     (clock, first), (shape, others) = map(runs.components, (times, alignment.values_at(times, runs.resampled)))
-    return Candidate(runs, AlignedForm(clock, shape, runs.grid.places, None), first + others, description)
+    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.places, None), first + others, description)
 
 
-def _moved(runs: Curves, *, stretch: bool) -> Candidate:
+def _moved(runs: Curves, *, stretch: bool) -> CurveCandidate:
     moves = alignment.by_template(runs.resampled, stretch=stretch)
     nodes, values, shares = alignment.completed(runs.resampled, moves)
     (clock, first), (shape, others) = runs.components(moves), runs.components(values, shares)
     description = f" of curves aligned by {'stretching' if stretch else 'shifting'}"
-    return Candidate(runs, AlignedForm(clock, shape, runs.grid.places, nodes), first + others, description)
+    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.places, nodes), first + others, description)
 
 
 def other_members(runs: Curves) -> list[Member]:

@@ -9,23 +9,23 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod._rounding import distinct_rows, is_constant, row_ranks
 from rkhsmetamod._threads import engine
+from rkhsmetamod.core.blind_spots import find_blind_spots
+from rkhsmetamod.core.estimators.base import Estimator, with_constructor
+from rkhsmetamod.core.folds import available_splits, evaluation_splits, group_numbers
+from rkhsmetamod.core.links import Link
+from rkhsmetamod.data.curve_grid import Grid
+from rkhsmetamod.data.dask_chunks import in_memory
+from rkhsmetamod.data.encoding import encode, resolve_laws
+from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.validation import check_table
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.limits import output_limits
-from rkhsmetamod.models.estimator import Estimator, with_constructor
-from rkhsmetamod.models.folds import available_splits, evaluation_splits, group_numbers
-from rkhsmetamod.models.tables import check_table
-from rkhsmetamod.space.curves.forms import Components, Form
-from rkhsmetamod.space.curves.function import CurveFunction, Emulator
-from rkhsmetamod.space.curves.grid import Grid
-from rkhsmetamod.space.functions.blind_spots import find_blind_spots
-from rkhsmetamod.space.functions.frame import Frame
-from rkhsmetamod.space.inputs.partitions import in_memory
-from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns
-from rkhsmetamod.space.links import Link
-from rkhsmetamod.space.rounding import distinct_rows, is_constant, row_ranks
 
 from .blending import Validated, fit_blend
+from .forms import Components, Form
+from .function import CurveFunction, Emulator
 from .member import Curves
 
 _FOLDS = 5
@@ -87,7 +87,7 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         scale, marks = _scale(y, grid), np.sin(1.0 + np.argsort(grid.order))
         values = y / scale
         summary, limits = np.sum(values * marks, axis=1), _limits(y) / scale
-        frame = Frame.of(self.inputs_, positions, summary)
+        frame = CanonicalOrder.of(self.inputs_, positions, summary)
         blind_spots = find_blind_spots(self.inputs_, positions, frame)[0]
         frame = replace(frame, inputs=[a for a in frame.inputs if np.ptp(positions[:, a]) > 0])
         if not frame.inputs or np.array_equal(*limits):

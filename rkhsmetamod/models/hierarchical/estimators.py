@@ -8,17 +8,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
-from rkhsmetamod.models.classifier import BinaryClassifier
-from rkhsmetamod.models.metamodel import Metamodel
-from rkhsmetamod.models.tables import Response, check_local_runs, check_table
-from rkhsmetamod.solver.losses import LogisticLoss, SquaredLoss
-from rkhsmetamod.space.functions.projection import Decomposed
-from rkhsmetamod.space.hierarchical.kernels import GridFunction
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.resolve import encode
-from rkhsmetamod.space.kernels.mercer import MercerBasis
-from rkhsmetamod.space.terms import Expansion, Term
+from rkhsmetamod.core.anova.expansion import Expansion, Term
+from rkhsmetamod.core.anova.projection import Decomposed
+from rkhsmetamod.core.estimators.classifier import BinaryClassifier
+from rkhsmetamod.core.estimators.losses import LogisticLoss, SquaredLoss
+from rkhsmetamod.core.estimators.metamodel import Metamodel
+from rkhsmetamod.core.kernels.mercer import MercerBasis
+from rkhsmetamod.data.encoding import encode
+from rkhsmetamod.data.validation import Response, check_local_runs, check_table
+from rkhsmetamod.inputs.axes import Axes
 
+from .kernels import GridFunction
 from .model import HierarchicalModel
 
 

@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import warn
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.estimator import Estimator, with_constructor
-from rkhsmetamod.models.folds import Split, splits, warn_unconverged
-from rkhsmetamod.models.paths import error_columns
-from rkhsmetamod.solver.hierarchical.search import COLD, GridSolution, Limits, Start, search
-from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.solver.selection import RULES, choose
-from rkhsmetamod.space.hierarchical.kernels import GridFunction, GridKernels, GridPoints
-from rkhsmetamod.space.hierarchical.levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
-from rkhsmetamod.space.hierarchical.nodes import inputs_of
-from rkhsmetamod.space.inputs.laws import InputLaw
-from rkhsmetamod.space.inputs.resolve import encode, resolve_laws
-from rkhsmetamod.space.inputs.runs import LocalRuns
-from rkhsmetamod.space.kernels.choice import bases_for
-from rkhsmetamod.space.kernels.mercer import MercerBasis
+from rkhsmetamod.core.estimators.base import Estimator, with_constructor
+from rkhsmetamod.core.estimators.losses import Loss
+from rkhsmetamod.core.estimators.penalty_choice import RULES, choose
+from rkhsmetamod.core.estimators.penalty_path import error_columns
+from rkhsmetamod.core.folds import Split, splits, warn_unconverged
+from rkhsmetamod.core.kernels.choice import bases_for
+from rkhsmetamod.core.kernels.mercer import MercerBasis
+from rkhsmetamod.data.encoding import encode, resolve_laws
+from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.inputs.laws import InputLaw
 
+from .kernels import GridFunction, GridKernels, GridPoints
+from .levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
+from .nodes import inputs_of
 from .selection import select_inputs
+from .solver.search import COLD, GridSolution, Limits, Start, search
 from .tuning import Fold, walk_path
 
 _DECADES = 10  # that a path may span

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rkhsmetamod.models.folds import run_jobs
-from rkhsmetamod.solver.hierarchical.search import Limits, Start
-from rkhsmetamod.space.hierarchical.nodes import inputs_of
+from rkhsmetamod.core.folds import run_jobs
 
+from .nodes import inputs_of
+from .solver.search import Limits, Start
 from .tuning import NO_ERROR, Fold
 
 _FIRST_KERNELS = 64  # the first path ends here: by then, what enters is mostly noise or detail

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod.models.folds import FOLD_TOL
-from rkhsmetamod.models.paths import PathWalker, Score
-from rkhsmetamod.solver.hierarchical.search import COLD, GridSolution, Limits, Start, search
-from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.space.hierarchical.kernels import GridKernels, GridPoints
+from rkhsmetamod.core.estimators.losses import Loss
+from rkhsmetamod.core.estimators.penalty_path import PathWalker, Score
+from rkhsmetamod.core.folds import FOLD_TOL
+
+from .kernels import GridKernels, GridPoints
+from .solver.search import COLD, GridSolution, Limits, Start, search
 
 _MANY_KERNELS = 100  # a Newton step's cost grows as the cube of their number, so beyond this a path is given less time
 _USUAL_SHARE = 0.4  # of the path that is walked, for the progress bar

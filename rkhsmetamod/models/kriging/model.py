@@ -8,32 +8,32 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import engine
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.folds import group_numbers
-from rkhsmetamod.models.metamodel import Metamodel
-from rkhsmetamod.models.tables import Response, run_variances
-from rkhsmetamod.solver.kriging.search import Optimum
-from rkhsmetamod.space.functions.blind_spots import BlindSpots, find_blind_spots
-from rkhsmetamod.space.functions.embedded import Embedded, Units
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.frame import Frame
-from rkhsmetamod.space.terms import Expansion
+from rkhsmetamod.core.anova.expansion import Expansion
+from rkhsmetamod.core.blind_spots import BlindSpots, find_blind_spots
+from rkhsmetamod.core.embedded import Embedded, Units
+from rkhsmetamod.core.estimators.metamodel import Metamodel
+from rkhsmetamod.core.folds import group_numbers
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.data.validation import Response, run_variances
+from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 
 from .observations import Observations
+from .optimiser import Optimum
 
 
 @dataclass
-class Table:
+class StandardisedData:
     """The user's row i, whose output is y[i], is `runs`' row `rows[i]`."""
 
     runs: Observations
     rows: Indices
     y: Floats
-    frame: Frame
+    frame: CanonicalOrder
     units: Units
     blind_spots: BlindSpots | None
 
@@ -68,11 +68,11 @@ class GaussianModel(Metamodel):
                 return mean, self._function.covariance(positions)
             return mean, np.sqrt(self._function.variance(positions))
 
-    def _observe(self, X: Any, y: Any, groups: Any = None, *, keep_zero: bool = False) -> Table:
+    def _observe(self, X: Any, y: Any, groups: Any = None, *, keep_zero: bool = False) -> StandardisedData:
         """With `keep_zero`, an output that comes near 0 is not shifted, so that its small values keep their digits."""
         parameters.count(self.max_iter, "max_iter")
         given, positions = self._read(X, y)
-        response, frame = Response.of(given), Frame.of(self.inputs_, positions, given.y)
+        response, frame = Response.of(given), CanonicalOrder.of(self.inputs_, positions, given.y)
         is_near_zero = keep_zero and abs(response.shift) < 3 * response.scale < np.inf
         units = Units(0.0 if is_near_zero else response.shift, 0.0 if response.is_constant else response.scale)
         blind_spots = find_blind_spots(self.inputs_, positions, frame)[0]
@@ -86,16 +86,18 @@ class GaussianModel(Metamodel):
             None if groups is None else group_numbers(groups, len(given.y)),
             None if noises is None else noises / response.scale / response.scale,
         )
-        return Table(*runs.distinct(), given.y, frame, units, blind_spots)
+        return StandardisedData(*runs.distinct(), given.y, frame, units, blind_spots)
 
-    def _set_function(self, table: Table, function: FittedFunction, noise: float, optima: Sequence[Optimum]) -> None:
+    def _set_function(
+        self, table: StandardisedData, function: FittedFunction, noise: float, optima: Sequence[Optimum]
+    ) -> None:
         if not all(optimum.converged for optimum in optima):
             warn(f"The likelihood still rose after max_iter = {self.max_iter} steps; raise it.", ConvergenceWarning)
         self.n_iter_ = max((optimum.steps for optimum in optima), default=0)
         self.noise_variance_ = float(table.units.scale**2 * noise)
         self._function = Embedded.of(function, table.frame, table.units, table.blind_spots)
 
-    def _set_constant(self, table: Table) -> None:
+    def _set_constant(self, table: StandardisedData) -> None:
         self.n_iter_, self.noise_variance_ = 0, table.units.scale**2
         self._function = Expansion(
             table.units.shift + table.units.scale * float(table.runs.y[table.rows].mean()), [], []

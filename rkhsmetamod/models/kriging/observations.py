@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod.models.folds import available_splits
-from rkhsmetamod.solver.kriging.lasso_trend import lasso_trend
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.evidence import without_copies
-from rkhsmetamod.space.polynomials import Basis, Trend, basis_of
-from rkhsmetamod.space.rounding import distinct_rows, row_ranks
+from rkhsmetamod._rounding import distinct_rows, row_ranks
+from rkhsmetamod.core.folds import available_splits
+from rkhsmetamod.core.polynomials import Basis, Trend, basis_of
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.repeated_values import without_copies
+
+from .anova.lasso_trend import lasso_trend
 
 _CANDIDATES = 800  # polynomials for the lasso, at most; with few runs, six for each
 _LONG = 400

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.estimator import with_constructor
-from rkhsmetamod.solver.kriging.fit import FAMILIES
-from rkhsmetamod.solver.kriging.lasso_trend import independent
-from rkhsmetamod.space.polynomials import Trend
+from rkhsmetamod import _parameters as parameters
+from rkhsmetamod.core.estimators.base import with_constructor
+from rkhsmetamod.core.polynomials import Trend
 
+from .anova.fit import FAMILIES
+from .anova.lasso_trend import independent
 from .model import GaussianModel
 from .observations import Observations
 from .routes import fit_approximately, fit_exactly, is_exact, sample

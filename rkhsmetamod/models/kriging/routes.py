@@ -8,19 +8,19 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import memory_limit
-from rkhsmetamod.solver.kriging.fit import KrigingFit, fit_kriging
-from rkhsmetamod.solver.kriging.places import Places
-from rkhsmetamod.solver.kriging.search import Optimum
-from rkhsmetamod.solver.kriging.vecchia import fit_on_basis
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.projection import with_terms
-from rkhsmetamod.space.inputs.coordinates import Coordinates
-from rkhsmetamod.space.kriging.decomposition import KrigedMixture
-from rkhsmetamod.space.kriging.low_rank import AnovaBasis
-from rkhsmetamod.space.kriging.vecchia import DecomposedVecchia
-from rkhsmetamod.space.polynomials import Trend
+from rkhsmetamod.core.anova.projection import with_terms
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.inputs.coordinates import Coordinates
 
+from .anova.decomposition import AnovaMixture
+from .anova.fit import KrigingFit, fit_kriging
 from .observations import Observations
+from .optimiser import Optimum
+from .vecchia.fit import fit_on_basis
+from .vecchia.low_rank import AnovaBasis
+from .vecchia.pooled_runs import PooledRuns
+from .vecchia.posterior import DecomposedVecchia
 
 EXACT_RUNS = 4000  # beyond, the approximation is the faster
 _BYTES_A_PAIR = 48  # an exact fit holds six matrices at its peak
@@ -54,7 +54,7 @@ def sample(runs: Observations, size: int = EXACT_RUNS) -> Observations:
 def fit_exactly(runs: Observations, trend: Trend, families: Sequence[str], max_iter: int) -> Result:
     fit = _process(runs, trend, families, max_iter)
     mean, process = fit.mean, fit.mean.process
-    function, noise = KrigedMixture(np.ones(1), [mean]), float(process.run_noises.mean())
+    function, noise = AnovaMixture(np.ones(1), [mean]), float(process.run_noises.mean())
     return Result(
         function,
         fit.family,
@@ -70,7 +70,7 @@ def fit_approximately(runs: Observations, trend: Trend, families: Sequence[str],
     """The global part keeps the ANOVA kernel of a pilot, since neighbours cannot see that effects add up."""
     # A trend was chosen on the larger sample, and fewer runs might not tell its terms apart.
     few = sample(runs, _LIKELIHOOD_ROWS if len(trend.degrees) == 1 else EXACT_RUNS)
-    pilot, places = _process(few, trend, families, max_iter), Places.of(runs.positions, runs.y, runs.noises)
+    pilot, places = _process(few, trend, families, max_iter), PooledRuns.of(runs.positions, runs.y, runs.noises)
     prior = pilot.mean.process.parameters
     # An input matters to the distance as much as its effects are large and quick.
     log_rates = np.log(prior.main + prior.interaction_totals + 1e-12) / 4 - np.log(prior.lengths) / 2

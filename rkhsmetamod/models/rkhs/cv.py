@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import check_cv
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import stop_if_cancelled
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.estimator import with_constructor
-from rkhsmetamod.models.folds import FOLD_TOL, distinct_rows, fold_count, splits, warn_unconverged
-from rkhsmetamod.models.paths import PathWalker, Score, error_columns
-from rkhsmetamod.models.tables import Response
-from rkhsmetamod.solver.rkhs.gap_rule import Budget
-from rkhsmetamod.solver.rkhs.passes import Passes, Reading
-from rkhsmetamod.solver.rkhs.problem import Problem, Structure
-from rkhsmetamod.solver.selection import RULES, choose
-from rkhsmetamod.space.inputs.runs import LocalRuns, Runs
-from rkhsmetamod.space.kernels.choice import DEFAULT_KERNEL
+from rkhsmetamod.core.estimators.base import with_constructor
+from rkhsmetamod.core.estimators.penalty_choice import RULES, choose
+from rkhsmetamod.core.estimators.penalty_path import PathWalker, Score, error_columns
+from rkhsmetamod.core.folds import FOLD_TOL, distinct_rows, fold_count, splits, warn_unconverged
+from rkhsmetamod.core.kernels.choice import DEFAULT_KERNEL
+from rkhsmetamod.data.runs import LocalRuns, Runs
+from rkhsmetamod.data.validation import Response
 
 from .model import SparseAnova, Training
+from .solver.gap_rule import Budget
+from .solver.passes import Passes, Reading
+from .solver.problem import RKHSProblem, Structure
 
 _DEFAULT_COUNT = 20
 _DEFAULT_GAMMAS = (0.0, 0.02)  # of y's standard deviation
@@ -33,13 +33,13 @@ _STAGE = 3  # values of mu added at a time while the error is still falling
 # Once a fold's error has risen from its least, its fits take most of the time and only show how the rise goes on.
 _OVERFITTED_TOL = 0.05
 
-_Builder = Callable[[], Problem]
+_Builder = Callable[[], RKHSProblem]
 _Fold = tuple[_Builder, Passes]  # its problem, which the worker that solves it builds; and its test rows
 
 
 def _score(
-    gammas: list[float], tols: tuple[float, float], max_iter: int, fold: _Fold, start: Problem | None, mus: Floats
-) -> tuple[list[Score], Problem]:
+    gammas: list[float], tols: tuple[float, float], max_iter: int, fold: _Fold, start: RKHSProblem | None, mus: Floats
+) -> tuple[list[Score], RKHSProblem]:
     """A score for each mu and gamma, gamma varying fastest. The problem holds its last solution as a warm start.
 
     The second of `tols` is for a mu that follows a rise in the fold's error.

@@ -7,19 +7,21 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._messages import warn
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.candidates import candidate_groups, term_weights
-from rkhsmetamod.models.metamodel import Metamodel
-from rkhsmetamod.models.tables import Response, check_runs
-from rkhsmetamod.solver.rkhs.exact import ExactProblem
-from rkhsmetamod.solver.rkhs.gap_rule import Budget
-from rkhsmetamod.solver.rkhs.passes import Passes, Reading
-from rkhsmetamod.solver.rkhs.problem import Problem, Solution, Structure
-from rkhsmetamod.solver.rkhs.streamed import MAX_FEATURES, StreamedProblem
-from rkhsmetamod.space.inputs.resolve import resolve_laws, varying
-from rkhsmetamod.space.inputs.runs import LocalRuns, Runs
-from rkhsmetamod.space.kernels.choice import bases_for
+from rkhsmetamod.core.estimators.candidate_terms import candidate_groups, term_weights
+from rkhsmetamod.core.estimators.metamodel import Metamodel
+from rkhsmetamod.core.kernels.choice import bases_for
+from rkhsmetamod.data.encoding import resolve_laws
+from rkhsmetamod.data.runs import LocalRuns, Runs
+from rkhsmetamod.data.validation import Response, check_runs
+from rkhsmetamod.inputs.laws import varying
+
+from .solver.exact import ExactProblem
+from .solver.gap_rule import Budget
+from .solver.passes import Passes, Reading
+from .solver.problem import RKHSProblem, Solution, Structure
+from .solver.streamed import MAX_FEATURES, StreamedProblem
 
 EXACT_ROWS = 5000  # a gap on the exact kernels costs n^2, and a dense kernel 100 MB an input at this n
 _LEAST_MU = 1e-12  # of mu_max
@@ -35,7 +37,7 @@ class Training:
     def is_small(self) -> bool:
         return isinstance(self.runs, LocalRuns) and self.response.n <= EXACT_ROWS
 
-    def problem(self, structure: Structure) -> Problem:
+    def problem(self, structure: Structure) -> RKHSProblem:
         if isinstance(self.runs, LocalRuns) and self.is_small:
             return ExactProblem(structure, *self.reading(self.runs.X, self.runs.y))
         return StreamedProblem(structure, Passes(self.runs, self.reading, structure.bases))
@@ -77,7 +79,7 @@ class SparseAnova(Metamodel):
         return Structure([groups[v] for v in kept], bases, mu_weights[kept], gamma_weights[kept])
 
     def _fit_at(
-        self, problem: Problem, response: Response, mu: float, gamma: float, advance: Callable[[float], None]
+        self, problem: RKHSProblem, response: Response, mu: float, gamma: float, advance: Callable[[float], None]
     ) -> None:
         """`mu` and `gamma` are for the standardised response."""
         scale = response.sd
@@ -105,7 +107,7 @@ class SparseAnova(Metamodel):
         self._function = solution.expansion.rescaled(response.shift, scale)
 
 
-def _capped(solve: Callable[[float], Solution], mu: float, problem: Problem, cap: int) -> tuple[float, Solution]:
+def _capped(solve: Callable[[float], Solution], mu: float, problem: RKHSProblem, cap: int) -> tuple[float, Solution]:
     """About the least penalty from `mu` up that gives at most `cap` terms."""
     high = max(mu, problem.mu_max())
     best, low = solve(high), None

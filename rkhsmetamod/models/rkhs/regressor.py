@@ -3,8 +3,8 @@
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.estimator import with_constructor
+from rkhsmetamod import _parameters as parameters
+from rkhsmetamod.core.estimators.base import with_constructor
 
 from .model import SparseAnova
 

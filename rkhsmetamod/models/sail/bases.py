@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import clone
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod._rounding import is_constant
 from rkhsmetamod._state import Saved
-from rkhsmetamod.space.rounding import is_constant
-from rkhsmetamod.space.splines import clamped_knots, spline_values
+from rkhsmetamod.core.splines import clamped_knots, spline_values
 
 NAMED_BASES = ("bspline", "linear", "categorical")
 LARGEST_VALUE = 1e40  # the solver squares products of three of them

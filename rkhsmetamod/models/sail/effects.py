@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.plots.sail import Effect
-from rkhsmetamod.space.inputs.declared import column_position
+from rkhsmetamod.inputs.declared import column_position
 
 from .features import Features
+from .plots import Effect
 
 _POINTS = 200
 

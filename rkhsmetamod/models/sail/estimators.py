@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.models.classifier import BinaryClassifier
-from rkhsmetamod.models.tables import check_response
-from rkhsmetamod.solver.losses import LogisticLoss, Loss, SquaredLoss
+from rkhsmetamod.core.estimators.classifier import BinaryClassifier
+from rkhsmetamod.core.estimators.losses import LogisticLoss, Loss, SquaredLoss
+from rkhsmetamod.data.validation import check_response
 
 from .bases import LARGEST_VALUE
 from .model import Sail

@@ -11,15 +11,15 @@ import pandas as pd
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import some, warn
+from rkhsmetamod._rounding import exceeds, is_whole
 from rkhsmetamod._state import Saved
-from rkhsmetamod.solver.sail.problem import Layout, SailDesign
-from rkhsmetamod.space.inputs.columns import split_columns
-from rkhsmetamod.space.inputs.declared import column_position, per_input
-from rkhsmetamod.space.inputs.grouping import partition, read_groups
-from rkhsmetamod.space.inputs.laws import InputLaw, law_of_labels, show_range
-from rkhsmetamod.space.rounding import exceeds, is_whole
+from rkhsmetamod.data.columns import split_columns
+from rkhsmetamod.inputs.declared import column_position, per_input
+from rkhsmetamod.inputs.laws import InputLaw, law_of_labels, show_range
+from rkhsmetamod.inputs.named_groups import partition, read_groups
 
 from .bases import NAMED_BASES, ColumnBasis, fit_basis
+from .solver.problem import CoefficientLayout, SailDesign
 
 _MARGIN = 0.25  # of a column's range: new rows from the same source fall a little outside it
 
@@ -63,9 +63,9 @@ class Features(Saved, tag="sail-features"):
     strong: bool
     typical: Floats
 
-    def layout(self) -> Layout:
+    def layout(self) -> CoefficientLayout:
         widths = [sum(len(basis.means) for basis in group) for group in self.groups]
-        return Layout(np.array(widths, dtype=np.intp), self.strong)
+        return CoefficientLayout(np.array(widths, dtype=np.intp), self.strong)
 
     def design(self, numbers: Floats) -> SailDesign:
         functions = [basis(numbers[basis.position]) for group in self.groups for basis in group]

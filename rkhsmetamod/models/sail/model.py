@@ -11,23 +11,23 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
-from rkhsmetamod.models import parameters
-from rkhsmetamod.models.estimator import Estimator, with_constructor
-from rkhsmetamod.models.folds import Split, warn_unconverged
-from rkhsmetamod.models.paths import PathWalker, error_columns, error_name
-from rkhsmetamod.models.tables import check_table, require_in_memory
-from rkhsmetamod.plots.sail import Effect, draw_effect, draw_errors, draw_interaction, draw_path
-from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.solver.sail.problem import SailDesign
-from rkhsmetamod.solver.selection import RULES, choose
-from rkhsmetamod.space.inputs.columns import column_labels
-from rkhsmetamod.space.inputs.declared import input_names
-from rkhsmetamod.space.inputs.grouping import require_names
+from rkhsmetamod.core.estimators.base import Estimator, with_constructor
+from rkhsmetamod.core.estimators.losses import Loss
+from rkhsmetamod.core.estimators.penalty_choice import RULES, choose
+from rkhsmetamod.core.estimators.penalty_path import PathWalker, error_columns, error_name
+from rkhsmetamod.core.folds import Split, warn_unconverged
+from rkhsmetamod.data.columns import column_labels
+from rkhsmetamod.data.validation import check_table, require_in_memory
+from rkhsmetamod.inputs.declared import input_names
+from rkhsmetamod.inputs.named_groups import require_names
 
 from .effects import effect_of, typical_exposures
 from .features import Recipe, read_lambda_weights, read_table
+from .plots import Effect, draw_effect, draw_errors, draw_interaction, draw_path
+from .solver.problem import SailDesign
 from .tuning import Search, adapted
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
 from rkhsmetamod._threads import stop_if_cancelled
-from rkhsmetamod.models.folds import FOLD_TOL, Split, splits
-from rkhsmetamod.models.paths import Score
-from rkhsmetamod.solver.losses import Loss
-from rkhsmetamod.solver.sail.path import SailDescent, SailPath
-from rkhsmetamod.solver.sail.problem import SailDesign
+from rkhsmetamod.core.estimators.losses import Loss
+from rkhsmetamod.core.estimators.penalty_path import Score
+from rkhsmetamod.core.folds import FOLD_TOL, Split, splits
 
 from .features import Recipe
+from .solver.path import SailDescent, SailPath
+from .solver.problem import SailDesign
 
 
 @dataclass

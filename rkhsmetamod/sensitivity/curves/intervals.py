@@ -9,16 +9,16 @@ from scipy import stats
 
 from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._threads import parallel_map
-from rkhsmetamod.sensitivity.design_doubt import design_doubts
-from rkhsmetamod.sensitivity.shares import Shares
-from rkhsmetamod.sensitivity.study import Study
-from rkhsmetamod.space.curves.function import CurveFunction
-from rkhsmetamod.space.curves.grid import Grid
-from rkhsmetamod.space.functions.blind_spots import find_blind_spots
-from rkhsmetamod.space.functions.fitted import FittedFunction
-from rkhsmetamod.space.functions.projection import with_terms
-from rkhsmetamod.space.inputs.axes import Axes
-from rkhsmetamod.space.inputs.plausible import plausible_positions
+from rkhsmetamod.core.anova.projection import with_terms
+from rkhsmetamod.core.blind_spots import find_blind_spots
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.data.curve_grid import Grid
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.plausible_laws import plausible_positions
+from rkhsmetamod.models.curves.function import CurveFunction
+from rkhsmetamod.sensitivity.shares import VarianceShares
+from rkhsmetamod.sensitivity.uncertainty.design import design_uncertainty
 
 from .sampling import Variances, pick_freeze
 
@@ -54,7 +54,7 @@ class Margins:
 class Doubts:
     """Each method gives margins at every point, from the summary of them at `columns`."""
 
-    study: Study
+    study: Dataset
     grid: Grid
     columns: Indices
     weights: Floats
@@ -100,11 +100,11 @@ class Doubts:
         if not (has_tails or find_blind_spots(laws, study.positions, study.frame)[0]):
             return []
         leading = with_terms(leading, Axes.of(laws), _PROJECTED_POINTS)
-        shares, grids = Shares(len(laws), leading.terms), [law.grid(2) for law in laws]
-        doubts = design_doubts(leading, study, leading.predict(study.positions).var(), grids, self.level)
+        shares, grids = VarianceShares(len(laws), leading.terms), [law.grid(2) for law in laws]
+        doubts = design_uncertainty(leading, study, leading.predict(study.positions).var(), grids, self.level)
         terms, groups = [*combinations(range(len(laws)), 2), ()], self.sets[len(laws) :]
 
-        def statistic(some: Shares) -> Floats:
+        def statistic(some: VarianceShares) -> Floats:
             closed, touching = ([some.closed(groups)], [some.touching(groups)]) if groups else ([], [])
             return np.hstack([some.first(), *closed, some.total(), *touching, some.terms(terms)])
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._threads import stop_if_cancelled
-from rkhsmetamod.space.curves.forms import Columns
-from rkhsmetamod.space.curves.function import VALUES_AT_ONCE, CurveFunction
+from rkhsmetamod.data.curve_grid import Columns
+from rkhsmetamod.models.curves.function import VALUES_AT_ONCE, CurveFunction
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod.sensitivity.methods import Fitted
-from rkhsmetamod.space.curves.function import CurveFunction
-from rkhsmetamod.space.functions.fitted import FittedFunction
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.validated_fit import ValidatedFit
+from rkhsmetamod.models.curves.function import CurveFunction
 
 _MOST_SCORES, _LEFT_OUT = 24, 1e-4  # and the share of the variance that fewer may leave
 
@@ -39,7 +39,7 @@ class _Score(FittedFunction):
 
 def leading_scores(
     function: CurveFunction, refits: Sequence[CurveFunction], sample: Floats, columns: Indices, weights: Floats
-) -> tuple[list[Fitted], float]:
+) -> tuple[list[ValidatedFit], float]:
     """Their variances add up to the curves' over the positions of `sample`, less the share that is also returned."""
     curves = function.predict(sample, columns)
     _, roots, vectors = np.linalg.svd((curves - curves.mean(axis=0)) * np.sqrt(weights), full_matrices=False)
@@ -47,6 +47,6 @@ def leading_scores(
     count = min(_MOST_SCORES, 1 + int(np.argmax(left < _LEFT_OUT)))
     whole, *others = (_Scores(part, columns, (vectors[:count] * np.sqrt(weights)).T) for part in (function, *refits))
     return [
-        Fitted(None, _Score(whole, k), whole(sample)[:, k], "", [_Score(other, k) for other in others])
+        ValidatedFit(None, _Score(whole, k), whole(sample)[:, k], "", [_Score(other, k) for other in others])
         for k in range(count)
     ], float(left[count - 1])

@@ -12,17 +12,16 @@ from scipy.spatial.distance import squareform
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._threads import parallel_map
+from rkhsmetamod.data.curve_grid import EVERY, Grid
+from rkhsmetamod.data.curve_outputs import CurveOutput
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.joint.law import JointSample
+from rkhsmetamod.inputs.laws import InputLaw
 from rkhsmetamod.models.curves.blending import Validated
+from rkhsmetamod.models.curves.function import CurveFunction
 from rkhsmetamod.sensitivity.dependent.tables import dependent_tables
-from rkhsmetamod.sensitivity.study import Study
-from rkhsmetamod.space.curves.forms import EVERY
-from rkhsmetamod.space.curves.function import CurveFunction
-from rkhsmetamod.space.curves.grid import Grid
-from rkhsmetamod.space.inputs.laws import InputLaw
-from rkhsmetamod.space.joint.law import JointSample
 
 from .intervals import Doubts, around, missed_shares
-from .outputs import CurveOutput
 from .sampling import Variances, pick_freeze, shapley_shares
 from .scores import leading_scores
 
@@ -35,7 +34,7 @@ _ENDS = ("", "_low", "_high")
 
 
 def tabulate_curves(
-    fitted: Validated, output: CurveOutput, study: Study, groups: dict[str, Group], level: float
+    fitted: Validated, output: CurveOutput, study: Dataset, groups: dict[str, Group], level: float
 ) -> dict[str, Any]:
     """The fields of a result, with Q2. They are NaN wherever the runs do not differ."""
     grid, laws, scale, d = output.grid, study.laws, fitted.function.scale, len(study.laws)
@@ -94,7 +93,7 @@ def _twins(missed: float, curves: int, points: int) -> int:
     return 1 << int(np.log2(max(_FAN, min(wanted, _MOST_CURVES / curves, _MOST_VALUES / curves / points))))
 
 
-def _settled(parts: Floats, study: Study) -> Floats:
+def _settled(parts: Floats, study: Dataset) -> Floats:
     """With what is certain: by estimate and bound, by S1 and ST, and by set."""
     parts[:, 1] = np.maximum(parts[:, 0], parts[:, 1])
     parts[:, :, [a for a in range(len(study.laws)) if a not in study.frame.inputs]] = 0  # no error can belong to them

@@ -15,7 +15,7 @@ from math import comb
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Group, Indices
-from rkhsmetamod.space.joint.law import JointLaw, JointSample
+from rkhsmetamod.inputs.joint.law import JointLaw, JointSample
 
 Columns = Callable[[Floats], Floats]
 KINDS = ("shapley", "full", "unique")

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod.sensitivity.methods import Fitted
-from rkhsmetamod.sensitivity.study import Study
-from rkhsmetamod.space.inputs.plausible import plausible_positions
-from rkhsmetamod.space.joint.law import JointLaw
+from rkhsmetamod.core.validated_fit import ValidatedFit
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.joint.law import JointLaw
+from rkhsmetamod.inputs.plausible_laws import plausible_positions
 
 from .effects import KINDS, Columns, Effects, joint_effects
 from .wording import describe_law
@@ -20,8 +20,8 @@ _POINTS, _LAWS = 512, 24  # at which the function's errors are taken, and the ot
 
 
 def dependent_tables(
-    study: Study,
-    columns: Sequence[Fitted],
+    study: Dataset,
+    columns: Sequence[ValidatedFit],
     groups: dict[str, Group],
     level: float,
     unexplained: float,
@@ -60,7 +60,7 @@ def dependent_tables(
     }
 
 
-def _error_root(fitted: Fitted, points: Floats) -> Floats:
+def _error_root(fitted: ValidatedFit, points: Floats) -> Floats:
     """R, such that R'R is the covariance of the function's errors: its posterior's, or else the jackknife's."""
     if fitted.function.has_posterior:
         sizes, vectors = np.linalg.eigh(fitted.function.covariance(points))
@@ -69,7 +69,7 @@ def _error_root(fitted: Fitted, points: Floats) -> Floats:
     return np.asarray((values - values.mean(axis=0)) * np.sqrt(1 - 1 / len(values)))
 
 
-def _doubt_of_margins(law: JointLaw, study: Study, function: Columns, points: Floats, slopes: Floats) -> Floats:
+def _doubt_of_margins(law: JointLaw, study: Dataset, function: Columns, points: Floats, slopes: Floats) -> Floats:
     """A joint law that owes nothing to the runs may still use input laws that were inferred from them.
 
     Another such law acts as a change of the function.

@@ -5,9 +5,9 @@ from math import inf
 import pandas as pd
 
 from rkhsmetamod._messages import some
-from rkhsmetamod.sensitivity.remedies import ADD_RUNS
-from rkhsmetamod.space.inputs.resolve import Laws
-from rkhsmetamod.space.joint.law import JointLaw
+from rkhsmetamod._remedies import ADD_RUNS
+from rkhsmetamod.inputs.joint.law import JointLaw
+from rkhsmetamod.inputs.laws import Laws
 
 AS_IF_INDEPENDENT = " as if the inputs were independent"
 HOW_TO_READ = (

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhsmetamod.models.blend.member import Candidate, Task
-from rkhsmetamod.models.blend.scales import Scale, best_scale, own_scale
-from rkhsmetamod.solver.networks import Shape, Targets, fit_network
-from rkhsmetamod.space.inputs.coordinates import Coordinates
+from rkhsmetamod.inputs.coordinates import Coordinates
+from rkhsmetamod.models.blend.member import MemberFit, Task
+from rkhsmetamod.models.blend.network_training import Architecture, Targets, fit_network
+from rkhsmetamod.models.blend.output_scales import OutputScale, best_scale, own_scale
 
 # Unlike networks err differently, so their mean gains more.
-_SHAPES: list[Shape] = [((16, 16), False), ((12, 12), True), ((10, 10, 10), False), ((8, 8), False)]
-_MORE_SHAPES: list[Shape] = [((12, 12), False), ((8, 8, 8), True), ((8, 8, 8), False), ((8, 8), True)]
-_LARGE_SHAPES: list[Shape] = [((16, 16), False), ((12, 12, 12), False), ((16, 16), True)]
+_SHAPES: list[Architecture] = [((16, 16), False), ((12, 12), True), ((10, 10, 10), False), ((8, 8), False)]
+_MORE_SHAPES: list[Architecture] = [((12, 12), False), ((8, 8, 8), True), ((8, 8, 8), False), ((8, 8), True)]
+_LARGE_SHAPES: list[Architecture] = [((16, 16), False), ((12, 12, 12), False), ((16, 16), True)]
 _FEW_RUNS, _MANY_RUNS = 300, 600  # a fold has four networks of each kind, then two, then one large one in all
 _FIRST_ROWS, _GROWTH = 1000, 4  # most steps are taken on few rows, where they are cheap
 _MOST_WEIGHTS = 800  # in the first layer, beyond which it narrows
@@ -27,7 +27,7 @@ def stages(n: int) -> list[tuple[int, int]]:
     return [(round(size), round(np.interp(size, [1000, 4000, 16000, 10**6], [60, 35, 22, 12]))) for size in sizes]
 
 
-def _ensemble(task: Task, scale: Scale, shapes: Sequence[Shape]) -> Candidate:
+def _ensemble(task: Task, scale: OutputScale, shapes: Sequence[Architecture]) -> MemberFit:
     # On all the runs, since those on a floor are fitted too.
     link = replace(scale.link, centre=scale.link.centre + scale.link.scale * scale.runs.y.mean())
     spread = scale.runs.y.std() or 1.0
@@ -40,23 +40,23 @@ def _ensemble(task: Task, scale: Scale, shapes: Sequence[Shape]) -> Candidate:
         first, *others = (round(growth * width) for width in widths)
         shape = (int(np.clip(_MOST_WEIGHTS // len(coordinates.owners), 4, first)), *others), is_tanh
         network = fit_network(coordinates, runs.positions, targets, shape, seed, stages(len(runs)))
-        candidates.append(Candidate(network, "networks", network.noise + float(runs.known_noises.mean())))
+        candidates.append(MemberFit(network, "networks", network.noise + float(runs.known_noises.mean())))
     scale = replace(scale, link=replace(link, scale=link.scale * spread), runs=runs)
-    return replace(scale.candidate(Candidate.mean_of(candidates)), is_pooled=task.n_runs > _FEW_RUNS)
+    return replace(scale.candidate(MemberFit.mean_of(candidates)), is_pooled=task.n_runs > _FEW_RUNS)
 
 
-def _some(task: Task, shapes: Sequence[Shape]) -> Sequence[Shape]:
+def _some(task: Task, shapes: Sequence[Architecture]) -> Sequence[Architecture]:
     return shapes if task.n_runs <= _FEW_RUNS else shapes[task.fold % 2 :: 2]
 
 
-def fit(task: Task) -> Candidate:
+def fit(task: Task) -> MemberFit:
     if task.n_runs > _MANY_RUNS:  # they then learn a skewed output as it is, unless its small values must be right too
         scale = task.once(best_scale if task.is_over_decades else own_scale)
         return _ensemble(task, scale, [_LARGE_SHAPES[task.fold % len(_LARGE_SHAPES)]])
     return _ensemble(task, task.once(own_scale), _some(task, _SHAPES))
 
 
-def fit_linked(task: Task) -> Candidate:
+def fit_linked(task: Task) -> MemberFit:
     return (
         task.once(fit)
         if task.n_runs > _MANY_RUNS

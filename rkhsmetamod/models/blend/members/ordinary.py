@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import softmax
 
-from rkhsmetamod.models.blend.member import Candidate, Task
-from rkhsmetamod.models.blend.scales import with_learnt_noise
-from rkhsmetamod.solver.kriging.fit import KrigingFit
+from rkhsmetamod.models.blend.member import MemberFit, Task
+from rkhsmetamod.models.blend.output_scales import with_learnt_noise
+from rkhsmetamod.models.kriging.anova.fit import KrigingFit
 
 _TEMPER = 0.5  # each likelihood is at its own best hyperparameters, so their ratios are too sure
 _LEAST_WEIGHT = 0.15  # a lighter kernel is not worth its predictions' cost
@@ -24,10 +24,10 @@ def processes(task: Task) -> list[KrigingFit]:
     return sorted(fits, key=lambda fit: -fit.optimum.score)
 
 
-def fit(task: Task) -> Candidate:
+def fit(task: Task) -> MemberFit:
     fits = task.once(processes)
     weights = softmax([_TEMPER * fit.optimum.score for fit in fits])
     weights = weights[weights >= _LEAST_WEIGHT]
-    return Candidate.mean_of(
-        [Candidate.kriged(fit, "kriging") for fit in fits[: len(weights)]], weights / np.sum(weights)
+    return MemberFit.mean_of(
+        [MemberFit.kriged(fit, "kriging") for fit in fits[: len(weights)]], weights / np.sum(weights)
     )

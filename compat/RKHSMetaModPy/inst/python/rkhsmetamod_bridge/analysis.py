@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import rkhsmetamod
+from rkhsmetamod.data.columns import missing_rows
 from rkhsmetamod.io.atomic import replacing
 from rkhsmetamod.io.saved.archive import from_bytes, to_bytes
-from rkhsmetamod.space.inputs.columns import missing_rows
 
 from .laws import read_laws
 from .values import Node, Table

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from rkhsmetamod.space.inputs.declared import distribution_law
-from rkhsmetamod.space.inputs.laws import uniform_law
+from rkhsmetamod.inputs.declared import distribution_law
+from rkhsmetamod.inputs.laws import uniform_law
 
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "beta": stats.beta,

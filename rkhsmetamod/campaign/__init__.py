@@ -1,0 +1,1 @@
+"""Which setting is best? Sequential experiments, chosen by the knowledge gradient."""

@@ -1,0 +1,1 @@
+"""Acquisition: what one more run is worth, and the search for the most valuable runs."""

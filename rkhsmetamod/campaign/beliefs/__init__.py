@@ -1,0 +1,1 @@
+"""Beliefs: a campaign's Bayesian models of the output."""

@@ -1,0 +1,1 @@
+"""The default belief: an ensemble of Gaussian processes whose hyperparameters are sampled."""

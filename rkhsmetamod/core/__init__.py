@@ -1,0 +1,1 @@
+"""What all methods share: the fitted function and its posterior, conditioning, kernels and folds."""

@@ -1,0 +1,1 @@
+"""The functional ANOVA (Hoeffding) decomposition of a function into main effects and interactions."""

@@ -1,0 +1,1 @@
+"""The bases of the scikit-learn estimators, and the pieces that they share."""

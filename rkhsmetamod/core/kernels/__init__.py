@@ -1,0 +1,1 @@
+"""One-dimensional kernels, centred under the input laws, and their Mercer features."""

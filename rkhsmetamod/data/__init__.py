@@ -1,0 +1,1 @@
+"""The one reader of the user's runs: inputs, outputs, noise and groups."""

@@ -1,0 +1,1 @@
+"""The inputs' probability laws, declared or inferred."""

@@ -1,0 +1,1 @@
+"""Joint laws, for inputs that depend on each other."""

@@ -1,0 +1,1 @@
+"""The active-set solver of hierarchical kernel learning."""

@@ -1,0 +1,1 @@
+"""Exact kriging on an ANOVA kernel, whose prediction splits exactly into terms."""

@@ -1,0 +1,1 @@
+"""Exact kriging on a radial kernel of learnt coordinates."""

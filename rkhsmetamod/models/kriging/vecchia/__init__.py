@@ -1,0 +1,1 @@
+"""Kriging on many runs: a low-rank global part and a nearest-neighbour (Vecchia) local part."""

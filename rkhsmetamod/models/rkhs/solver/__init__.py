@@ -1,0 +1,1 @@
+"""The block coordinate descent that solves the ridge group sparse problem."""

@@ -1,0 +1,1 @@
+"""The solver of the sail objective, along a path of penalties."""

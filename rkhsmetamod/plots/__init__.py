@@ -1,1 +1,0 @@
-"""Draws tables and arrays on matplotlib axes. It knows no model, and loads matplotlib only to draw."""

@@ -1,0 +1,1 @@
+"""The sources of uncertainty in the indices, and the intervals that combine them."""

@@ -1,1 +1,0 @@
-"""Which experiment to run next."""

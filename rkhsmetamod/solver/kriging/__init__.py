@@ -1,1 +1,0 @@
-"""Kriging's trends, hyperparameters and posterior draws."""

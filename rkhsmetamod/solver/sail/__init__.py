@@ -1,1 +1,0 @@
-"""Stationary points of the sail objective."""

@@ -1,1 +1,0 @@
-"""The functions that metamodels are made of: input laws, centred kernels, and sums of terms."""

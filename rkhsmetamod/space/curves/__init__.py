@@ -1,1 +1,0 @@
-"""Curves: their points, their few scores, and functions that predict them."""

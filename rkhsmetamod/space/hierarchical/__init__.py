@@ -1,1 +1,0 @@
-"""The directed grid of kernels that hierarchical kernel learning searches."""

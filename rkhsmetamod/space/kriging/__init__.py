@@ -1,1 +1,0 @@
-"""Gaussian processes on centred kernels: their trends, posteriors and terms."""
