@@ -93,22 +93,58 @@ def test_another_or_a_cut_file_is_refused(tmp_path, spoil):
         rk.read_r(path)
 
 
-KEPT = SAVED / "release-1.0.0" / "results.rds"
+# Each was written by the results.R beside it, with the release that is named here.
+KEPT = {"1.0.0": SAVED / "release-1.0.0" / "results.rds", "1.1.0": SAVED / "version-2" / "results.rds"}
 
 
-def test_an_rds_of_the_first_release_is_read_in_python():
-    kept = rk.read_r(KEPT)
+@pytest.mark.parametrize("release", KEPT)
+def test_a_released_rds_of_the_cran_functions_is_read_in_python(release):
+    kept = rk.read_r(KEPT[release])
     predicted = rk.prediction(kept["X"], kept["XT"], "matern", 2, kept["res"], kept["Err"])
     assert_allclose(predicted, kept["answers"]["predicted"], rtol=1e-7)
     assert rk.mu_max(kept["Y"], kept["Kv"]["kv"]) == pytest.approx(kept["answers"]["mu_max"], rel=1e-7)
+    if release != "1.0.0":  # whose file holds no indices
+        pd.testing.assert_series_equal(rk.SI_emp(kept["res"], kept["Err"]), kept["answers"]["indices"], rtol=1e-7)
 
 
-def test_an_rds_of_the_first_release_is_read_in_r(r, tarball):
+@pytest.mark.parametrize("release", KEPT)
+def test_a_released_rds_of_the_cran_functions_is_read_in_r(r, tarball, release):
     code = """
     library(RKHSMetaModPy)
     with(readRDS(commandArgs(TRUE)), {
       again <- list(mu_max = mu_max(Y, Kv$kv), predicted = prediction(X, XT, "matern", 2, res, Err))
-      cat(all.equal(again, answers, tolerance = 1e-7))
+      again$indices <- SI_emp(res, Err)
+      cat(all.equal(again[names(answers)], answers, tolerance = 1e-7))
     })
     """
-    assert r.script(code, KEPT) == "TRUE"
+    assert r.script(code, KEPT[release]) == "TRUE"
+
+
+@pytest.mark.parametrize(("output", "kind"), [("number", rk.Analysis), ("curve", rk.CurveAnalysis)])
+def test_a_released_rds_of_analyze_is_read_in_python(output, kind):
+    kept = rk.read_r(KEPT["1.1.0"])
+    result, answers = kept["analyses"][output], kept["analysis_answers"][output]
+    assert type(result) is kind
+    predicted, std = result.model.predict(kept["new_runs"], return_std=True)
+    assert_allclose(predicted, answers["predicted"]["fit"], rtol=1e-7)
+    assert_allclose(std, answers["predicted"]["se.fit"], rtol=1e-6)
+    indices = answers["indices"].set_index("input")
+    assert list(result.indices.index) == list(indices.index)
+    assert_array_equal(result.indices[indices.columns], indices)
+
+
+def test_a_released_rds_of_analyze_is_read_in_r(r, tarball):
+    code = """
+    library(RKHSMetaModPy)
+    with(readRDS(commandArgs(TRUE)), {
+      again <- lapply(analyses, function(one) {
+        list(predicted = predict(one, new_runs, se.fit = TRUE), indices = as.data.frame(one), ends = confint(one))
+      })
+      pdf(NULL)
+      for (one in analyses) plot(one)
+      write_report(analyses$curve, "kept.html")
+      cat(names(again), all.equal(again, analysis_answers, tolerance = 1e-7))
+    })
+    """
+    assert r.script(code, KEPT["1.1.0"]) == "number curve TRUE"
+    assert "Which inputs matter where" in (r.folder / "kept.html").read_text(encoding="utf-8")
