@@ -18,7 +18,7 @@ from rkhsmetamod.core.estimators.losses import SquaredLoss
 from rkhsmetamod.core.kernels.choice import bases_for
 from rkhsmetamod.data.encoding import encode, resolve_laws
 from rkhsmetamod.data.runs import LocalRuns
-from rkhsmetamod.models.hierarchical.solver.search import Limits
+from rkhsmetamod.models.hierarchical.solver.search import ActiveSetLimits
 from rkhsmetamod.models.hierarchical.tuning import Fold, walk_path
 
 N = 1000
@@ -45,12 +45,12 @@ def best_lambda(X, y, **settings):
     model = HierarchicalKernelRegressor(**settings)
     with engine():
         model.inputs_ = resolve_laws(None, LocalRuns(X[TRAIN], y[TRAIN]))
-        points, _ = model._points(encode(X[: 2 * N], model.inputs_))
+        points, _ = model._grid_points(encode(X[: 2 * N], model.inputs_))
         folds, limits = (
             [Fold.of(points, SquaredLoss(y), TRAIN, TUNE)],
-            Limits(model.tol, model.max_iter, model.max_kernels),
+            ActiveSetLimits(model.tol, model.max_iter, model.max_kernels),
         )
-        lams = model._lams(points, model.beta)
+        lams = model._lambda_path(points, model.beta)
         path = walk_path(folds, lams, model.beta, limits, stop_early=True, n_jobs=None, advance=lambda share: None)
     return path["lam"][path["error"].argmin()]
 

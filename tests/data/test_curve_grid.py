@@ -13,7 +13,7 @@ from rkhsmetamod.core.kernels.centred import CentredKernel
 from rkhsmetamod.core.kernels.choice import KERNELS
 from rkhsmetamod.inputs.measure import unit_uniform
 from rkhsmetamod.models.hierarchical.kernels import GridKernels, GridPoints
-from rkhsmetamod.models.hierarchical.levels import DECOMPOSITIONS, Split
+from rkhsmetamod.models.hierarchical.levels import DECOMPOSITIONS, KernelSplit
 from rkhsmetamod.models.hierarchical.nodes import ROOT, Frontier, ancestry, by_depth, discounts, hull, parents
 
 
@@ -50,7 +50,7 @@ def compare_with_listing(splits, X, Z, per_input, beta=1.7):
 @pytest.mark.parametrize("name", DECOMPOSITIONS[1:])
 def test_factorised_sums_match_brute_force(name, n, p, q):
     X, Z = np.split(np.random.default_rng(0).normal(size=(n + 5, p)), [n])
-    splits = {a: Split(name, 0.4 + 0.1 * a, q) for a in range(p)}
+    splits = {a: KernelSplit(name, 0.4 + 0.1 * a, q) for a in range(p)}
     compare_with_listing(splits, X, Z, lambda a, x, z: levels(name, x, z, 0.4 + 0.1 * a, q))
 
 
@@ -63,13 +63,13 @@ def test_centred_kernels_match_their_own_matrices(family):
     def per_input(a, x, z):
         return [np.ones((len(x), len(z))), 1.5 * kernels[a].matrix(kernels[a].locate(x), kernels[a].locate(z))]
 
-    splits = {a: Split("anova", 3.0, kernel=kernel, trace=2.0) for a, kernel in enumerate(kernels)}
+    splits = {a: KernelSplit("anova", 3.0, kernel=kernel, trace=2.0) for a, kernel in enumerate(kernels)}
     compare_with_listing(splits, X, Z, per_input)
 
 
 def test_a_sum_over_levels_that_is_exactly_zero():
     X = np.array([[2.0, 1.0], [-2.0, 0.5], [1.0, -1.0]])  # 1 + x x' / (1 + beta)^2 vanishes on the first two rows
-    splits = {a: Split("polynomial", 1.0) for a in range(2)}
+    splits = {a: KernelSplit("polynomial", 1.0) for a in range(2)}
     compare_with_listing(splits, X, X, lambda a, x, z: levels("polynomial", x, z, 1.0, 1), beta=1.0)
 
 

@@ -1,4 +1,8 @@
-"""Hierarchical kernel learning: interactions of any order, found by a search of the graph of kernels."""
+"""The public estimators of hierarchical kernel learning (Bach, 2009), for regression and for two classes.
+
+They fit a sum of product kernels, with a penalty that selects only a few. The candidates are too many to list, so the
+solver searches a grid of them, from main effects towards interactions of any order. `model.py` has the shared fit.
+"""
 
 from dataclasses import replace
 from math import prod
@@ -20,26 +24,29 @@ from rkhsmetamod.inputs.axes import Axes
 
 from .kernels import GridFunction
 from .model import HierarchicalModel
+from .nodes import ROOT
 
 
 class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchical", version=2):
     """A sparse kernel model whose interactions, of any order, are found by a search instead of being listed.
 
-    Each input's kernel is split into levels, and a node v of the grid multiplies one level of every input. The fit
-    minimises ``mean((y - intercept - sum f_v)^2) / 2 + lambda (sum_v beta^depth(v) |f_D(v)|)^2 / 2``, where f_D(v)
-    joins v and all its descendants. So a kernel is selected only with all its ancestors.
+    Each input's kernel is split into levels, of which level 0 is constant. A node v of the grid is a kernel that
+    multiplies one level of every input. Its depth is the sum of those levels, and its descendants raise some of them.
+    The fit minimises ``mean((y - intercept - sum f_v)^2) / 2 + lambda (sum_v beta^depth(v) |f_D(v)|)^2 / 2``, where
+    f_D(v) joins the functions of v and of all its descendants. So a kernel is selected only with all its ancestors.
 
     Parameters
     ----------
     lambdas : int, float or list of float, optional
         By default, cross-validation selects the inputs, and then the penalty for a fit to those alone. To fit to all
-        the inputs, give the penalty, or those to choose from, or how many to spread over ten decades. A count stops
-        once the error has turned. Lambda has no units.
+        the inputs, give one penalty, a list to choose from, or how many to spread over ten decades. Given a count,
+        the path stops once the cross-validated error no longer falls. Lambda has no units.
     beta : float or list of float
-        At least 1. A larger one makes each further level dearer.
+        The factor by which the penalty grows with each level: at least 1. A larger one gives fewer interactions.
     decomposition : str
-        "anova" gives each input one centred `kernel`, and the model exact terms. Or "polynomial", "hermite",
-        "gauss-hermite", "spline" or "all-subsets".
+        How each input's kernel is split. "anova" has one level above the constant, the centred `kernel`, so the
+        model's ANOVA terms are exact. The others are "polynomial", "hermite", "gauss-hermite", "spline" and
+        "all-subsets".
     kernel, inputs, length_scale
         As for `RKHSRegressor`. For "all-subsets", `length_scale` is in standard deviations.
     tol : float
@@ -49,18 +56,19 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
     degree : int
         The last level of "polynomial", "hermite" and "gauss-hermite".
     kernel_variance : float, optional
-        The size of each input's kernel beside the constant. A larger one makes interactions cheaper.
+        The variance of each input's kernel, relative to the constant's. A larger one makes interactions cheaper.
     max_kernels : int
-        The most kernels in the reduced problem. The search may try 50 times as many.
+        The most kernels that are fitted at once. The search may examine 50 times as many.
     max_iter : int
         The most Newton steps for one penalty.
 
     Attributes
     ----------
     selected_kernels_ : list of tuple of int
-        Each node's columns, each as often as its level: ``(0, 0, 2)``. The first is the root, ``()``.
+        Each selected node, as its columns, each repeated as often as its level: ``(0, 0, 2)`` has column 0 at level 2
+        and column 2 at level 1. The first node is the constant kernel, ``()``.
     kernel_weights_ : numpy.ndarray
-        The weight of each in the kernel that was learnt.
+        The weight of each selected kernel in the sum of kernels that was learnt.
     selected_inputs_ : numpy.ndarray
         The positions of the columns in those kernels. With the default `lambdas`, a short list that may be empty.
     lambda_, beta_, kernel_variance_ : float
@@ -95,31 +103,39 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         with self._fitting("Searching") as advance:
             runs = check_local_runs(self, X, y)
             response = Response.of(runs)
-            loss, scale = SquaredLoss((runs.y - response.shift) / response.scale), response.sd
-            function, bases = self._fit_grid(runs, loss, groups, scale * scale, advance)
-            intercept = response.shift + scale * function.intercept
-            self._function = replace(function, coefficients=scale * function.coefficients, intercept=intercept)
+            loss = SquaredLoss((runs.y - response.shift) / response.scale)
+            sd = response.sd
+            standardised, bases = self._fit_grid(runs, loss, groups, sd * sd, advance)
+            self._function = replace(
+                standardised,
+                coefficients=sd * standardised.coefficients,
+                intercept=response.shift + sd * standardised.intercept,
+            )
             if bases:
-                expansion = _as_expansion(function, bases).rescaled(response.shift, scale)
+                expansion = _anova_expansion(standardised, bases).rescaled(response.shift, sd)
                 self._function = Decomposed(self._function, Axes.of(self.inputs_), expansion)
         return self
 
 
-def _as_expansion(function: GridFunction, bases: list[MercerBasis]) -> Expansion:
-    """With centred kernels each node is a term. The root is constant, and its coefficients add up to zero."""
-    terms = [
-        Term(node, weight * prod(function.splits[a].weight for a in node) * function.coefficients)
-        for node, weight in zip(function.nodes, function.weights.tolist(), strict=True)
-        if node
-    ]
+def _anova_expansion(function: GridFunction, bases: list[MercerBasis]) -> Expansion:
+    """Return a function that was fitted with the "anova" decomposition as a sum of ANOVA terms.
+
+    Its kernels are centred, so each node is exactly one term. The root adds nothing to the intercept, because its
+    kernel is constant and the coefficients sum to zero.
+    """
+    terms = []
+    for node, weight in zip(function.nodes, function.weights.tolist(), strict=True):
+        if node != ROOT:
+            kernel_scale = prod(function.splits[a].weight for a in node)
+            terms.append(Term(node, weight * kernel_scale * function.coefficients))
     return Expansion(function.intercept, terms, bases, function.centres)
 
 
 class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hierarchical-classifier"):
-    """`HierarchicalKernelRegressor` for two classes: the log-odds of the second, under the mean logistic loss.
+    """`HierarchicalKernelRegressor` for two classes. It models the second class's log-odds, under the logistic loss.
 
-    It has the same parameters and attributes, but no terms. A number of folds is stratified, and `cv_results_` has
-    ``log_loss`` and ``log_loss_se``.
+    It has the same parameters and attributes, but no terms. If `cv` is a number the folds are stratified, and
+    `cv_results_` has ``log_loss`` and ``log_loss_se``.
 
     Attributes
     ----------
@@ -148,7 +164,7 @@ class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hie
         return self
 
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of `classes_[1]`."""
+        """Return the log-odds of `classes_[1]` at each row of X."""
         check_is_fitted(self)
         with engine():
             positions = encode(check_table(self, X, reset=False), self.inputs_, check_range=True)

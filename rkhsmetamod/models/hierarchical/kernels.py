@@ -13,7 +13,7 @@ from rkhsmetamod._messages import some
 from rkhsmetamod._threads import parallel_map, stop_if_cancelled
 from rkhsmetamod.core.function import FittedFunction
 
-from .levels import Split
+from .levels import KernelSplit
 from .nodes import Node, inputs_of
 
 T = TypeVar("T")
@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 1024
 class GridPoints:
     """Every factor's rows at some points, laid out for `Pairs`."""
 
-    def __init__(self, splits: dict[int, Split], positions: Floats) -> None:
+    def __init__(self, splits: dict[int, KernelSplit], positions: Floats) -> None:
         self.splits, self.positions, self.n = splits, positions, len(positions)
         self.levels = [0] * positions.shape[1]
         self.tabled: list[int] = []
@@ -43,11 +43,11 @@ class GridPoints:
         self.envelope = np.exp(log_envelope)
 
     @property
-    def root_size(self) -> float:
+    def root_variance(self) -> float:
         """The mean diagonal of the root's kernel, which is a factor of every other. It is 1 but for Gauss-Hermite."""
         return float(np.mean(self.envelope**2))
 
-    def only(self, inputs: Collection[int]) -> "GridPoints":
+    def restricted_to(self, inputs: Collection[int]) -> "GridPoints":
         """The grid of these inputs. They keep their positions."""
         return GridPoints({a: split for a, split in self.splits.items() if a in inputs}, self.positions)
 
@@ -133,7 +133,7 @@ class GridKernels:
 class GridFunction(FittedFunction, tag="grid-function"):
     """intercept + sum over the nodes w and the centres x_i of weights_w coefficients_i k_w(x_i, .)."""
 
-    splits: dict[int, Split]
+    splits: dict[int, KernelSplit]
     centres: Floats
     nodes: list[Node]
     weights: Floats

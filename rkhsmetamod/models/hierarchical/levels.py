@@ -30,7 +30,7 @@ def _rank_one(feature: Floats) -> Factor:
 
 
 @dataclass(frozen=True)
-class Split(Saved, tag="kernel-split"):
+class KernelSplit(Saved, tag="kernel-split"):
     """How one input's kernel is split. Every level is divided by level 0, which is 1 but for Gauss-Hermite.
 
     "anova" has one level: `kernel`, scaled from the variance `trace` to `variance`.
@@ -119,16 +119,16 @@ def default_variance(name: str, laws: Laws) -> float:
     return {"anova": 2.0, "all-subsets": 1.0}.get(name, 0.5)
 
 
-def _centred(basis: MercerBasis, variance: float) -> Split:
-    return Split("anova", variance, kernel=basis.kernel, trace=basis.trace)
+def _centred(basis: MercerBasis, variance: float) -> KernelSplit:
+    return KernelSplit("anova", variance, kernel=basis.kernel, trace=basis.trace)
 
 
-def anova_splits(laws: Laws, bases: list[MercerBasis], variance: float) -> dict[int, Split]:
+def anova_splits(laws: Laws, bases: list[MercerBasis], variance: float) -> dict[int, KernelSplit]:
     """The centred kernels, each scaled to the same variance under its law. Constant inputs have none."""
     return {a: _centred(bases[a], variance) for a in varying(laws) if bases[a].rank}
 
 
-def named_splits(laws: Laws, name: str, variance: float, degree: int, length_scale: Any) -> dict[int, Split]:
+def named_splits(laws: Laws, name: str, variance: float, degree: int, length_scale: Any) -> dict[int, KernelSplit]:
     """Numbers are standardised under their laws. Labels have no powers, and get one centred level."""
     splits, scales = {}, length_scales(laws, length_scale)
     for a in varying(laws):
@@ -138,5 +138,5 @@ def named_splits(laws: Laws, name: str, variance: float, degree: int, length_sca
             continue
         centre = float(measure.weights @ measure.nodes)
         spread = sqrt(measure.weights @ (measure.nodes - centre) ** 2)
-        splits[a] = Split(name, variance, degree, centre, spread * (scales[a] if name == "all-subsets" else 1))
+        splits[a] = KernelSplit(name, variance, degree, centre, spread * (scales[a] if name == "all-subsets" else 1))
     return splits

@@ -1,7 +1,13 @@
-"""What the two hierarchical estimators share: their grid of kernels, its penalties and its search."""
+"""The fit that the regressor and the classifier of hierarchical kernel learning (Bach, 2009) share.
 
-from collections.abc import Callable
+A fit has three stages. It builds the grid of product kernels on the training rows. Unless one lambda and one beta
+were given, it chooses them by cross-validation, which by default also selects the inputs. Then it solves the problem
+on all the rows, and reports the duality gap: a bound on how far the objective is above the optimum on the whole grid.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from itertools import count
 from math import log
 from typing import Any
@@ -29,17 +35,42 @@ from .kernels import GridFunction, GridKernels, GridPoints
 from .levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
 from .nodes import inputs_of
 from .selection import select_inputs
-from .solver.search import COLD, GridSolution, Limits, Start, search
+from .solver.search import COLD_START, ActiveSetLimits, GridSolution, GridWarmStart, active_set_search
 from .tuning import Fold, walk_path
 
-_DECADES = 10  # that a path may span
-_MATRICES = 6  # of n x n, alive at once
-_LEAST_LAM = 1e-12  # of the largest on a path
+# A path of lambdas spans this many powers of ten. Most paths stop well before the end, once the error has turned.
+_PATH_DECADES = 10
+# Three lambdas a decade, so that each is about half the last. More would tune lambda more finely, in more time.
+_DEFAULT_LAMBDA_COUNT = 3 * _PATH_DECADES + 1
+# The largest lambda, over the most variance that a main effect's kernel can have. Ridge regression keeps
+# variance / (variance + lambda) of an effect, which is then at most a quarter.
+_LARGEST_LAMBDA_FACTOR = 3
+# A lambda below this fraction of the largest is refused: as a ridge, it is close to the kernels' rounding error.
+_LEAST_LAMBDA_RATIO = 1e-12
+# Every kernel is proportional to the root's. Below this variance, products of such values come close to underflow.
+_LEAST_ROOT_VARIANCE = 1e-100
+
+# Beta, the kernel variance and the inputs are raised to powers. These generous caps guard against overflow.
+_MAX_BETA = 1000
+_MAX_KERNEL_VARIANCE = 1000
+_MAX_DEGREE = 20
+
+# For the memory check: how many n x n matrices a fit holds at once.
+_MATRICES_IN_MEMORY = 6
+# The part of the progress bar that cross-validation gets. The final fit gets the rest.
+_CV_PROGRESS = 0.9
+
+# The duality gap of the fits that lead down to a given lambda. It is loose, since they only serve as warm starts.
+_WARM_UP_TOL = 0.03
+# Those fits divide lambda by this each time. A smaller step gives better warm starts, but needs more fits.
+_WARM_UP_STEP = 10
+# They end at this multiple of the given lambda, about half a step: a nearer one would all but repeat the final fit.
+_WARM_UP_END = 3
 
 
 @with_constructor
 class HierarchicalModel(Estimator):
-    """What the regressor and the classifier share."""
+    """The base of both hierarchical estimators. `HierarchicalKernelRegressor` documents the parameters."""
 
     lambdas: Any = None
     beta: Any = 2.0
@@ -61,155 +92,247 @@ class HierarchicalModel(Estimator):
         selected_kernels_ kernel_weights_ selected_inputs_ _function"""
 
     def _fit_grid(
-        self, runs: LocalRuns, loss: Loss, groups: Any, scale: float, advance: Callable[[float], None]
+        self, runs: LocalRuns, loss: Loss, groups: Any, loss_scale: float, advance: Callable[[float], None]
     ) -> tuple[GridFunction, list[MercerBasis]]:
-        """Sets the attributes that both estimators have. `scale` takes the loss to the user's units."""
-        limits = Limits(
-            parameters.number(self.tol, "tol", below=1),
-            parameters.count(self.max_iter, "max_iter"),
-            parameters.count(self.max_kernels, "max_kernels", least=2),
-        )
+        """Tune and fit the model, and set the attributes that both estimators have.
+
+        Return the fitted function, in the units of `loss.y`, and the inputs' Mercer bases (none unless the
+        decomposition is "anova"). Reported errors and objectives are multiplied by `loss_scale`, which converts them
+        to the user's units. `advance` is called with the fraction of the work that is done.
+        """
+        limits = self._checked_limits()
         parameters.choice(self.rule, "rule", RULES)
-        betas = np.unique(parameters.numbers(self.beta, "beta"))
-        if not 1 <= betas[0] <= betas[-1] <= 1000:
-            raise ValueError(f"beta must be from 1 to 1000; got {self.beta!r}")
+        betas = self._checked_betas()
         n = len(loss.y)
-        require_memory(_MATRICES * 8 * n * n, f"The kernel matrices of {n:,} rows", "Fit to a sample of the rows.")
+        require_memory(
+            _MATRICES_IN_MEMORY * 8 * n * n, f"The kernel matrices of {n:,} rows", "Fit to a sample of the rows."
+        )
         self.inputs_: list[InputLaw] = resolve_laws(self.inputs, runs)
-        points, bases = self._points(encode(runs.X, self.inputs_))
-        penalties = [self._lams(points, beta) for beta in betas.tolist()]
+        points, bases = self._grid_points(encode(runs.X, self.inputs_))
+        lambda_paths = [self._lambda_path(points, beta) for beta in betas.tolist()]
         self.cv_results_: pd.DataFrame | None = None
         self.best_index_: int | None = None
         try:
-            if sum(map(len, penalties)) == 1:
-                self.beta_, self.lambda_, start, done = betas.item(), penalties[0].item(), COLD, 0.0
+            if sum(map(len, lambda_paths)) == 1:
+                self.beta_ = betas.item()
+                self.lambda_ = lambda_paths[0].item()
+                start = COLD_START
+                done = 0.0
             else:
-                rows = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
+                row_splits = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
                 points, table = self._cross_validate(
-                    points, loss, rows, betas, limits, lambda done: advance(0.9 * done)
+                    points, loss, row_splits, betas, limits, lambda fraction: advance(_CV_PROGRESS * fraction)
                 )
-                start, done = self._choose(table, scale), 0.9
-            solution = self._solve(points, loss, start, limits, lambda share: advance(done + (1 - done) * share))
+                start = self._choose_penalty(table, loss_scale)
+                done = _CV_PROGRESS
+            solution = self._solve(points, loss, start, limits, lambda fraction: advance(done + (1 - done) * fraction))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The kernels' values are too large beside lambda, and rounding swamps the fit. Raise lambdas, lower "
                 "kernel_variance or degree, or look for outliers in X."
             ) from None
-        self._report(solution, limits, scale)
+        self._set_results(solution, loss_scale)
+        self._warn_if_uncertified(solution, limits)
         return solution.function, bases
 
-    def _points(self, positions: Floats) -> tuple[GridPoints, list[MercerBasis]]:
-        laws, name = self.inputs_, parameters.choice(self.decomposition, "decomposition", DECOMPOSITIONS)
+    def _checked_limits(self) -> ActiveSetLimits:
+        return ActiveSetLimits(
+            tol=parameters.number(self.tol, "tol", below=1),
+            max_iter=parameters.count(self.max_iter, "max_iter"),
+            max_kernels=parameters.count(self.max_kernels, "max_kernels", least=2),
+        )
+
+    def _checked_betas(self) -> Floats:
+        """Return the distinct values of `beta` to try, in ascending order."""
+        betas = np.unique(parameters.numbers(self.beta, "beta"))
+        if not 1 <= betas[0] <= betas[-1] <= _MAX_BETA:
+            raise ValueError(f"beta must be from 1 to {_MAX_BETA}; got {self.beta!r}")
+        return betas
+
+    def _checked_lambdas(self) -> int | Floats:
+        """Return how many lambdas to try or, if the user gave their values, those values in descending order."""
+        return parameters.penalty_grid(self.lambdas, "lambdas", _DEFAULT_LAMBDA_COUNT)
+
+    def _grid_points(self, positions: Floats) -> tuple[GridPoints, list[MercerBasis]]:
+        """Split each input's kernel into levels, evaluate them at the encoded rows, and set `kernel_variance_`.
+
+        Also return each input's Mercer basis, which only the "anova" decomposition has.
+        """
+        laws = self.inputs_
+        decomposition = parameters.choice(self.decomposition, "decomposition", DECOMPOSITIONS)
         degree = parameters.count(self.degree, "degree")
-        if degree > 20:
-            raise ValueError(f"degree must be at most 20; got {degree}")
-        self.kernel_variance_ = default_variance(name, laws)
-        if self.kernel_variance is not None:
-            self.kernel_variance_ = parameters.number(self.kernel_variance, "kernel_variance", below=1000)
-        if name != "anova":
-            return GridPoints(named_splits(laws, name, self.kernel_variance_, degree, self.length_scale), positions), []
+        if degree > _MAX_DEGREE:
+            raise ValueError(f"degree must be at most {_MAX_DEGREE}; got {degree}")
+        if self.kernel_variance is None:
+            variance = default_variance(decomposition, laws)
+        else:
+            variance = parameters.number(self.kernel_variance, "kernel_variance", below=_MAX_KERNEL_VARIANCE)
+        self.kernel_variance_ = variance
+        if decomposition != "anova":
+            return GridPoints(named_splits(laws, decomposition, variance, degree, self.length_scale), positions), []
         bases = bases_for(laws, self.kernel, self.length_scale)
-        return GridPoints(anova_splits(laws, bases, self.kernel_variance_), positions), bases
+        return GridPoints(anova_splits(laws, bases, variance), positions), bases
 
-    def _largest_lam(self, points: GridPoints, beta: float) -> float:
-        """It leaves a small part of any effect. No lam leaves none, because the norm is squared."""
-        if points.root_size < 1e-100:
+    def _largest_lambda(self, points: GridPoints, beta: float) -> float:
+        """Return the lambda at which a path starts, which shrinks every effect to a small part of its size.
+
+        The penalty is a squared norm so, unlike the lasso's, no finite lambda makes the whole fit zero.
+        A main effect's kernel has a weight of at most 1 / (1 + beta)^2.
+        """
+        if points.root_variance < _LEAST_ROOT_VARIANCE:
             raise ValueError("The Gaussian kernel of so many inputs underflows. Lower kernel_variance.")
-        return 3 * self.kernel_variance_ * points.root_size / (1 + beta) ** 2
+        return _LARGEST_LAMBDA_FACTOR * self.kernel_variance_ * points.root_variance / (1 + beta) ** 2
 
-    def _grid(self) -> int | Floats:
-        return parameters.penalty_grid(self.lambdas, "lambdas", 3 * _DECADES + 1)
-
-    def _lams(self, points: GridPoints, beta: float) -> Floats:
-        top = self._largest_lam(points, beta)
-        lams = self._grid()
-        if isinstance(lams, int):
-            return top * np.logspace(0, -_DECADES, lams)
-        if lams[-1] < _LEAST_LAM * top:
-            raise ValueError(f"lambdas is too small for these kernels: keep it above {_LEAST_LAM * top:.3g}")
-        return lams
+    def _lambda_path(self, points: GridPoints, beta: float) -> Floats:
+        """Return the lambdas to try at this beta, in descending order: the user's, or else a logarithmic grid."""
+        largest = self._largest_lambda(points, beta)
+        lambdas = self._checked_lambdas()
+        if isinstance(lambdas, int):
+            return largest * np.logspace(0, -_PATH_DECADES, lambdas)
+        least = _LEAST_LAMBDA_RATIO * largest
+        if lambdas[-1] < least:
+            raise ValueError(f"lambdas is too small for these kernels: keep it above {least:.3g}")
+        return lambdas
 
     def _cross_validate(
         self,
         points: GridPoints,
         loss: Loss,
-        rows: list[Split],
+        row_splits: list[Split],
         betas: Floats,
-        limits: Limits,
+        limits: ActiveSetLimits,
         advance: Callable[[float], None],
     ) -> tuple[GridPoints, pd.DataFrame]:
-        """The grid of the final fit, and the folds' errors on it."""
-        folds = [Fold.of(points, loss, train, test) for train, test in rows if loss[train].has_optimum]
+        """Return the grid for the final fit, and `walk_path`'s table of errors on that grid, for every beta.
+
+        If `lambdas` was given the grid has all the inputs. Otherwise it has those that `select_inputs` keeps.
+        """
+        folds = [Fold.of(points, loss, train, test) for train, test in row_splits if loss[train].has_optimum]
         if not folds:
             raise ValueError("no fold has both classes to train on; give more rows of each, or another cv")
-        # How many paths a selection walks is not known, so each takes half of what is left of the progress bar.
-        shares = ((1 - 0.5**k, 0.5 ** (k + 1)) for k in count()) if self.lambdas is None else iter([(0.0, 1.0)])
+        selects_inputs = self.lambdas is None
+        progress_spans = _halving_spans() if selects_inputs else iter([(0.0, 1.0)])
 
-        def path_on(inputs: set[int], limits: Limits, stride: int) -> pd.DataFrame:
-            grid, parts, (before, share) = points.only(inputs), [fold.only(inputs) for fold in folds], next(shares)
-            tables = [
-                walk_path(
-                    parts,
-                    self._lams(grid, beta)[::stride],
+        def path_on(inputs: set[int], limits: ActiveSetLimits, stride: int) -> pd.DataFrame:
+            """Cross-validate every `stride`-th lambda at each beta, with only these inputs."""
+            restricted_points = points.restricted_to(inputs)
+            restricted_folds = [fold.restricted_to(inputs) for fold in folds]
+            span_start, span_length = next(progress_spans)
+
+            def advance_path(betas_done: int, fraction: float) -> None:
+                advance(span_start + span_length * (betas_done + fraction) / len(betas))
+
+            tables = []
+            for index, beta in enumerate(betas.tolist()):
+                table = walk_path(
+                    restricted_folds,
+                    self._lambda_path(restricted_points, beta)[::stride],
                     beta,
                     limits,
-                    stop_early=isinstance(self._grid(), int),
+                    stop_early=isinstance(self._checked_lambdas(), int),
                     n_jobs=self.n_jobs,
-                    advance=lambda done, i=i: advance(before + share * (i + done) / len(betas)),  # type: ignore[misc]
+                    advance=partial(advance_path, index),
                 )
-                for i, beta in enumerate(betas.tolist())
-            ]
+                tables.append(table)
             return pd.concat(tables, ignore_index=True)
 
-        if self.lambdas is not None:
-            return points, path_on(set(points.splits), limits, 1)
-        whole = Fold(GridKernels(points), loss, points.positions, loss)
-        inputs, table = select_inputs(whole, folds, path_on, limits, self.n_jobs)
-        return points.only(inputs), table
+        if not selects_inputs:
+            return points, path_on(set(points.splits), limits, stride=1)
+        all_rows = Fold(GridKernels(points), loss, points.positions, loss)
+        inputs, table = select_inputs(all_rows, folds, path_on, limits, self.n_jobs)
+        return points.restricted_to(inputs), table
 
-    def _choose(self, table: pd.DataFrame, scale: float) -> Start:
+    def _choose_penalty(self, table: pd.DataFrame, loss_scale: float) -> GridWarmStart:
+        """Set `beta_`, `lambda_`, `best_index_` and `cv_results_` from cross-validation's table.
+
+        Return a warm start for the final fit: the kernels that the first fold selected at the chosen penalty.
+        """
         warn_unconverged(int(table["unconverged"].sum()), "lambdas")
-        errors, spread, betas = table[["error", "se", "beta"]].to_numpy().T
-        self.best_index_ = choose(errors, spread, self.rule, betas)
+        errors, standard_errors, betas = table[["error", "se", "beta"]].to_numpy().T
+        self.best_index_ = choose(errors, standard_errors, self.rule, betas)
         self.beta_, self.lambda_ = table[["beta", "lam"]].to_numpy()[self.best_index_].tolist()
-        results = {"beta": betas, "lambda": table["lam"], **error_columns(self, table, scale)}
-        self.cv_results_ = pd.DataFrame(results | {"n_kernels": table["size"]})
-        return Start(table["starts"].tolist()[self.best_index_][0].shares)
+        self.cv_results_ = pd.DataFrame(
+            {
+                "beta": betas,
+                "lambda": table["lam"],
+                **error_columns(self, table, loss_scale),
+                "n_kernels": table["size"],
+            }
+        )
+        fold_starts = table["starts"].tolist()[self.best_index_]
+        return GridWarmStart(fold_starts[0].shares)
 
     def _solve(
-        self, points: GridPoints, loss: Loss, start: Start, limits: Limits, advance: Callable[[float], None]
+        self,
+        points: GridPoints,
+        loss: Loss,
+        start: GridWarmStart,
+        limits: ActiveSetLimits,
+        advance: Callable[[float], None],
     ) -> GridSolution:
-        kernels, steps = GridKernels(points), 0
-        if start is COLD:  # from afar, the search would list many kernels that are not needed
-            lam, rough = self._largest_lam(points, self.beta_), replace(limits, tol=0.03, certify=False)
-            while (lam := lam / 10) > 3 * self.lambda_:
-                solution = search(kernels, loss, lam, self.beta_, start, rough)
-                start, steps = solution.start, steps + solution.steps
+        """Return the solution on all the rows at `lambda_` and `beta_`, and set `n_iter_`."""
+        kernels = GridKernels(points)
+        warm_up_steps = 0
+        if start is COLD_START:
+            start, warm_up_steps = self._warm_up(kernels, loss, limits)
 
-        def watch(gap: float) -> None:
+        def show_gap(gap: float) -> None:
+            """Show as progress how far the duality gap has fallen from 1 towards `tol`, on a logarithmic scale."""
             advance(log(max(gap, limits.tol)) / log(limits.tol))
 
-        solution = search(kernels, loss, self.lambda_, self.beta_, start, limits, watch)
-        self.n_iter_ = steps + solution.steps
+        solution = active_set_search(kernels, loss, self.lambda_, self.beta_, start, limits, show_gap)
+        self.n_iter_ = warm_up_steps + solution.steps
         return solution
 
-    def _report(self, solution: GridSolution, limits: Limits, scale: float) -> None:
-        self.objective_, self.dual_gap_ = solution.objective * scale, solution.gap
-        self.selected_kernels_, self.kernel_weights_ = list(solution.function.nodes), solution.function.weights
+    def _warm_up(self, kernels: GridKernels, loss: Loss, limits: ActiveSetLimits) -> tuple[GridWarmStart, int]:
+        """Return a warm start for `lambda_`, from rough fits at larger lambdas, and the Newton steps that they took.
+
+        Started cold at a small lambda, the search would take in many kernels that are not needed.
+        """
+        rough_limits = replace(limits, tol=_WARM_UP_TOL, certify=False)
+        start = COLD_START
+        steps = 0
+        lam = self._largest_lambda(kernels.left, self.beta_) / _WARM_UP_STEP
+        while lam > _WARM_UP_END * self.lambda_:
+            solution = active_set_search(kernels, loss, lam, self.beta_, start, rough_limits)
+            start = solution.start
+            steps += solution.steps
+            lam /= _WARM_UP_STEP
+        return start, steps
+
+    def _set_results(self, solution: GridSolution, loss_scale: float) -> None:
+        self.objective_ = solution.objective * loss_scale
+        self.dual_gap_ = solution.gap
+        self.selected_kernels_ = list(solution.function.nodes)
+        self.kernel_weights_ = solution.function.weights
         self.selected_inputs_ = np.array(sorted(inputs_of(self.selected_kernels_)), np.intp)
+
+    def _warn_if_uncertified(self, solution: GridSolution, limits: ActiveSetLimits) -> None:
+        """Warn, with the remedy, if the duality gap on the whole grid is above `tol`."""
+        if solution.gap <= limits.tol:
+            return
         lacks_kernels = solution.local_gap > limits.tol
-        # Many selected inputs make a grid too large for a certificate, and no setting that a user would want helps.
-        if solution.gap <= limits.tol or (self.lambdas is None and solution.is_capped and not lacks_kernels):
+        if self.lambdas is None and solution.is_capped and not lacks_kernels:
+            # Many selected inputs make a grid too large to certify, and no setting that a user would want helps.
             return
         reached = f"a duality gap of {solution.gap:.2g}, above tol = {limits.tol:g}"
         if solution.is_capped:
-            among = "lacks kernels" if lacks_kernels else "is optimal among the kernels that it tried"
+            verdict = "lacks kernels" if lacks_kernels else "is optimal among the kernels that it tried"
             remedy = "" if self.lambdas is None else " or lambdas, or leave lambdas unset to select the inputs first"
             message = (
                 f"The search ended at its cap, max_kernels = {limits.max_kernels}, without a certificate. The fit "
-                f"{among}, and the grid leaves {reached}. To close it, raise max_kernels or beta{remedy}."
+                f"{verdict}, and the grid leaves {reached}. To close it, raise max_kernels or beta{remedy}."
             )
         else:
             remedy = "max_iter, tol or lambdas" if solution.steps >= limits.max_iter else "tol or lambdas"
             message = f"The fit stopped at {reached}. Raise {remedy}."
         warn(message, ConvergenceWarning)
+
+
+def _halving_spans() -> Iterator[tuple[float, float]]:
+    """Yield the start and the length of parts of the progress bar, each of them half of what is left.
+
+    Input selection walks several paths, and does not know in advance how many.
+    """
+    for k in count():
+        yield 1 - 0.5**k, 0.5 ** (k + 1)

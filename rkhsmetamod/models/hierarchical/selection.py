@@ -16,7 +16,7 @@ import pandas as pd
 from rkhsmetamod.core.folds import run_jobs
 
 from .nodes import inputs_of
-from .solver.search import Limits, Start
+from .solver.search import ActiveSetLimits, GridWarmStart
 from .tuning import NO_ERROR, Fold
 
 _FIRST_KERNELS = 64  # the first path ends here: by then, what enters is mostly noise or detail
@@ -25,7 +25,7 @@ _FALL = 0.7  # of the error, after which another look at all the inputs can see 
 _MOST_ROUNDS = 5
 
 # From the inputs that may be used, the solver's limits and a stride through the penalties, to `walk_path`'s table.
-Path = Callable[[set[int], Limits, int], pd.DataFrame]
+PathOnInputs = Callable[[set[int], ActiveSetLimits, int], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class _Ranking:
 
     error: float
     inputs: list[int]
-    start: Start
+    start: GridWarmStart
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class _Trial:
 
     lam: float
     beta: float
-    limits: Limits
+    limits: ActiveSetLimits
 
-    def rank(self, inputs: set[int], item: tuple[Fold, Start]) -> _Ranking:
+    def rank(self, inputs: set[int], item: tuple[Fold, GridWarmStart]) -> _Ranking:
         """An input's strength is the variance of the sum of the terms that hold it."""
-        fold, start = item[0].only(inputs), item[1].only(inputs)
+        fold, start = item[0].restricted_to(inputs), item[1].restricted_to(inputs)
         limits = replace(self.limits, max_kernels=min(self.limits.max_kernels, len(start.shares) + _NEW_KERNELS))
-        solution = fold.solve(self.lam * fold.kernels.left.root_size, self.beta, start, limits)
+        solution = fold.solve(self.lam * fold.kernels.left.root_variance, self.beta, start, limits)
         nodes, weights = solution.function.nodes, solution.function.weights
         terms = weights[:, None] * fold.kernels.apply(nodes, solution.function.coefficients)
         strengths = {a: terms[[a in node for node in nodes]].sum(axis=0).var() for a in sorted(inputs_of(nodes))}
@@ -61,7 +61,7 @@ class _Trial:
 
 
 def select_inputs(
-    whole: Fold, folds: Sequence[Fold], path_on: Path, limits: Limits, n_jobs: int | None
+    whole: Fold, folds: Sequence[Fold], path_on: PathOnInputs, limits: ActiveSetLimits, n_jobs: int | None
 ) -> tuple[set[int], pd.DataFrame]:
     """The inputs that matter, and the path on them. `whole` trains on all the rows."""
     inputs = everything = set(whole.kernels.left.splits)
@@ -70,7 +70,7 @@ def select_inputs(
     looked_at = np.inf
     for _ in range(_MOST_ROUNDS):
         best = path.iloc[path["error"].argmin()]
-        trial = _Trial(best["lam"] / whole.kernels.left.only(inputs).root_size, best["beta"], limits)
+        trial = _Trial(best["lam"] / whole.kernels.left.restricted_to(inputs).root_variance, best["beta"], limits)
         candidates = inputs
         if best["error"] < _FALL * looked_at:
             candidates, looked_at = everything, best["error"]
@@ -128,7 +128,7 @@ def _enough(tried: dict[int, list[_Ranking]], folds: Sequence[Fold], floor: floa
 def _agreed(trial: _Trial, whole: Fold, rankings: list[_Ranking]) -> set[int]:
     """As many inputs as the folds kept. Where they differ, a fit to all the rows decides."""
     inputs, size = {a for ranking in rankings for a in ranking.inputs}, _size(rankings)
-    start = Start(rankings[0].start.shares)
+    start = GridWarmStart(rankings[0].start.shares)
     while len(inputs) > size:
         ranking = trial.rank(inputs, (whole, start))
         inputs, start = set(ranking.inputs[: (size + len(inputs)) // 2]), ranking.start

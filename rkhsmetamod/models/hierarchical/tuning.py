@@ -13,7 +13,7 @@ from rkhsmetamod.core.estimators.penalty_path import PathWalker, Score
 from rkhsmetamod.core.folds import FOLD_TOL
 
 from .kernels import GridKernels, GridPoints
-from .solver.search import COLD, GridSolution, Limits, Start, search
+from .solver.search import COLD_START, ActiveSetLimits, GridSolution, GridWarmStart, active_set_search
 
 _MANY_KERNELS = 100  # a Newton step's cost grows as the cube of their number, so beyond this a path is given less time
 _USUAL_SHARE = 0.4  # of the path that is walked, for the progress bar
@@ -32,22 +32,26 @@ class Fold:
         kernels = GridKernels(GridPoints(points.splits, points.positions[train]))
         return cls(kernels, loss[train], points.positions[test], loss[test])
 
-    def only(self, inputs: set[int]) -> "Fold":
+    def restricted_to(self, inputs: set[int]) -> "Fold":
         points = self.kernels.left
-        return self if inputs >= points.splits.keys() else replace(self, kernels=GridKernels(points.only(inputs)))
+        return (
+            self if inputs >= points.splits.keys() else replace(self, kernels=GridKernels(points.restricted_to(inputs)))
+        )
 
-    def solve(self, lam: float, beta: float, start: Start, limits: Limits) -> GridSolution:
+    def solve(self, lam: float, beta: float, start: GridWarmStart, limits: ActiveSetLimits) -> GridSolution:
         """Roughly, and without a certificate."""
         rough = replace(limits, tol=max(limits.tol, FOLD_TOL), certify=False)
-        return search(self.kernels, self.loss, lam, beta, start, rough)
+        return active_set_search(self.kernels, self.loss, lam, beta, start, rough)
 
     def error(self, solution: GridSolution) -> float:
         with np.errstate(over="ignore"):  # polynomials may extrapolate wildly, and the standard error squares this
             return min(float(self.test_loss.error(solution.function.predict(self.test_positions))), 1e100)
 
 
-def _score(beta: float, limits: Limits, fold: Fold, start: Start | None, lams: Floats) -> tuple[list[Score], Start]:
-    solution = fold.solve(lams.item(), beta, start or COLD, limits)
+def _score(
+    beta: float, limits: ActiveSetLimits, fold: Fold, start: GridWarmStart | None, lams: Floats
+) -> tuple[list[Score], GridWarmStart]:
+    solution = fold.solve(lams.item(), beta, start or COLD_START, limits)
     unconverged = not (solution.is_settled or solution.is_capped)
     return [Score(fold.error(solution), len(solution.start.shares), unconverged, solution.is_capped)], solution.start
 
@@ -56,7 +60,7 @@ def walk_path(
     folds: Sequence[Fold],
     lams: Floats,
     beta: float,
-    limits: Limits,
+    limits: ActiveSetLimits,
     *,
     stop_early: bool,
     n_jobs: int | None,

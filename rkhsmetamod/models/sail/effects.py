@@ -21,7 +21,7 @@ def effect_of(features: Features, point: Floats, key: str | int, response: str) 
     else:
         position = column_position(key, columns.names, "name")
         kept = np.array([position in members for members in columns.members], dtype=bool)
-    part, point = features.only(kept), point[features.layout().entries(kept)]
+    part, point = features.restricted_to(kept), point[features.layout().entry_mask(kept)]
     name, bases = (part.columns.group_names[0], part.groups[0]) if kept.any() else (part.exposure.name, [part.exposure])
     theta, tau = (point[part.layout().theta], part.layout().tau(point)) if kept.any() else (point[1:], np.zeros(1))
     if len(bases) > 1:

@@ -1,4 +1,8 @@
-"""Sparse additive interaction learning: smooth main effects, and their interactions with one exposure."""
+"""The public estimators of sail: sparse additive interaction learning (Bhatnagar, Yang and Greenwood, 2018).
+
+They select smooth main effects, and interactions of those effects with one special column, the exposure. The regressor
+and the classifier differ only in their loss. `model.py` has all that they share.
+"""
 
 from typing import Any
 
@@ -27,7 +31,7 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     exposure : int or str
         The column of X that holds e, by position or label. It has numbers, or two labels.
     lambdas : int, float or list of float, optional
-        The penalty, or those to choose from, or how many to spread from `lambda_max_` down: 100 by default.
+        One penalty, a list to choose from, or how many to spread from `lambda_max_` down: 100 by default.
     heredity : "strong" or "weak"
         An interaction needs both of its main effects, ``tau_j = gamma_j beta theta_j``; or one of them,
         ``tau_j = gamma_j (beta + theta_j)``.
@@ -42,22 +46,23 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     input_groups : list or dict, optional
         For a design matrix of your own: each column's group label, or ``{label: columns}``. A group is one term.
     lambda_weights : dict or list, optional
-        The w: by term, as ``{"dose": 0, "age:dose": 2}``, or in the order exposure, main effects, interactions.
-        The default is 1. With 0 a term is unpenalised, and with infinity it is left out.
+        The weights w of the penalty: by term, as ``{"dose": 0, "age:dose": 2}``, or in the order exposure, main
+        effects, interactions. The default is 1. With 0 a term is unpenalised, and with infinity it is left out.
     adaptive : bool
-        Fit again, with each factor divided by its term's norm in the first fit.
+        Fit again, with each weight divided by its term's norm in the first fit, as in the adaptive lasso.
     lambda_min_ratio : float, optional
         The last lambda over the first. By default 0.01 if there are more coefficients than rows, else 0.0001.
     max_terms : int, optional
         End the path before it has more terms.
     cv : int, splitter or False
-        A number of folds keeps repeated rows together. With False, or one lambda, the last lambda is chosen.
+        The folds of cross-validation. Given their number, repeated rows stay in one fold. With False, or one lambda,
+        the last lambda is chosen.
     rule : "min" or "1se"
         Take the least error, or the largest lambda whose error is within one standard error of it.
     tol : float
         The `violation_` at which to stop.
     max_iter : int
-        The most sweeps at one lambda. A fit that needs more warns.
+        The most sweeps of coordinate descent at one lambda. A fit that needs more warns.
     n_jobs : int, optional
         Folds that joblib runs at once. By default they share the engine's threads, or use joblib's active backend.
     verbose : bool
@@ -68,9 +73,10 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     terms_ : list of tuple of str
         The terms of the chosen model; see `predict_terms`.
     intercept_, coef_
-        Its coefficients, which multiply the centred exposure and bases.
+        The chosen model's coefficients, which multiply the centred exposure and bases.
     objective_, violation_ : float
-        Its objective, and the largest distance of a block from its subgradient equation, over lambda times w.
+        The chosen model's objective, and how far it is from a stationary point: the largest violation of a term's
+        optimality (KKT) condition, relative to lambda times w.
     lambdas_, lambda_max_, lambda_, best_index_
         The path's lambdas; the least that leaves out every penalised term; the chosen one, and its position.
     path_, coef_path_, gamma_path_, active_path_ : pandas.DataFrame
@@ -78,7 +84,7 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     cv_results_ : pandas.DataFrame or None
         A row for each ``lambda``: ``mse``, its standard error ``mse_se``, and ``n_terms``.
     lambda_weights_ : pandas.Series
-        The factors that were used, by term.
+        The weights that were used, by term.
     n_iter_ : int
         The sweeps done on all the rows.
 
@@ -97,21 +103,24 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     """
 
     def predict(self, X: Any) -> Floats:
-        """The chosen model's values at the rows of X."""
-        return self._predictor(X)
+        """Return the chosen model's prediction at each row of X."""
+        return self._linear_predictor(X)
 
     def _loss(self, y: Any, n: int) -> Loss:
+        """Return the squared loss of y, after checking that the solver can neither overflow nor underflow on it."""
         y = check_response(self, y, n)
-        if np.abs(y).max() > LARGEST_VALUE or 0 < np.ptp(y) < 1 / LARGEST_VALUE:
-            raise ValueError(f"y is too {'large' if np.abs(y).max() > 1 else 'small'} to work with; rescale it")
+        if np.abs(y).max() > LARGEST_VALUE:
+            raise ValueError("y is too large to work with; rescale it")
+        if 0 < np.ptp(y) < 1 / LARGEST_VALUE:
+            raise ValueError("y is too small to work with; rescale it")
         return SquaredLoss(y)
 
 
 class SailClassifier(BinaryClassifier, Sail, tag="sail-classifier"):
     """`SailRegressor` for two classes: it models the log-odds of the second, under the mean logistic loss.
 
-    Its parameters and attributes are the same. A number of folds is stratified, and `cv_results_` has ``log_loss``
-    and ``log_loss_se``.
+    Its parameters and attributes are the same. If `cv` is a number the folds are stratified, and `cv_results_` has
+    ``log_loss`` and ``log_loss_se``.
 
     Attributes
     ----------
@@ -133,8 +142,9 @@ class SailClassifier(BinaryClassifier, Sail, tag="sail-classifier"):
     """
 
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of ``classes_[1]``."""
-        return self._predictor(X)
+        """Return the log-odds of ``classes_[1]`` at each row of X."""
+        return self._linear_predictor(X)
 
     def _loss(self, y: Any, n: int) -> Loss:
+        """Set `classes_`, and return the logistic loss of y coded as 0 and 1."""
         return LogisticLoss(check_response(self, self._encode_classes(y), n))

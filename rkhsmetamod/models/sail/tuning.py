@@ -14,16 +14,16 @@ from rkhsmetamod.core.estimators.losses import Loss
 from rkhsmetamod.core.estimators.penalty_path import Score
 from rkhsmetamod.core.folds import FOLD_TOL, Split, splits
 
-from .features import Recipe
+from .features import FeatureRecipe
 from .solver.path import SailDescent, SailPath
 from .solver.problem import SailDesign
 
 
 @dataclass
-class Search:
+class SailPathFitter:
     """The data and the settings that every path of one fit shares. `lambdas` is a count, or descending values."""
 
-    recipe: Recipe
+    recipe: FeatureRecipe
     numbers: Floats
     loss: Loss
     alpha: float
@@ -33,7 +33,7 @@ class Search:
     tol: float
     max_iter: int
 
-    def path(self, design: SailDesign, factors: Floats, advance: Callable[[float], None]) -> tuple[SailPath, float]:
+    def fit_path(self, design: SailDesign, factors: Floats, advance: Callable[[float], None]) -> tuple[SailPath, float]:
         """The path on all the rows, and its lambda_max."""
         descent = SailDescent(design, self.loss, factors, self.alpha, self.max_iter)
         if descent.is_saturated:
@@ -50,7 +50,7 @@ class Search:
             )
         return path, descent.lambda_max
 
-    def folds(self, cv: Any, X: Any, groups: Any) -> list[Split]:
+    def make_folds(self, cv: Any, X: Any, groups: Any) -> list[Split]:
         low, spread = self.numbers.min(axis=1), np.ptp(self.numbers, axis=1)
         positions = (self.numbers.T - low) / np.where(spread > 0, spread, 1)
         folds = splits(cv, X, self.loss.y, positions, groups, stratify=not self.loss.is_quadratic)
@@ -58,13 +58,13 @@ class Search:
             raise ValueError("a fold has only one class to train on; give more rows of each, another cv, or cv=False")
         return folds
 
-    def score(self, factors: Floats, fold: Split, start: None, lambdas: Floats) -> tuple[list[Score], None]:
+    def score_fold(self, factors: Floats, fold: Split, start: None, lambdas: Floats) -> tuple[list[Score], None]:
         """A fold's whole path, so it hands on no warm start. It learns knots and means from its training rows."""
         (train, test), tol = fold, max(self.tol, FOLD_TOL)
         features, design = self.recipe.fit(self.numbers.take(train, axis=1))
         descent = SailDescent(design, self.loss[train], factors, self.alpha, self.max_iter, stop_if_cancelled)
         path = descent.path(lambdas, tol)
-        predictions = features.only(path.kept).design(self.numbers.take(test, axis=1)).predictors(path.points)
+        predictions = features.restricted_to(path.kept).design(self.numbers.take(test, axis=1)).predictors(path.points)
         return list(map(Score, self.loss[test].error(predictions.T), path.n_terms, path.violations > tol)), None
 
     def _grid(self, lambda_max: float, design: SailDesign) -> Floats:
@@ -77,6 +77,6 @@ class Search:
         return lambda_max * np.geomspace(1, self.lambda_min_ratio or ratio, self.lambdas)
 
 
-def adapted(factors: Floats, norms: Floats) -> Floats:
+def adaptive_weights(factors: Floats, norms: Floats) -> Floats:
     """Each factor over its term's norm. A term that is zero is left out from now on, unless it is unpenalised."""
     return np.divide(factors, norms, out=np.where(factors > 0, np.inf, 0), where=norms > 0)

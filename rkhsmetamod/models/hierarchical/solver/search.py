@@ -30,7 +30,7 @@ _RUNNER_UP = 0.5  # of T: such a node is listed from the start at the next, smal
 
 
 @dataclass(frozen=True)
-class Limits:
+class ActiveSetLimits:
     """Without `certify`, only the most promising sources are opened."""
 
     tol: float
@@ -40,19 +40,21 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Start:
+class GridWarmStart:
     """What one penalty's solution hands to the next."""
 
     shares: dict[Node, float]
     runners_up: tuple[Node, ...] = ()
     values: Floats | None = None
 
-    def only(self, inputs: set[int]) -> "Start":
+    def restricted_to(self, inputs: set[int]) -> "GridWarmStart":
         """For the same penalty, on the grid of these inputs."""
-        return Start({node: share for node, share in self.shares.items() if inputs.issuperset(node)}, (), self.values)
+        return GridWarmStart(
+            {node: share for node, share in self.shares.items() if inputs.issuperset(node)}, (), self.values
+        )
 
 
-COLD = Start({ROOT: 1.0})
+COLD_START = GridWarmStart({ROOT: 1.0})
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class GridSolution:
     steps: int
     is_settled: bool
     is_capped: bool
-    start: Start
+    start: GridWarmStart
 
 
 @dataclass(frozen=True)
@@ -85,13 +87,13 @@ class _Findings:
     is_capped: bool = False
 
 
-def search(
+def active_set_search(
     kernels: GridKernels,
     loss: Loss,
     lam: float,
     beta: float,
-    start: Start,
-    limits: Limits,
+    start: GridWarmStart,
+    limits: ActiveSetLimits,
     watch: Callable[[float], None] = lambda gap: None,
 ) -> GridSolution:
     guess = np.zeros(kernels.n) if start.values is None else start.values
@@ -121,7 +123,7 @@ def search(
         points.splits, points.positions, list(iterate.selected), iterate.weights, iterate.alpha, iterate.intercept
     )
     gap, local_gap = (problem.least_gap(iterate, bound) for bound in (findings.bound, findings.local_bound))
-    following = Start(iterate.selected, tuple(findings.runners_up), iterate.values)
+    following = GridWarmStart(iterate.selected, tuple(findings.runners_up), iterate.values)
     is_settled = is_settled and problem.gap(iterate, iterate.bound) <= limits.tol
     return GridSolution(
         function, iterate.objective, gap, local_gap, problem.steps, is_settled, findings.is_capped, following
@@ -138,7 +140,7 @@ def _with_room(listed: set[Node], wanted: list[Node], cap: int) -> set[Node]:
     return grown
 
 
-def _explore(problem: ReducedProblem, iterate: Iterate, limits: Limits) -> _Findings:
+def _explore(problem: ReducedProblem, iterate: Iterate, limits: ActiveSetLimits) -> _Findings:
     """With many inputs, remote descendants drown the near ones in a source's sum. So a screening pass goes first, with
     sums that discount every further input more steeply. They prove nothing, but point to the sources worth opening.
     """

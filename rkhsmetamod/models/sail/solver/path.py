@@ -127,7 +127,7 @@ class SailDescent:
     def _gather(self, entries: list[np.ndarray], values: list[Floats], rows: Floats) -> SailPath:
         used = np.bincount(self.layout.blocks[np.concatenate(entries)], minlength=len(self.factors))
         kept = self.layout.groups_of(used > 0)
-        places = np.flatnonzero(self.layout.entries(kept))
+        places = np.flatnonzero(self.layout.entry_mask(kept))
         points = np.zeros((len(rows), len(places)))
         for point, nonzero, numbers in zip(points, entries, values, strict=True):
             point[np.searchsorted(places, nonzero)] = numbers

@@ -39,7 +39,7 @@ class CoefficientLayout:
         """Whether each group has a marked block."""
         return marked[2 : 2 + self.n_groups] | marked[2 + self.n_groups :]
 
-    def entries(self, groups: np.ndarray) -> np.ndarray:
+    def entry_mask(self, groups: np.ndarray) -> np.ndarray:
         """Which entries of a point are left if only the marked groups are kept."""
         return np.r_[True, True, groups, groups][self.blocks]
 
@@ -57,7 +57,7 @@ class SailDesign:
         slopes = points[:, 1] + self.columns.T @ self.layout.tau(points).T
         return points[:, 0] + self.columns.T @ points[:, self.layout.theta].T + self.exposure[:, None] * slopes
 
-    def terms(self, point: Floats) -> Floats:
+    def term_values(self, point: Floats) -> Floats:
         """A row for the exposure, for each main effect and for each interaction."""
         mains, slopes = (
             np.add.reduceat(coefficients[:, None] * self.columns, self.layout.starts[:-1])
