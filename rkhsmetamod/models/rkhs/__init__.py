@@ -1,1 +1,1 @@
-"""The sparse kernel ANOVA metamodel."""
+"""The sparse kernel ANOVA metamodel: a ridge group sparse fit in a reproducing kernel Hilbert space (RKHS)."""

@@ -1,4 +1,4 @@
-"""The sparse kernel ANOVA metamodel, at given penalties."""
+"""`RKHSRegressor`: the sparse kernel ANOVA metamodel, fitted at penalties that the user gives."""
 
 from dataclasses import KW_ONLY
 from typing import Any, Self
@@ -8,7 +8,8 @@ from rkhsmetamod.core.estimators.base import with_constructor
 
 from .model import SparseAnova
 
-_DEFAULT_MU = 0.01  # of mu_max
+# The default mu, as a share of mu_max. A smaller one admits weaker terms, but fits more of the noise and takes longer.
+_DEFAULT_MU = 0.01
 
 
 @with_constructor
@@ -43,7 +44,7 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
     mu_weights, gamma_weights : list or dict, optional
         Factors on each penalty: a list by order, or a dict whose keys are orders and terms.
     max_iter : int
-        The most sweeps. A fit that needs more warns.
+        The most sweeps, or passes of the solver over the terms. A fit that needs more warns.
     verbose : bool
         Show a progress bar.
 
@@ -97,7 +98,8 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
         gamma = parameters.number(self.gamma, "gamma", zero=True)
         with self._fitting() as advance:
             training = self._training(X, y)
-            problem, scale = training.problem(self._structure(self.kernel)), training.response.scale
+            problem = training.problem(self._structure(self.kernel))
+            scale = training.response.scale
             mu = _DEFAULT_MU * problem.mu_max() if mu is None else mu / scale
             self._fit_at(problem, training.response, mu, gamma / scale, advance)
         return self
