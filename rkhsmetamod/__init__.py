@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .designs.design import design
     from .io.r_files import read_r
     from .io.saved.archive import load, save
+    from .models.blend.regressor import BlendRegressor
     from .models.hierarchical.estimators import HierarchicalKernelClassifier, HierarchicalKernelRegressor
     from .models.kriging.regressor import KrigingRegressor
     from .models.rkhs.cv import RKHSRegressorCV
@@ -36,6 +37,7 @@ answer_to_old_paths()
 
 __all__ = [
     "Analysis",
+    "BlendRegressor",
     "CurveAnalysis",
     "HierarchicalKernelClassifier",
     "HierarchicalKernelRegressor",
@@ -80,6 +82,7 @@ _LAZY = {
     "CurveAnalysis": ".analysis.curve_result",
     "analyze": ".analysis.analyze",
     "KrigingRegressor": ".models.kriging.regressor",
+    "BlendRegressor": ".models.blend.regressor",
     "load": ".io.saved.archive",
     "save": ".io.saved.archive",
     "HierarchicalKernelClassifier": ".models.hierarchical.estimators",

@@ -15,6 +15,7 @@ from rkhsmetamod.core.anova.projection import POINTS, with_terms
 from rkhsmetamod.core.estimators.metamodel import Metamodel, fitted_function
 from rkhsmetamod.core.folds import evaluation_splits, nested_cv, run_jobs
 from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.core.variance_scaling import variance_factors
 from rkhsmetamod.data.dataset import Dataset
@@ -101,7 +102,7 @@ def fit_method(method: Any, study: Dataset, n_jobs: int | None, verbose: bool) -
         return ValidatedFit(model, function, predicted, description, functions)
     variances, scale = np.empty(len(order)), study.y.std()
     for (_, test), part in zip(folds, functions, strict=True):
-        variances[test] = part.variance(study.positions[test]) / scale**2
+        variances[test] = posterior_of(part).variance(study.positions[test]) / scale**2
     noises = (model.noise_variance_ if study.noises is None else study.noises) / scale**2
     factor = variance_factors((study.y - predicted) / scale, variances[None], noises).item()
     return ValidatedFit(model, function, predicted, description, widening=max(1, factor) ** 0.5)

@@ -1,51 +1,85 @@
-"""Conditioning a normal law on observations."""
+"""Conditioning a normal law on observations: the linear algebra of kriging.
+
+Let K = L L' be the observations' covariance, k their covariance with some other values, and F the columns of a trend
+whose coefficients are unknown. Conditioning takes (L^-1 k)' (L^-1 k) from the other values' covariance, and adds back
+what is not known of the trend. This is universal kriging (Rasmussen and Williams, *Gaussian processes for machine
+learning*, 2006, sections 2.2 and 2.7).
+"""
 
 import numpy as np
 from scipy import linalg
 
 from rkhsmetamod._arrays import Floats
 
+_LEAST_PRECISION = 1e-12  # below this, the trend fits a run by itself alone, and the others cannot predict it
+
 
 class Conditioning:
-    """Observations with this covariance matrix, which is overwritten, about an unknown mix of `trend`'s columns."""
+    """The factorised covariance of some observations. The matrix that is passed in is overwritten.
 
-    def __init__(self, covariance: Floats, trend: Floats | None = None) -> None:
+    With `invert`, L^-1 is formed once. On small matrices, products with it are several times quicker than
+    triangular solves, though less accurate when K is nearly singular.
+    """
+
+    def __init__(self, covariance: Floats, trend: Floats | None = None, *, invert: bool = False) -> None:
         self.factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        self._inverse = None
+        if not len(self.factor):
+            self._inverse = self.factor  # LAPACK refuses an empty matrix
+        elif invert:
+            self._inverse = linalg.lapack.dtrtri(self.factor, lower=True)[0]
+        self.has_trend = trend is not None
         if trend is not None:
             self.basis, self.triangle = linalg.qr(self.whiten(trend), mode="economic")
 
     def whiten(self, values: Floats, trans: str = "N") -> Floats:
+        """Return L^-1 values, or with `trans="T"` L^-T values."""
+        if self._inverse is not None:
+            return np.asarray((self._inverse if trans == "N" else self._inverse.T) @ values)
         return np.asarray(linalg.solve_triangular(self.factor, values, trans, lower=True, check_finite=False))
 
-    def update(self, cross: Floats, surprises: Floats) -> tuple[Floats, Floats]:
-        """Without a trend: how the mean of other values moves, and L such that their covariance falls by L L'.
+    def solve(self, y: Floats) -> tuple[Floats, Floats]:
+        """Return the trend's coefficients b, by generalised least squares, and the kernel's weights K^-1 (y - F b).
 
-        `cross` is the observations' covariance with those values, and `surprises` their excess over their own mean.
+        `y` is a vector, or has a column for each of several outputs. With no trend, b is empty.
         """
-        solved = self.whiten(np.column_stack([cross, surprises]))
+        whitened = self.whiten(y)
+        if not self.has_trend:
+            return whitened[:0], self.whiten(whitened, "T")
+        explained = self.basis.T @ whitened
+        coefficients = linalg.solve_triangular(self.triangle, explained)
+        return coefficients, self.whiten(whitened - self.basis @ explained, "T")
+
+    def roots(self, cross: Floats, trend: Floats | None) -> tuple[Floats, Floats]:
+        """Return E and T, such that other values' covariance becomes their prior's, less E' E, plus T' T.
+
+        `cross` is k, with a column for each other value, and `trend` has those values' rows of the trend.
+        """
+        explained = self.whiten(cross)
+        if trend is None:
+            return explained, explained[:0]
+        return explained, linalg.solve_triangular(self.triangle, trend.T, trans="T") - self.basis.T @ explained
+
+    def update(self, cross: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+        """Return how far other values' means move, and R such that their covariance falls by R R'. It has no trend.
+
+        `cross` is k, with a column for each other value. `residuals` are the observations less their prior means.
+        """
+        solved = self.whiten(np.column_stack([cross, residuals]))
         return solved[:, -1] @ solved[:, :-1], solved[:, :-1].T
 
-    def solve(self, y: Floats) -> tuple[Floats, Floats]:
-        """The trend's coefficients and the kernel's weights, for a response or for each column of several."""
-        whitened = self.whiten(y)
-        explained = self.basis.T @ whitened
-        return linalg.solve_triangular(self.triangle, explained), self.whiten(whitened - self.basis @ explained, "T")
+    def left_out_errors(self, weights: Floats, settings: np.ndarray) -> Floats:
+        """Return the leave-one-out errors in closed form (Dubrule, 1983), given the `weights` from `solve`.
 
-    def posterior(self, prior: Floats, cross: Floats, trend: Floats) -> Floats:
-        """Other values' variances or covariance matrix, from their prior's. The trend's uncertainty is included."""
-        seen = self.whiten(cross)
-        doubt = linalg.solve_triangular(self.triangle, trend.T, trans="T") - self.basis.T @ seen
-        if prior.ndim == 2:
-            return np.asarray(prior - seen.T @ seen + doubt.T @ doubt)
-        return np.maximum(0, prior - np.sum(seen**2, axis=0) + np.sum(doubt**2, axis=0))
-
-    def left_out_errors(self, weights: Floats, places: np.ndarray) -> Floats:
-        """Each observation less its prediction from those at other `places`, given the `weights` of `solve`."""
+        Observations that share a number in `settings` are repeats, and are left out together. An error is NaN where
+        the other observations cannot determine the trend.
+        """
         inverse = self.whiten(np.eye(len(weights)))
-        roots = inverse - self.basis @ (self.basis.T @ inverse)  # the weights are roots' roots y
-        precisions = np.sum(roots**2, axis=0)
-        errors = np.divide(weights, precisions, out=np.full(len(weights), np.nan), where=precisions > 1e-12)
-        for place in np.flatnonzero(np.bincount(places) > 1):
-            rows = np.flatnonzero(places == place)
-            errors[rows] = np.linalg.lstsq(roots[:, rows].T @ roots[:, rows], weights[rows], rcond=1e-15)[0]
+        # The weights are P y, with P = root' root. Leaving out the rows I gives the errors P[I, I]^-1 weights[I].
+        root = inverse - self.basis @ (self.basis.T @ inverse)
+        precisions = np.sum(root**2, axis=0)
+        errors = np.divide(weights, precisions, out=np.full(len(weights), np.nan), where=precisions > _LEAST_PRECISION)
+        for setting in np.flatnonzero(np.bincount(settings) > 1):
+            rows = np.flatnonzero(settings == setting)
+            errors[rows] = np.linalg.lstsq(root[:, rows].T @ root[:, rows], weights[rows], rcond=1e-15)[0]
         return errors

@@ -1,4 +1,9 @@
-"""A function of some of the inputs, in standard units, as one of all the inputs, in the user's."""
+"""The wrapper that turns what a method fitted into what the user asked for.
+
+A method fits a standardised output, on the inputs that vary, in their canonical order. `Embedded` offers that fit as
+a function of all the inputs, in the user's order and the output's own units. It also adds the uncertainty of the
+design's blind spots, which the fit cannot know of.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +16,13 @@ from rkhsmetamod._state import Saved
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 
 from .blind_spots import BlindSpots
-from .function import FittedFunction, TermErrors, Terms, UnlistedTerms, split_rows
+from .function import FittedFunction, Terms, split_rows
+from .posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
 
 
 @dataclass(frozen=True)
 class Units(Saved, tag="units"):
-    """The output is shift + scale times the inner function's. No rounding may take it beyond `limits`."""
+    """The user's output is `shift` + `scale` times the standardised one, clipped to `limits`."""
 
     shift: float
     scale: float
@@ -24,35 +30,32 @@ class Units(Saved, tag="units"):
 
 
 @dataclass(frozen=True)
-class Embedded(FittedFunction, tag="embedded"):
-    """`known_terms` are kept, since they are costly, and so that a saved model's indices never move."""
+class Embedded(Posterior, tag="embedded"):
+    """`function`, which reads the inputs as `frame` orders them, in the user's order and `units`."""
 
     function: FittedFunction
     frame: CanonicalOrder
     units: Units
-    known_terms: Terms
+    known_terms: Terms  # stored, since they are costly, and so that a saved model's indices never move
     blind_spots: BlindSpots | None = None
-    has_posterior = has_terms = True
+    has_terms = True
 
     @classmethod
     def of(
         cls, function: FittedFunction, frame: CanonicalOrder, units: Units, blind_spots: BlindSpots | None = None
     ) -> "Embedded":
-        terms, groups = function.terms, frame.outer_groups(function.terms.groups)
+        """Wrap a function that has terms. They are listed with main effects first, then pairs, and so on."""
+        inner = function.terms
+        groups = frame.outer_groups(inner.groups)
         order = sorted(range(len(groups)), key=lambda i: (len(groups[i]), groups[i]))
-        intercept, variances = units.shift + units.scale * terms.intercept, units.scale**2 * terms.variances[order]
-        outer = Terms(
-            intercept,
+        terms = Terms(
+            units.shift + units.scale * inner.intercept,
             [groups[i] for i in order],
-            variances,
-            terms.rest and _outer(terms.rest, frame, units),
-            terms.error,
+            units.scale**2 * inner.variances[order],
+            inner.rest and inner.rest.among(frame.inputs, frame.n_inputs).times(units.scale**2),
+            inner.error,
         )
-        return cls(function, frame, units, outer, blind_spots)
-
-    @property
-    def terms(self) -> Terms:
-        return self.known_terms
+        return cls(function, frame, units, terms, blind_spots)
 
     def predict(self, positions: Floats) -> Floats:
         values = [self.function.predict(self.frame.inner(chunk)) for chunk in split_rows(positions)]
@@ -61,41 +64,56 @@ class Embedded(FittedFunction, tag="embedded"):
     def floor_and_ceiling(self) -> tuple[float, float]:
         return self.units.limits
 
-    def variance(self, positions: Floats) -> Floats:
-        variances = [
-            self.function.variance(self.frame.inner(chunk)) + np.sum(self._unseen(chunk) ** 2, axis=1)
-            for chunk in split_rows(positions)
-        ]
-        return np.asarray(self.units.scale**2 * np.concatenate(variances))
-
-    def covariance(self, positions: Floats) -> Floats:
-        unseen = self._unseen(positions)
-        return self.units.scale**2 * (self.function.covariance(self.frame.inner(positions)) + unseen @ unseen.T)
-
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        frame, effects = self.frame, [np.zeros((count, len(grid))) for grid in grids]
-        draws = self.function.draws(count, [frame.column(a, grids[a]) for a in frame.inputs], rng)
-        for a, effect in zip(frame.inputs, draws.effects, strict=True):
-            effects[a] = effect
-        rest = _outer(draws.rest, frame, Units(0, 1))
-        return replace(draws, groups=frame.outer_groups(draws.groups), rest=rest, effects=effects).scaled(
-            self.units.scale
-        )
+    @property
+    def terms(self) -> Terms:
+        return self.known_terms
 
     def term_values(self, positions: Floats, groups: Sequence[Group]) -> Floats:
+        fitted_inputs = set(self.frame.inputs)
+        columns = [i for i, group in enumerate(groups) if set(group) <= fitted_inputs]
+        inner_groups = [self.frame.inner_group(groups[i]) for i in columns]
         values = np.zeros((len(positions), len(groups)))
-        inner = {i: self.frame.inner_group(g) for i, g in enumerate(groups) if set(g) <= set(self.frame.inputs)}
-        values[:, list(inner)] = self.function.term_values(self.frame.inner(positions), list(inner.values()))
+        values[:, columns] = self.function.term_values(self.frame.inner(positions), inner_groups)
         return self.units.scale * values
 
     def rest_within(self, inputs: Sequence[int]) -> float:
         return self.units.scale**2 * self.function.rest_within(self.frame.inner_group(inputs))
 
-    def _unseen(self, positions: Floats) -> Floats:
+    @property
+    def has_posterior(self) -> bool:
+        return self.function.has_posterior
+
+    def variance(self, positions: Floats) -> Floats:
+        inner = posterior_of(self.function)
+        variances = [
+            inner.variance(self.frame.inner(chunk)) + np.sum(self._blind_spot_root(chunk) ** 2, axis=1)
+            for chunk in split_rows(positions)
+        ]
+        return np.asarray(self.units.scale**2 * np.concatenate(variances))
+
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        inner_columns = None if columns is None else self.frame.inner(columns)
+        fitted = posterior_of(self.function).covariance(self.frame.inner(rows), inner_columns)
+        return self.units.scale**2 * (fitted + root_covariance(self._blind_spot_root, rows, columns))
+
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        fitted = posterior_of(self.function).error_paths(count, rng)
+        rank = self.blind_spots.directions.shape[1] if self.blind_spots else 0
+        unseen = root_paths(self._blind_spot_root, rank, count, rng)
+        return lambda positions: self.units.scale * (fitted(self.frame.inner(positions)) + unseen(positions))
+
+    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
+        """These leave out the blind spots, for which the indices' intervals allow separately."""
+        frame = self.frame
+        inner_grids = [frame.column(a, grids[a]) for a in frame.inputs]
+        inner = posterior_of(self.function).term_errors(count, inner_grids, rng)
+        effects = [np.zeros((count, len(grid))) for grid in grids]
+        for a, effect in zip(frame.inputs, inner.effects, strict=True):
+            effects[a] = effect
+        rest = inner.rest.among(frame.inputs, frame.n_inputs)
+        errors = replace(inner, groups=frame.outer_groups(inner.groups), rest=rest, effects=effects)
+        return errors.scaled(self.units.scale)
+
+    def _blind_spot_root(self, positions: Floats) -> Floats:
+        """Return a root of the blind spots' covariance, in standard units. It has no column if there are none."""
         return self.blind_spots.roots(positions) if self.blind_spots else np.zeros((len(positions), 0))
-
-
-def _outer(rest: UnlistedTerms, frame: CanonicalOrder, units: Units) -> UnlistedTerms:
-    totals, shares = np.zeros((2, frame.n_inputs))
-    totals[frame.inputs], shares[frame.inputs] = rest.totals, rest.shares
-    return UnlistedTerms(rest.variance, totals, shares).times(units.scale**2)

@@ -16,6 +16,7 @@ from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod._seeds import random_stream
 from rkhsmetamod._threads import Cancellable, engine, parallel_map
 from rkhsmetamod.data.linked_runs import linked_runs
 
@@ -67,12 +68,12 @@ def group_numbers(groups: Any, n: int) -> Indices:
     return np.asarray(numbers)
 
 
-def evaluation_splits(positions: Floats, groups: Any = None) -> list[Split]:
+def evaluation_splits(positions: Floats, groups: Any = None, seed: int = 0) -> list[Split]:
     """Folds for judging a fit. Too few distinct rows to hold any out, and it is their repeats that are predicted.
 
     Rows that share a label in `groups` share a fold. By default those do that `linked_runs` links.
     """
-    folds = available_splits(positions, groups)
+    folds = available_splits(positions, groups, seed)
     if groups is None and len(folds) < _DEFAULT_FOLDS:
         return splits(None, None, None, positions, np.arange(len(positions)))
     return folds
@@ -93,10 +94,10 @@ def nested_cv(positions: Floats, groups: Any = None) -> Any:
     return KFold(_DEFAULT_FOLDS - 1, shuffle=True, random_state=0)
 
 
-def available_splits(positions: Floats, groups: Any = None) -> list[Split]:
+def available_splits(positions: Floats, groups: Any = None, seed: int = 0) -> list[Split]:
     """The default folds. With too few distinct rows or groups there are fewer, and with one distinct row none."""
     ranks, numbers = _ranks_and_groups(positions, groups)
-    return _dealt(ranks, numbers) if numbers.max() else []
+    return _dealt(ranks, numbers, seed) if numbers.max() else []
 
 
 def _ranks_and_groups(positions: Floats, groups: Any) -> tuple[Indices, Indices]:
@@ -112,11 +113,11 @@ def _ranks_and_groups(positions: Floats, groups: Any) -> tuple[Indices, Indices]
     return ranks, np.argsort(np.lexsort((contents, least)))[numbers]
 
 
-def _dealt(ranks: Indices, numbers: Indices) -> list[Split]:
+def _dealt(ranks: Indices, numbers: Indices, seed: int = 0) -> list[Split]:
     """Groups may differ widely in size, so the largest go first, each to the fold that has fewest rows."""
     sizes, rows = np.bincount(numbers), np.arange(len(numbers))
     count = min(_DEFAULT_FOLDS, len(sizes))
-    turns = np.random.RandomState(0).permutation(len(sizes))
+    turns = random_stream(seed).permutation(len(sizes))
     folds = turns % count
     if not np.array_equal(numbers, ranks):
         loads = [0] * count

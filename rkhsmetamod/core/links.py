@@ -1,4 +1,8 @@
-"""Monotone changes of the output's scale, and functions that are fitted behind one."""
+"""Link functions: monotone changes of the output's scale, such as its logarithm, on which it is easier to fit.
+
+A model is fitted to the *latent* values link(y), and its predictions are taken back to the output's own scale. With a
+Gaussian process, this is trans-Gaussian kriging, or a warped Gaussian process.
+"""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -10,12 +14,18 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod._state import Saved
 
 from .function import FittedFunction
+from .posterior import Paths, Posterior, posterior_of
+
+_LARGEST_EXPONENT = 50  # a wild extrapolation is then large, but its square is still finite
+_LEAST_VARIANCE = 1e-300  # so that a slope is never 0 / 0
 
 
 @dataclass(frozen=True)
 class Link(Saved, tag="link"):
-    """With t the distance of y from `anchor`, on the side `sign`: t ** power, log t if the power is 0, or the log-odds
-    of t / width if that is finite. The result is less `centre`, and over `scale`.
+    """Let t = sign (y - anchor), the output's distance from a bound that it never crosses.
+
+    The link takes t to t^power; to log t if the power is 0; or to the log-odds of t / width if the width is finite.
+    The latent value is sign times that, less `centre`, over `scale`. So it always rises with y.
     """
 
     anchor: float = 0.0
@@ -27,41 +37,57 @@ class Link(Saved, tag="link"):
 
     @property
     def is_identity(self) -> bool:
+        """Whether it does no more than standardise."""
         return self.power == 1
 
     @property
     def description(self) -> str:
+        """The words that follow a model's name in a summary."""
         if self.is_identity:
             return ""
         name = "log-odds" if self.width < inf else {0: "log", 0.5: "square-root"}.get(self.power, "power")
         return f", fitted on a {name} scale" + ("" if self.sign > 0 else " that stretches the top")
 
     def standardised(self, y: Floats) -> "Link":
+        """Return the same link, shifted and scaled to give these outputs latent values of mean 0 and variance 1."""
         values = replace(self, centre=0.0, scale=1.0).latent(y)
         return replace(self, centre=float(values.mean()), scale=float(values.std()) or 1.0)
 
     def latent(self, y: Floats) -> Floats:
-        t = self.sign * (y - self.anchor)
-        values = special.logit(t / self.width) if self.width < inf else t**self.power if self.power else np.log(t)
+        distances = self.sign * (y - self.anchor)
+        if self.width < inf:
+            values = special.logit(distances / self.width)
+        elif self.power:
+            values = distances**self.power
+        else:
+            values = np.log(distances)
         return np.asarray((self.sign * values - self.centre) / self.scale)
 
     def output(self, latent: Floats) -> Floats:
+        """Return the outputs that have these latent values: the inverse of `latent`."""
         values = self.sign * (self.centre + self.scale * latent)
         if self.width < inf:
             values = self.width * special.expit(values)
+        elif not self.power:
+            values = np.exp(np.minimum(values, _LARGEST_EXPONENT))
         elif self.power != 1:
-            values = np.maximum(values, 0) ** (1 / self.power) if self.power else np.exp(np.minimum(values, 50))
+            values = np.maximum(values, 0) ** (1 / self.power)
         return np.asarray(self.anchor + self.sign * values)
 
     def slopes(self, y: Floats) -> Floats:
-        """Of the latent value in y."""
-        t = self.sign * (y - self.anchor)
-        return np.asarray((self.power or 1) * t ** (self.power - 1) / (1 - t / self.width) / self.scale)
+        """Return the derivative of the latent value in y."""
+        distances = self.sign * (y - self.anchor)
+        slopes = (self.power or 1) * distances ** (self.power - 1) / (1 - distances / self.width)
+        return np.asarray(slopes / self.scale)
 
 
 @dataclass(frozen=True)
-class Linked(FittedFunction, tag="linked"):
-    """The mean output, where the latent value is `function` plus normal `noise`. It stays within `limits`."""
+class Linked(Posterior, tag="linked"):
+    """The mean output, where the latent value is `function` plus normal noise of the variance `noise`.
+
+    Its error is the latent error, multiplied at each point by the slope of the inverse link. That slope is a secant
+    over the latent 95% band, since a tangent would give no uncertainty at all where the prediction lies on a limit.
+    """
 
     function: FittedFunction
     link: Link
@@ -69,21 +95,42 @@ class Linked(FittedFunction, tag="linked"):
     limits: tuple[float, float]
 
     def predict(self, positions: Floats) -> Floats:
-        return np.clip(self._ends(self.function.predict(positions), np.sqrt(self.noise)).mean(axis=0), *self.limits)
+        # The mean over the noise is taken by the two-point Gauss-Hermite rule.
+        outputs = self._outputs_either_side(self.function.predict(positions), np.sqrt(self.noise))
+        return np.clip(outputs.mean(axis=0), *self.limits)
 
-    def variance(self, positions: Floats) -> Floats:
-        return self.spread(self.function.predict(positions), np.sqrt(self.function.variance(positions))) ** 2
-
-    def covariance(self, positions: Floats) -> Floats:
-        latent = self.function.covariance(positions)
-        deviations = np.sqrt(np.maximum(latent.diagonal(), 1e-300))
-        slopes = self.spread(self.function.predict(positions), deviations) / deviations
-        return np.asarray(slopes[:, None] * latent * slopes)
-
-    def spread(self, latent: Floats, deviations: Floats | float) -> Floats:
-        """The output's standard deviation: a quarter of its range, as the latent value moves two each way."""
-        low, high = np.clip(self._ends(latent, 2 * deviations), *self.limits)
+    def output_std(self, latent: Floats, latent_std: Floats | float) -> Floats:
+        """Return the output's standard deviation: a quarter of its range as the latent value moves two each way."""
+        low, high = np.clip(self._outputs_either_side(latent, 2 * latent_std), *self.limits)
         return np.asarray((high - low) / 4)
 
-    def _ends(self, latent: Floats, deviations: Floats | float) -> Floats:
-        return np.array([self.link.output(latent + side * deviations) for side in (-1, 1)])
+    @property
+    def has_posterior(self) -> bool:
+        return self.function.has_posterior
+
+    def variance(self, positions: Floats) -> Floats:
+        latent_std = np.sqrt(posterior_of(self.function).variance(positions))
+        return self.output_std(self.function.predict(positions), latent_std) ** 2
+
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        latent = posterior_of(self.function).covariance(rows, columns)
+        if columns is None:
+            left = right = self._secants(rows, latent.diagonal())
+        else:
+            left, right = self._secants(rows), self._secants(columns)
+        return np.asarray(left[:, None] * latent * right)
+
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        latent = posterior_of(self.function).error_paths(count, rng)
+        return lambda positions: self._secants(positions)[:, None] * latent(positions)
+
+    def _secants(self, positions: Floats, latent_variances: Floats | None = None) -> Floats:
+        """Return the output's standard deviation over the latent one, at each position."""
+        if latent_variances is None:
+            latent_variances = posterior_of(self.function).variance(positions)
+        latent_std = np.sqrt(np.maximum(latent_variances, _LEAST_VARIANCE))
+        return np.asarray(self.output_std(self.function.predict(positions), latent_std) / latent_std)
+
+    def _outputs_either_side(self, latent: Floats, step: Floats | float) -> Floats:
+        """Return two rows: the outputs at `latent - step`, and those at `latent + step`."""
+        return np.array([self.link.output(latent - step), self.link.output(latent + step)])

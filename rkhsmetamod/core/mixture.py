@@ -1,4 +1,8 @@
-"""A weighted mean of fitted functions, which is as uncertain as they are, and as they disagree."""
+"""A weighted mean of fitted functions.
+
+Its posterior is the normal law with the mean and covariance of the parts' mixture. By the law of total covariance,
+that is the weighted mean of the parts' own covariances, plus the covariance among the parts' predictions.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,45 +12,65 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats
 
-from .function import FittedFunction, TermErrors
+from .function import FittedFunction
+from .posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
 
 
 @dataclass(frozen=True)
-class Mixture(FittedFunction, tag="mixture"):
-    """Each part is held within `limits`. Only those that are `reached` are sure: a part beyond another disagrees."""
+class Mixture(Posterior, tag="mixture"):
+    """`weights` sum to 1, and each part's predictions are clipped to `limits` before they are averaged."""
 
     weights: Floats
     parts: Sequence[FittedFunction]
     limits: tuple[float, float] = (-inf, inf)
+    # The limits that runs actually sit on. Any other limit is a guess, so a part that crosses it still disagrees.
     reached: tuple[float, float] = (-inf, inf)
 
     def predict(self, positions: Floats) -> Floats:
         return self.weights @ self.values(positions)
 
     def values(self, positions: Floats) -> Floats:
-        """A row for each part."""
+        """Return the parts' clipped predictions, with a row for each part."""
         return np.clip([part.predict(positions) for part in self.parts], *self.limits)
 
     def flattened(self) -> tuple[Floats, list[FittedFunction]]:
-        """The weights and the parts, with the mixtures among them opened."""
+        """Return the weights and the parts, with each part that is itself a mixture replaced by its own parts."""
         opened = [part.flattened() if isinstance(part, Mixture) else (np.ones(1), [part]) for part in self.parts]
         weights = np.concatenate([weight * inner for weight, (inner, _) in zip(self.weights, opened, strict=True)])
         return weights, [part for _, parts in opened for part in parts]
 
-    def gaps(self, positions: Floats) -> Floats:
-        """A root of the covariance among the parts, with a row for each."""
+    def disagreement(self, positions: Floats) -> Floats:
+        """Return a root of the covariance among the parts' predictions: a row for each position, a column a part."""
         values = np.clip([part.predict(positions) for part in self.parts], *self.reached)
-        return np.sqrt(self.weights)[:, None] * (values - self.weights @ np.clip(values, *self.limits))
+        mean = self.weights @ np.clip(values, *self.limits)
+        return np.asarray((values - mean).T * np.sqrt(self.weights))
+
+    @property
+    def has_posterior(self) -> bool:
+        return all(part.has_posterior for part in self.parts)
 
     def variance(self, positions: Floats) -> Floats:
-        return self.weights @ [part.variance(positions) for part in self.parts] + np.sum(self.gaps(positions) ** 2, 0)
+        within = self.weights @ [posterior_of(part).variance(positions) for part in self.parts]
+        return within + np.sum(self.disagreement(positions) ** 2, axis=1)
 
-    def covariance(self, positions: Floats) -> Floats:
-        gaps = self.gaps(positions)
-        total = gaps.T @ gaps
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        total = root_covariance(self.disagreement, rows, columns)
         for weight, part in zip(self.weights, self.parts, strict=True):
-            total += weight * part.covariance(positions)
+            total += weight * posterior_of(part).covariance(rows, columns)
         return total
 
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        return self.parts[int(np.argmax(self.weights))].draws(count, grids, rng)
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        between = root_paths(self.disagreement, len(self.parts), count, rng)
+        within = [posterior_of(part).error_paths(count, rng) for part in self.parts]
+
+        def errors(positions: Floats) -> Floats:
+            total = between(positions)
+            for weight, paths in zip(self.weights, within, strict=True):
+                total += np.sqrt(weight) * paths(positions)
+            return total
+
+        return errors
+
+    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
+        """The heaviest part's errors stand for those of all."""
+        return posterior_of(self.parts[int(np.argmax(self.weights))]).term_errors(count, grids, rng)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._rounding import is_constant
+from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.data.dataset import Dataset
 
@@ -90,7 +91,7 @@ def _intervals(
     unexplained = weak_fit_share(positions, y, fitted.predicted, 0.0 if study.noises is None else study.noises.mean())
     doubts: list[UncertaintySource]
     if function.has_posterior:
-        draws = function.draws(_DRAWS, grids, np.random.RandomState(0))
+        draws = posterior_of(function).term_errors(_DRAWS, grids, np.random.RandomState(0))
         doubts = [SampledErrors(function.terms, draws.scaled(fitted.widening), level)]
     else:
         doubts, missed = [Jackknife(fitted.refits or [function] * 2, grids, level)], 1.0

@@ -10,6 +10,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.expansion import Expansion
 from rkhsmetamod.core.folds import Split, evaluation_splits, run_jobs
 from rkhsmetamod.core.function import FittedFunction, split_rows
+from rkhsmetamod.core.posterior import Posterior, posterior_of
 
 from .member import Member, MemberFit, Task
 from .members import MEMBERS, linked, ordinary
@@ -34,9 +35,9 @@ class MemberValidation:
     folds: list[Split]
     candidates: list[MemberFit]
     values: Floats
-    posterior: FittedFunction
+    posterior: Posterior
     variances: Floats
-    shape: FittedFunction
+    shape: Posterior
     noises: Floats | None
 
 
@@ -48,7 +49,7 @@ def weighted_errors(task: Task, values: Floats) -> Floats:
 def validate_members(
     task: Task, limits: tuple[float, float], n_jobs: int | None, advance: Callable[[float], None]
 ) -> MemberValidation:
-    folds, members = evaluation_splits(task.runs.positions, task.runs.groups), MEMBERS
+    folds, members = evaluation_splits(task.runs.positions, task.runs.groups, task.seed), MEMBERS
     values, variances = np.full((len(task.runs), len(members)), np.nan), np.full(len(task.runs), np.nan)
     pools: dict[Member, list[MemberFit]] = {}
     items: list[tuple[int, Split | None]] = [*enumerate(folds), (len(folds), None)]
@@ -98,8 +99,8 @@ class _Result:
     candidates: dict[Member, MemberFit]
     values: Floats
     variances: Floats
-    posterior: FittedFunction | None = None
-    shape: FittedFunction | None = None
+    posterior: Posterior | None = None
+    shape: Posterior | None = None
     noises: Floats | None = None
 
 
@@ -128,10 +129,12 @@ def _try(whole: Task, members: Sequence[Member], pooled: set[Member], item: tupl
         if fold is not None or member not in pooled
     }
     candidates = {member: replace(fit, function=widened(fit.function)) for member, fit in fits.items()}
-    posterior, empty = widened(task.once(linked.fit).function), np.zeros(0)
+    posterior, empty = posterior_of(widened(task.once(linked.fit).function)), np.zeros(0)
     if fold is None:
         noises = task.once(own_scale).runs.noises if len(runs) == len(whole.runs) else None
-        return _Result(candidates, empty, empty, posterior, widened(task.once(ordinary.processes)[0].mean), noises)
+        return _Result(
+            candidates, empty, empty, posterior, posterior_of(widened(task.once(ordinary.processes)[0].mean)), noises
+        )
     points, variances = whole.runs.positions[fold[1]], np.full(len(fold[1]), np.nan)
     chunks, tested = split_rows(points), slice(None, None, len(points) // _TESTED_ROWS + 1)
     distinct = {id(fits[member]): candidates[member].function for member in members}  # one may stand in for another

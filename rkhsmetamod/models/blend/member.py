@@ -59,6 +59,7 @@ class Task:
     n_runs: int  # in the whole table, so that every fold is fitted alike
     is_over_decades: bool
     fold: int = 0
+    seed: int = 0
     _shared: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, work: Callable[["Task"], T]) -> T:

@@ -57,7 +57,7 @@ class OutputScale:
     def candidate(self, latent: MemberFit) -> MemberFit:
         """From a fit on this scale."""
         function = Linked(latent.function, self.link, latent.noise, self.limits)
-        noise = np.mean(function.spread(self.runs.y, np.sqrt(latent.noise)) ** 2)
+        noise = np.mean(function.output_std(self.runs.y, np.sqrt(latent.noise)) ** 2)
         return MemberFit(function, latent.description + self.link.description, float(noise), latent.optima)
 
 

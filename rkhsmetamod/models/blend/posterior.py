@@ -7,8 +7,9 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.largest_terms import LargestTerms
-from rkhsmetamod.core.function import FittedFunction, PosteriorAround, TermErrors
+from rkhsmetamod.core.function import AroundMean, FittedFunction
 from rkhsmetamod.core.mixture import Mixture
+from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
 from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
 
@@ -19,7 +20,7 @@ _SHORT_FOLDS = 0.5
 
 
 @dataclass(frozen=True)
-class Blend(PosteriorAround, tag="blend"):
+class Blend(AroundMean, Posterior, tag="blend"):
     """`mean` is that of `members`, with its terms. Its covariance is `factors[0]` times that of `posterior`, plus
     `factors[1]` times that among the members.
 
@@ -29,20 +30,27 @@ class Blend(PosteriorAround, tag="blend"):
 
     mean: FittedFunction
     members: Mixture
-    posterior: FittedFunction
+    posterior: Posterior
     factors: Floats
-    shape: FittedFunction
+    shape: Posterior
     axes: Axes
     freedom: float
 
     def variance(self, positions: Floats) -> Floats:
-        return self.factors @ [self.posterior.variance(positions), np.sum(self.members.gaps(positions) ** 2, axis=0)]
+        between = np.sum(self.members.disagreement(positions) ** 2, axis=1)
+        return self.factors @ [self.posterior.variance(positions), between]
 
-    def covariance(self, positions: Floats) -> Floats:
-        gaps = self.members.gaps(positions)
-        return np.asarray(self.factors[0] * self.posterior.covariance(positions) + self.factors[1] * gaps.T @ gaps)
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        between = root_covariance(self.members.disagreement, rows, columns)
+        return np.asarray(self.factors[0] * self.posterior.covariance(rows, columns) + self.factors[1] * between)
 
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        within = self.posterior.error_paths(count, rng)
+        between = root_paths(self.members.disagreement, len(self.members.parts), count, rng)
+        within_size, between_size = np.sqrt(self.factors)
+        return lambda positions: within_size * within(positions) + between_size * between(positions)
+
+    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
         """A process's errors say which terms the blend's fall on.
 
         That holds as far as the blend is made of such processes. For the rest of it the errors' size is itself in
@@ -52,8 +60,8 @@ class Blend(PosteriorAround, tag="blend"):
         weights, parts = self.members.flattened()
         weights = weights * [isinstance(part, AnovaKriging) for part in parts]
         share = min(1.0, float(weights.sum()))
-        shape = parts[np.argmax(weights)] if share > 0.4 else self.shape
-        draws, points = shape.draws(count, grids, rng), self.axes.sample(_POINTS)[0]
+        shape = posterior_of(parts[np.argmax(weights)]) if share > 0.4 else self.shape
+        draws, points = shape.term_errors(count, grids, rng), self.axes.sample(_POINTS)[0]
         terms, variances = LargestTerms(self.mean, points), self.variance(points)
         size = max(share, (1 - _SHORT_FOLDS * share) * variances.mean() / (draws.variance or np.inf))
         sizes = size * (self.freedom / rng.chisquare(self.freedom, (count, 1))) ** (1 - share)
@@ -61,7 +69,7 @@ class Blend(PosteriorAround, tag="blend"):
         ours, its = (
             (v + 1e-30) @ (terms.columns**2 + 1e-9) / np.sum(v + 1e-30) for v in (variances, shape.variance(points))
         )
-        exposures, gaps = np.maximum(1, ours / its), (1 - share) * terms.along(self.members.gaps(points))
+        exposures, gaps = np.maximum(1, ours / its), (1 - share) * terms.along(self.members.disagreement(points).T)
         moves = gaps.T @ rng.standard_normal((len(gaps), count))
         for group, exposure, move in zip(terms.groups, exposures, moves, strict=True):
             if group in places:

@@ -10,6 +10,7 @@ from scipy import stats
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod._seeds import seed_of
 from rkhsmetamod.core.anova.projection import POINTS, with_terms
 from rkhsmetamod.core.estimators.base import with_constructor
 from rkhsmetamod.core.function import FittedFunction
@@ -47,6 +48,7 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
     n_jobs: int | None = None
     verbose: bool = False
     noise_variance: Any = None
+    random_state: Any = 0
     _unsaved = "description_ cv_predictions_"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
@@ -66,7 +68,16 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
         marks = (0, 1, *units.limits, *reached_limits(table.y))
         zero, one, low, high, floor, ceiling = ((mark - units.shift) / units.scale for mark in marks)
         is_over_decades = not np.ptp(np.sign(table.y)) and sizes.max() > 10**_DECADES * sizes.min()
-        task = Task(runs, zero, one, (floor, ceiling), self.max_iter, len(runs.averaged()), bool(is_over_decades))
+        task = Task(
+            runs,
+            zero,
+            one,
+            (floor, ceiling),
+            self.max_iter,
+            len(runs.averaged()),
+            bool(is_over_decades),
+            seed=seed_of(self.random_state),
+        )
         trials = validate_members(task, (low, high), self.n_jobs, advance)
 
         errors, (predictions, spreads) = weighted_errors(task, trials.values), np.empty((2, len(runs)))

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import linalg, stats
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.core.function import FittedFunction, TermErrors, UnlistedTerms
+from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
 from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
 from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.observations import Observations
 
@@ -20,7 +21,7 @@ _FALSE_ALARMS = 0.3  # inputs kept by chance, in each test: a missed input costs
 
 
 @dataclass(frozen=True)
-class Screened(FittedFunction, tag="screened"):
+class Screened(Posterior, tag="screened"):
     """A function of some `inputs`, plus polynomials in others. Each of those has a main effect known to `doubt`."""
 
     function: FittedFunction
@@ -32,18 +33,31 @@ class Screened(FittedFunction, tag="screened"):
     def predict(self, positions: Floats) -> Floats:
         return self.function.predict(positions[:, self.inputs]) + self.trend.products(positions) @ self.coefficients
 
+    @property
+    def has_posterior(self) -> bool:
+        return self.function.has_posterior
+
     def variance(self, positions: Floats) -> Floats:
-        return self.function.variance(positions[:, self.inputs]) + self.doubt * len(self.coefficients)
+        return posterior_of(self.function).variance(positions[:, self.inputs]) + self.doubt * len(self.coefficients)
 
-    def covariance(self, positions: Floats) -> Floats:
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        kept_columns = None if columns is None else columns[:, self.inputs]
+        covariance = posterior_of(self.function).covariance(rows[:, self.inputs], kept_columns)
+        return covariance + root_covariance(self._trend_root, rows, columns)
+
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        kept = posterior_of(self.function).error_paths(count, rng)
+        others = root_paths(self._trend_root, len(self.coefficients), count, rng)
+        return lambda positions: kept(positions[:, self.inputs]) + others(positions)
+
+    def _trend_root(self, positions: Floats) -> Floats:
+        """Return a root of the covariance of the polynomials' error, scaled to the same variance at every point."""
         columns = self.trend.products(positions)
-        columns *= np.sqrt(
-            self.doubt * columns.shape[1] / np.maximum(np.sum(columns**2, axis=1, keepdims=True), 1e-300)
-        )
-        return self.function.covariance(positions[:, self.inputs]) + columns @ columns.T
+        squares = np.maximum(np.sum(columns**2, axis=1, keepdims=True), 1e-300)
+        return np.asarray(columns * np.sqrt(self.doubt * columns.shape[1] / squares))
 
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        draws = self.function.draws(count, [grids[a] for a in self.inputs], rng)
+    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
+        draws = posterior_of(self.function).term_errors(count, [grids[a] for a in self.inputs], rng)
         others, (totals, shares) = [a for a in range(len(grids)) if a not in self.inputs], np.zeros((2, len(grids)))
         totals[self.inputs], shares[self.inputs] = draws.rest.totals, draws.rest.shares
         moves = np.sqrt(self.doubt) * rng.standard_normal((count, len(others)))

@@ -33,7 +33,8 @@ class Remoteness(Saved, tag="remoteness"):
 
     def __call__(self, positions: Floats) -> Floats:
         cross, ones = self._correlations(self.warp.values(positions)), np.ones((len(positions), 1))
-        return self._conditioning.posterior(ones[:, 0], cross.T, ones) / self.usual
+        explained, trend_errors = self._conditioning.roots(cross.T, ones)
+        return np.maximum(0, 1 - np.sum(explained**2, axis=0) + np.sum(trend_errors**2, axis=0)) / self.usual
 
     @cached_property
     def _conditioning(self) -> Conditioning:

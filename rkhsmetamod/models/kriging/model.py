@@ -12,6 +12,7 @@ from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import warn
+from rkhsmetamod._seeds import random_stream, seed_of
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.anova.expansion import Expansion
 from rkhsmetamod.core.blind_spots import BlindSpots, find_blind_spots
@@ -19,6 +20,7 @@ from rkhsmetamod.core.embedded import Embedded, Units
 from rkhsmetamod.core.estimators.metamodel import Metamodel
 from rkhsmetamod.core.folds import group_numbers
 from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.data.validation import Response, run_variances
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 
@@ -65,8 +67,27 @@ class GaussianModel(Metamodel):
             if not self._function.has_posterior:
                 return mean, np.zeros((size,) * (1 + return_cov))
             if return_cov:
-                return mean, self._function.covariance(positions)
-            return mean, np.sqrt(self._function.variance(positions))
+                return mean, posterior_of(self._function).covariance(positions)
+            return mean, np.sqrt(posterior_of(self._function).variance(positions))
+
+    def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
+        """Draw functions that the simulator could be, and return their values: a row for each row of X, and a column
+        for each function.
+
+        They spread as `predict`'s error bars say, without the noise of a new run, and stay within any floor or ceiling
+        that the output shows. The same `n_samples` and integer `random_state` give the same functions at any other X.
+        """
+        check_is_fitted(self)
+        count = parameters.count(n_samples, "n_samples")
+        rng = random_stream(seed_of(random_state))
+        with engine():
+            positions = self._positions(X)
+            require_memory(
+                16 * count * len(positions), f"{count:,} samples of {len(positions):,} points", "Ask for fewer."
+            )
+            if not self._function.has_posterior:  # the output was constant
+                return np.repeat(self._function.predict(positions)[:, None], count, axis=1)
+            return posterior_of(self._function).sample_paths(count, rng)(positions)
 
     def _observe(self, X: Any, y: Any, groups: Any = None, *, keep_zero: bool = False) -> StandardisedData:
         """With `keep_zero`, an output that comes near 0 is not shifted, so that its small values keep their digits."""

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from rkhsmetamod._arrays import Floats, Group
+from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.inputs.joint.law import JointLaw
@@ -63,7 +64,7 @@ def dependent_tables(
 def _error_root(fitted: ValidatedFit, points: Floats) -> Floats:
     """R, such that R'R is the covariance of the function's errors: its posterior's, or else the jackknife's."""
     if fitted.function.has_posterior:
-        sizes, vectors = np.linalg.eigh(fitted.function.covariance(points))
+        sizes, vectors = np.linalg.eigh(posterior_of(fitted.function).covariance(points))
         return np.asarray(fitted.widening * (vectors * np.sqrt(sizes.clip(0))).T)
     values = np.array([refit.predict(points) for refit in fitted.refits])
     return np.asarray((values - values.mean(axis=0)) * np.sqrt(1 - 1 / len(values)))

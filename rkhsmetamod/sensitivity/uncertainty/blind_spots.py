@@ -8,7 +8,8 @@ from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._messages import some
 from rkhsmetamod._remedies import ADD_RUNS
 from rkhsmetamod.core.blind_spots import BlindSpots
-from rkhsmetamod.core.function import FittedFunction, TermErrors, UnlistedTerms
+from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
+from rkhsmetamod.core.posterior import TermErrors
 from rkhsmetamod.inputs.laws import InputLaw, Laws, show_range
 
 _PRIORS, _POINTS = 400, 4096

@@ -6,7 +6,8 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.largest_terms import LargestTerms
-from rkhsmetamod.core.function import FittedFunction, TermErrors, UnlistedTerms
+from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
+from rkhsmetamod.core.posterior import TermErrors
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.inputs.laws import Laws
 from rkhsmetamod.inputs.plausible_laws import plausible_positions

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import stats
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.core.function import FittedFunction, TermErrors, Terms, UnlistedTerms
+from rkhsmetamod.core.function import FittedFunction, Terms, UnlistedTerms
+from rkhsmetamod.core.posterior import TermErrors
 from rkhsmetamod.sensitivity.shares import VarianceShares
 
 Statistic = Callable[[VarianceShares], Floats]

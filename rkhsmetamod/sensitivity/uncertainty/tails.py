@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.core.function import FittedFunction, TermErrors, UnlistedTerms
+from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
+from rkhsmetamod.core.posterior import TermErrors, posterior_of
 from rkhsmetamod.data.dataset import Dataset
 
 from .intervals import main_effect
@@ -30,7 +31,7 @@ def tail_draws(function: FittedFunction, study: Dataset, grids: Sequence[Floats]
         far, near = function.predict(points.reshape(-1, len(laws))).reshape(2, -1, _BASES).mean(axis=2)
         rises[beyond], doubt = far - near, 1.0
         if function.has_posterior:
-            spread = weights[beyond] @ function.variance(points[0, :, 0])
+            spread = weights[beyond] @ posterior_of(function).variance(points[0, :, 0])
             doubt = min(_MOST_DOUBT, _OVERSURE * np.sqrt(spread / (weights @ rises**2 + 1e-300)))
         fitted, start = (main_effect(function, a, [x] * len(laws)) for x in (nodes, inside))
         curves = np.vstack([fitted, start + np.maximum(0, 1 + doubt * rng.standard_normal((_DRAWS, 1))) * rises])

@@ -36,7 +36,7 @@ def _ensemble(task: Task, scale: OutputScale, shapes: Sequence[Architecture]) ->
     )
     coordinates, targets = Coordinates.of(runs.axes), Targets(runs.y, scale.sides, runs.known_noises)
     growth, candidates = np.interp(np.log10(len(runs)), [3, 3.6, 5], [1, 1.2, 1.45]), []
-    for seed, (widths, is_tanh) in enumerate(shapes, len(shapes) * task.fold):
+    for seed, (widths, is_tanh) in enumerate(shapes, len(shapes) * task.fold + 100 * task.seed % 2**31):
         first, *others = (round(growth * width) for width in widths)
         shape = (int(np.clip(_MOST_WEIGHTS // len(coordinates.owners), 4, first)), *others), is_tanh
         network = fit_network(coordinates, runs.positions, targets, shape, seed, stages(len(runs)))

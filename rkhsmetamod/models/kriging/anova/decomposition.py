@@ -25,7 +25,7 @@ class AnovaMixture(Mixture, tag="kriged-mixture"):
     """Processes on the same laws, whose weighted mean has exact terms."""
 
     parts: Sequence[AnovaKriging]
-    has_posterior = has_terms = True
+    has_terms = True
 
     @cached_property
     def terms(self) -> Terms:

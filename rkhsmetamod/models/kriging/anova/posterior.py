@@ -8,7 +8,9 @@ from scipy import linalg
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._rounding import distinct_rows
-from rkhsmetamod.core.function import FittedFunction, TermErrors
+from rkhsmetamod.core.gaussian_process import GaussianProcess, Kriging
+from rkhsmetamod.core.kernels.centred import CentredPoints
+from rkhsmetamod.core.posterior import TermErrors
 
 from .prior import AnovaPrior
 from .term_errors import draw_functions
@@ -17,14 +19,13 @@ _VARIANCE_ERROR = 3e-6  # the rounding that a variance may carry, where the resp
 
 
 @dataclass(frozen=True)
-class AnovaKriging(FittedFunction, tag="kriged"):
+class AnovaKriging(GaussianProcess, tag="kriged"):
     """The posterior mean is the trend's products @ coefficients + K(., centres) @ weights."""
 
     process: AnovaPrior
     coefficients: Floats
     weights: Floats
     y: Floats
-    has_posterior = True
 
     @classmethod
     def of(cls, process: AnovaPrior, y: Floats) -> "AnovaKriging":
@@ -52,13 +53,11 @@ class AnovaKriging(FittedFunction, tag="kriged"):
             values[start : start + 2048] = process.trend.products(chunk) @ self.coefficients + kernel_part
         return values
 
-    def variance(self, positions: Floats) -> Floats:
-        return self.process.uncertainty(positions, full=False)
+    @property
+    def kriging(self) -> Kriging[list[CentredPoints]]:
+        return self.process.kriging
 
-    def covariance(self, positions: Floats) -> Floats:
-        return self.process.uncertainty(positions, full=True)
-
-    def draws(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
+    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
         return draw_functions(self.process, self.y, count, grids, rng)
 
     def left_out_errors(self) -> Floats:

@@ -1,6 +1,6 @@
 """A Gaussian process on centred ANOVA kernels, and the points at which it was observed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,9 +12,12 @@ from rkhsmetamod._ext.gram import FAMILIES
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import threads
 from rkhsmetamod.core.conditioning import Conditioning
+from rkhsmetamod.core.gaussian_process import Kriging, Prior
 from rkhsmetamod.core.kernels.centred import CentredKernel, CentredPoints
 from rkhsmetamod.core.polynomials import Trend
 from rkhsmetamod.inputs.measure import Measure
+
+from .prior_paths import anova_paths
 
 _NODES = 256
 
@@ -51,7 +54,7 @@ def unit_kernel(family: str, measure: Measure, length: float) -> CentredKernel:
 
 
 @dataclass(frozen=True)
-class AnovaPrior(Saved, tag="kriging-process"):
+class AnovaPrior(Prior[list[CentredPoints]], Saved, tag="kriging-process"):
     """The prior, and the points at which it was observed."""
 
     kernels: Sequence[CentredKernel]
@@ -103,17 +106,21 @@ class AnovaPrior(Saved, tag="kriging-process"):
             return float(prior.main[group[0]])
         return float(np.prod(prior.coupling * prior.shared[list(group)])) / prior.coupling
 
-    @cached_property
-    def conditioning(self) -> Conditioning:
-        matrix = self.covariance(self.points, self.points)
-        matrix[np.diag_indices_from(matrix)] += self.run_noises
-        return Conditioning(matrix, self.trend.values(self.centres))
+    def variance(self, points: list[CentredPoints]) -> Floats:
+        return self.combine(np.array([kernel.diagonal(u) for kernel, u in zip(self.kernels, points, strict=True)]))
 
-    def uncertainty(self, positions: Floats, full: bool) -> Floats:
-        """The function's posterior variances, or its covariance matrix."""
-        points = self.locate(positions)
-        if full:
-            prior = self.covariance(points, points)
-        else:
-            prior = self.combine(np.array([kernel.diagonal(u) for kernel, u in zip(self.kernels, points, strict=True)]))
-        return self.conditioning.posterior(prior, self.covariance(self.points, points), self.trend.values(positions))
+    def trend_columns(self, points: list[CentredPoints]) -> Floats:
+        return self.trend.values(np.column_stack([u.positions for u in points]))
+
+    def paths(self, count: int, rng: np.random.RandomState) -> Callable[[list[CentredPoints]], Floats]:
+        prior = self.parameters
+        paths = anova_paths(self.kernels, prior.main, prior.coupling * prior.shared, prior.coupling, count, rng)
+        return lambda points: paths([u.positions for u in points])
+
+    @cached_property
+    def kriging(self) -> Kriging[list[CentredPoints]]:
+        return Kriging(self, self.points, self.run_noises)
+
+    @property
+    def conditioning(self) -> Conditioning:
+        return self.kriging.conditioning

@@ -7,10 +7,11 @@ from scipy import sparse
 
 from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod.core.conditioning import Conditioning
-from rkhsmetamod.core.function import TermErrors, UnlistedTerms
+from rkhsmetamod.core.function import UnlistedTerms
 from rkhsmetamod.core.kernels.centred import CentredKernel
 from rkhsmetamod.core.kernels.mercer import mercer_features
 from rkhsmetamod.core.kernels.truncation import largest_with_constant
+from rkhsmetamod.core.posterior import TermErrors
 
 from .prior import AnovaPrior
 

@@ -104,7 +104,11 @@ class RadialProblem:
     def function(self, point: Floats) -> RadialKriging:
         warp, (variance, noise) = self._warp(point), np.exp(point[:2])
         intercept, weights = self.conditioning(point).solve(self.y)
-        return RadialKriging(warp, warp.values(self.positions), intercept.item(), variance * weights, float(noise))
+        run_noises = noise + self.noises + 1e-10 * variance
+        centres = warp.values(self.positions)
+        return RadialKriging(
+            warp, centres, intercept.item(), variance * weights, float(noise), float(variance), run_noises
+        )
 
     @property
     def _d(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.radial import radial_matrices
 from rkhsmetamod._state import Saved
-from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.posterior import Paths, Posterior, root_covariance
 from rkhsmetamod.inputs.coordinates import Coordinates
 from rkhsmetamod.models.kriging.anova.prior import AnovaPrior
 
@@ -54,7 +54,7 @@ Basis = RadialBasis | AnovaBasis
 
 
 @dataclass(frozen=True)
-class LowRank(FittedFunction, tag="low-rank"):
+class LowRank(Posterior, tag="low-rank"):
     """The coefficients of the basis' columns have the mean `weights`, and the covariance `root` times its transpose."""
 
     basis: Basis
@@ -70,9 +70,12 @@ class LowRank(FittedFunction, tag="low-rank"):
             variances[rows] = np.sum(self.combined(positions[rows], self.root) ** 2, axis=1)
         return variances
 
-    def covariance(self, positions: Floats) -> Floats:
-        roots = self.combined(positions, self.root)
-        return roots @ roots.T
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        return root_covariance(lambda positions: self.combined(positions, self.root), rows, columns)
+
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        weights = self.root @ rng.standard_normal((self.root.shape[1], count))
+        return lambda positions: self.combined(positions, weights)
 
     def combined(self, positions: Floats, weights: Floats) -> Floats:
         """The basis' columns times `weights`, which may be a matrix."""
