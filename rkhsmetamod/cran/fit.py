@@ -86,7 +86,7 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
     """
     mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
     problem = CranProblem(Y, *read_kv(Kv), "Kv", verbose)
-    return problem.lasso_fit(mu, problem.lasso(mu, max_iter, free_sweep=True))
+    return problem.lasso_fit(mu, problem.lasso(mu, max_iter, uncounted_sweep=True))
 
 
 @engine()

@@ -9,9 +9,10 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._messages import some, warn
-from rkhsmetamod.models.rkhs.solver.cran_rule import Progress, iterate
-from rkhsmetamod.models.rkhs.solver.descent import Descent, State, largest_score
+from rkhsmetamod.models.rkhs.solver.cran_rule import Progress, sweep_until_settled
+from rkhsmetamod.models.rkhs.solver.descent import Descent, State
 from rkhsmetamod.models.rkhs.solver.grams import Grams
+from rkhsmetamod.models.rkhs.solver.largest_score import largest_score
 
 from . import arguments
 from .lists import Record
@@ -34,12 +35,14 @@ class CranProblem:
     def mu_max(self) -> float:
         return 2 * largest_score(self.grams, self.centred) / sqrt(self.n)
 
-    def lasso(self, mu_g: float, max_iter: int = DEFAULT_MAX_ITER, *, free_sweep: bool = False) -> Progress:
+    def lasso(self, mu_g: float, max_iter: int = DEFAULT_MAX_ITER, *, uncounted_sweep: bool = False) -> Progress:
         """Descend from the empty model."""
         self._set_penalties(np.full(len(self.names), sqrt(self.n) * mu_g), 0.0)
         self.descent.clear()
         report = self._reporter(f"lasso, mu_g = {mu_g:.6g}")
-        return iterate(self.descent, self.descent.all_groups, max_iter, report, free_sweep=free_sweep)
+        return sweep_until_settled(
+            self.descent, self.descent.all_groups, max_iter, report, uncounted_sweep=uncounted_sweep
+        )
 
     def lasso_fit(self, mu_g: float, progress: Progress) -> Record:
         """The present point, as `RKHSgrplasso` returns it."""
@@ -68,7 +71,9 @@ class CranProblem:
         steps: dict[str, Progress] = {}
         for step, groups in (("Step1", start.support), ("Step2", self.descent.all_groups))[: 1 + second_step]:
             what = f"{step} of the ridge fit at mu = {mu:.6g}, gamma = {gamma:.6g}"
-            steps[step] = iterate(self.descent, groups, max_iter, self._reporter(what), signed=False)
+            steps[step] = sweep_until_settled(
+                self.descent, groups, max_iter, self._reporter(what), absolute_change=True
+            )
             _warn_unless_converged(steps[step], what)
 
         fit = self._fit()
@@ -106,7 +111,7 @@ class CranProblem:
         return State(intercept, support, thetas, fits)
 
     def _set_penalties(self, mus: Floats, gammas: Floats | float) -> None:
-        least = _LEAST_PENALTY * np.linalg.norm(self.centred) * self.grams.reaches
+        least = _LEAST_PENALTY * np.linalg.norm(self.centred) * self.grams.root_norm_bounds
         if (mus < least).any():
             raise ValueError(f"mu is too small for this Y: keep it above {_LEAST_PENALTY * 1000:g} times mu_max")
         self.descent.set_penalties(mus, gammas)

@@ -1,12 +1,17 @@
-"""Block coordinate descent on one response: the compiled sweep, with its needs met as they arise."""
+"""Block coordinate descent on the ridge group sparse objective
+
+    |y - intercept - sum K_v theta_v|^2 + sum gamma_v |K_v theta_v| + sum mu_v |K_v^(1/2) theta_v|.
+
+The sweep itself is compiled. It starts with no matrix at all, and returns to Python whenever a block needs a better
+approximation of its K_v. This module has that approximation supplied, and resumes the sweep.
+"""
 
 from dataclasses import dataclass
-from math import inf
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._ext.block import Block, Need
+from rkhsmetamod._ext.block import Need
 from rkhsmetamod._ext.sweep import Sweeper
 from rkhsmetamod._threads import threads
 
@@ -15,43 +20,51 @@ from .grams import Grams, Supplier
 
 @dataclass(frozen=True)
 class Tolerances:
-    """How closely a block step follows the exact one; `Sweeper` defines each."""
+    """How closely a block step follows the exact one. Smaller values cost more products, or more features.
 
-    step: float = 1e-5
-    kernel: float = 5e-5
-    contraction: float = 0.3
-    doubt: float = 0.02
+    The defaults are for the CRAN functions, whose numbers should agree with R's to about 1e-4.
+    """
+
+    step: float = 1e-5  # the error of one block step, as a share of the residual's norm
+    kernel: float = 5e-5  # the error in a block's fit from truncating its kernel, as a share of the same
+    contraction: float = 0.3  # the preconditioner grows until repeating a step cuts its error to this share
+    zero_test: float = 0.02  # the part of r'K r that a zero test may leave unseen, as a share of its threshold
 
 
 @dataclass(frozen=True)
 class State:
-    """A point of the descent. Row i of `thetas` and of `fits` belongs to group `support[i]`."""
+    """A point of the descent, from which it can be resumed."""
 
     intercept: float
-    support: Indices
-    thetas: Floats
-    fits: Floats
+    support: Indices  # the groups that may be active; all others are zero
+    thetas: Floats  # (len(support), n): each group's coefficients
+    fits: Floats  # (len(support), n): each group's K theta
 
 
 class Descent:
-    """Minimises |y - intercept - sum K_v t_v|^2 + sum gamma_v |K_v t_v| + sum mu_v |K_v^(1/2) t_v|."""
+    """The descent for one response `y`, which starts at the model with an intercept alone.
+
+    `constant` is the column that the intercept multiplies. It is all ones, unless the rows have been compressed.
+    """
 
     def __init__(self, grams: Grams, y: Floats, constant: Floats | None = None) -> None:
-        self.grams, self.y = grams, y
-        self.suppliers: dict[int, Supplier] = {}
+        self.grams = grams
+        self.y = y
         self.constant = np.ones(len(y)) if constant is None else constant
-        self.sweeper = Sweeper(y, self.constant, grams.reaches)
+        self.suppliers: dict[int, Supplier] = {}  # by group, each made when its block first needs something
+        self.sweeper = Sweeper(y, self.constant, grams.root_norm_bounds)
         self.blocks = self.sweeper.blocks
         self.all_groups = np.arange(len(grams))
         self.set_tolerances(Tolerances())
         self.sweeper.centre()
 
     def set_tolerances(self, tolerances: Tolerances) -> None:
-        self.sweeper.set_tolerances(tolerances.step, tolerances.kernel, tolerances.contraction, tolerances.doubt)
+        self.sweeper.set_tolerances(tolerances.step, tolerances.kernel, tolerances.contraction, tolerances.zero_test)
 
     def set_penalties(self, mu: Floats | float, gamma: Floats | float) -> None:
-        everyone = np.ones(len(self.blocks))
-        self.sweeper.set_penalties(mu * everyone, gamma * everyone)
+        """Set mu_v and gamma_v. Each argument is one number for all the groups, or has one for each."""
+        ones = np.ones(len(self.blocks))
+        self.sweeper.set_penalties(mu * ones, gamma * ones)
 
     def sweep(self, groups: Indices) -> None:
         """Minimise over each of `groups` in turn, and over the intercept before each."""
@@ -60,16 +73,23 @@ class Descent:
         while position < len(groups):
             position, need = self.sweeper.advance(groups, position, threads())
             if need not in (Need.NOTHING, Need.BREATH):  # the second is only a pause, in which to notice Ctrl-C
-                v = int(groups[position])
-                if v not in self.suppliers:
-                    self.suppliers[v] = self.grams.supplier(v, self.blocks[v])
-                self.suppliers[v](need, self.blocks[v].demand)
+                self._supply(int(groups[position]), need)
+
+    def _supply(self, group: int, need: Need) -> None:
+        """Give the group's block the better approximation of its Gram matrix that it has asked for."""
+        block = self.blocks[group]
+        if group not in self.suppliers:
+            self.suppliers[group] = self.grams.supplier(group, block)
+        self.suppliers[group](need, block.demand)
 
     def state(self) -> State:
+        """Return a copy of the present point."""
         support = self.sweeper.support()
-        return State(self.sweeper.intercept, support, *self.sweeper.export(support))
+        thetas, fits = self.sweeper.export(support)
+        return State(self.sweeper.intercept, support, thetas, fits)
 
     def move_to(self, state: State) -> None:
+        """Make `state` the present point. Groups outside its support become zero."""
         leaving = np.setdiff1d(self.sweeper.support(), state.support, assume_unique=True)
         zeros = np.zeros((len(leaving), self.grams.n))
         self.sweeper.assign(leaving, zeros, zeros)
@@ -77,35 +97,7 @@ class Descent:
         self.sweeper.set_intercept(state.intercept)
 
     def clear(self) -> None:
-        """Go to the model with an intercept alone."""
-        nothing = np.zeros((0, self.grams.n))
-        self.move_to(State(0.0, self.all_groups[:0], nothing, nothing))
+        """Go back to the model with an intercept alone."""
+        no_rows = np.zeros((0, self.grams.n))
+        self.move_to(State(0.0, self.all_groups[:0], no_rows, no_rows))
         self.sweeper.centre()
-
-
-def largest_score(grams: Grams, y: Floats, weights: Floats | None = None) -> float:
-    """The largest |K_v^(1/2) y| / weights_v. Half of the least mu that keeps every group out.
-
-    Each group's operator brackets its score, and is refined only while the bracket could hold the largest.
-    """
-    size = float(y @ y)
-    tolerance = np.clip(4e-8 * grams.n, 1e-5, 1e-3)  # the error is typically 1 / n of the bracket
-    scales = np.ones(len(grams)) if weights is None else weights**2
-    ceilings = grams.reaches**2 * size / scales
-    best = 0.0
-    for v in np.argsort(-ceilings, kind="stable").tolist():
-        if ceilings[v] <= best:
-            break
-        block, ceiling, unknown = Block(grams.n), ceilings[v], inf
-        supply, demand = grams.supplier(v, block), 0.01 * grams.reaches[v] ** 2
-        while ceiling > best and unknown > tolerance * ceiling:
-            supply(Need.SHARPER_TEST, demand)
-            operator = block.operator
-            assert operator is not None
-            known = (operator.quadratic(y, threads()) + operator.floor * size) / scales[v]
-            unknown = operator.leftover * size / scales[v]
-            ceiling = known + unknown
-            demand = max(best - known, tolerance * known) * scales[v] / size
-        if ceiling > best:
-            best = max(best, known + unknown / grams.n)
-    return float(np.sqrt(best))

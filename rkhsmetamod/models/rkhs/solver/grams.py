@@ -1,4 +1,9 @@
-"""The Gram matrices of a problem's groups, and how the descent is given what it needs of them."""
+"""The Gram matrices K_v of a problem's groups, as the descent sees them.
+
+The descent never reads a matrix. Each block asks its group's *supplier* for an operator that multiplies by K_v, and for
+a preconditioner. This module has the interface, and the simple case of matrices that are already decomposed.
+`kernel_grams.py` has the case of matrices that are approximated on demand.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -10,7 +15,8 @@ from rkhsmetamod._ext.block import Block, Need
 from rkhsmetamod._ext.operators import SpectralOperator
 from rkhsmetamod._ext.spectra import Spectrum
 
-# Meets the needs of one block of one descent. `Need` says what the demand that comes with each means.
+# Meets the needs of one block of one descent. It is called with what the block needs and with its *demand*, the
+# accuracy that it needs; `Need` says how each demand is measured.
 Supplier = Callable[[Need, float], None]
 
 
@@ -18,21 +24,22 @@ class Grams(ABC):
     """One positive semi-definite n x n matrix for each group. Several threads may use it at once."""
 
     n: int
-    reaches: Floats  # upper bounds on the square roots of the largest eigenvalues
+    root_norm_bounds: Floats  # for each group, an upper bound on the square root of the largest eigenvalue
 
     def __len__(self) -> int:
-        return len(self.reaches)
+        return len(self.root_norm_bounds)
 
     @abstractmethod
-    def supplier(self, group: int, block: Block) -> Supplier: ...
+    def supplier(self, group: int, block: Block) -> Supplier:
+        """Return the function that equips `block` with the matrix of the group numbered `group`."""
 
     @abstractmethod
     def times(self, groups: Sequence[int], vectors: Sequence[Floats]) -> list[Floats]:
-        """Each group's matrix times its vector, without truncation."""
+        """Return each group's matrix times its vector, without truncation."""
 
 
 def use_spectrum(block: Block, spectrum: Spectrum, shift: float = 0.0) -> None:
-    """Give a block its whole matrix, plus `shift` I. It will need nothing more."""
+    """Give a block its whole matrix, plus `shift` I, as both operator and preconditioner. It will need nothing more."""
     operator = SpectralOperator(spectrum)
     operator.nugget = operator.floor = shift
     block.use_operator(operator)
@@ -40,15 +47,16 @@ def use_spectrum(block: Block, spectrum: Spectrum, shift: float = 0.0) -> None:
 
 
 class SpectralGrams(Grams):
-    """Matrices that are given by their spectra."""
+    """Matrices that are given by their eigenvalues and eigenvectors."""
 
     def __init__(self, spectra: Sequence[Spectrum]) -> None:
-        self.spectra, self.n = spectra, spectra[0].n
-        self.reaches = np.sqrt([spectrum.values.max(initial=0) for spectrum in spectra])
+        self.spectra = spectra
+        self.n = spectra[0].n
+        self.root_norm_bounds = np.sqrt([spectrum.values.max(initial=0) for spectrum in spectra])
 
     def supplier(self, group: int, block: Block) -> Supplier:
+        """Return a supplier that meets any need with the group's whole spectrum."""
         return lambda need, demand: use_spectrum(block, self.spectra[group])
 
     def times(self, groups: Sequence[int], vectors: Sequence[Floats]) -> list[Floats]:
-        operators = (SpectralOperator(self.spectra[v]) for v in groups)
-        return [operator.times(x, 1) for operator, x in zip(operators, vectors, strict=True)]
+        return [SpectralOperator(self.spectra[v]).times(vector, 1) for v, vector in zip(groups, vectors, strict=True)]
