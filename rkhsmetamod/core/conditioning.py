@@ -17,26 +17,24 @@ _LEAST_PRECISION = 1e-12  # below this, the trend fits a run by itself alone, an
 class Conditioning:
     """The factorised covariance of some observations. The matrix that is passed in is overwritten.
 
-    With `invert`, L^-1 is formed once. On small matrices, products with it are several times quicker than
-    triangular solves, though less accurate when K is nearly singular.
+    With `invert`, L^-1 is formed once, and kept in place of L. On small matrices, products with it are several times
+    quicker than triangular solves, though less accurate when K is nearly singular.
     """
 
     def __init__(self, covariance: Floats, trend: Floats | None = None, *, invert: bool = False) -> None:
-        self.factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-        self._inverse = None
-        if not len(self.factor):
-            self._inverse = self.factor  # LAPACK refuses an empty matrix
-        elif invert:
-            self._inverse = linalg.lapack.dtrtri(self.factor, lower=True)[0]
+        self._factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        self._is_inverted = invert or not len(covariance)  # LAPACK refuses an empty matrix, which is its own inverse
+        if invert and len(covariance):
+            self._factor = linalg.lapack.dtrtri(self._factor, lower=True, overwrite_c=True)[0]
         self.has_trend = trend is not None
         if trend is not None:
             self.basis, self.triangle = linalg.qr(self.whiten(trend), mode="economic")
 
     def whiten(self, values: Floats, trans: str = "N") -> Floats:
         """Return L^-1 values, or with `trans="T"` L^-T values."""
-        if self._inverse is not None:
-            return np.asarray((self._inverse if trans == "N" else self._inverse.T) @ values)
-        return np.asarray(linalg.solve_triangular(self.factor, values, trans, lower=True, check_finite=False))
+        if self._is_inverted:
+            return np.asarray((self._factor if trans == "N" else self._factor.T) @ values)
+        return np.asarray(linalg.solve_triangular(self._factor, values, trans, lower=True, check_finite=False))
 
     def solve(self, y: Floats) -> tuple[Floats, Floats]:
         """Return the trend's coefficients b, by generalised least squares, and the kernel's weights K^-1 (y - F b).

@@ -53,13 +53,17 @@ def line_features(family: str, length_scale: float, rng: np.random.RandomState) 
     return FourierFeatures(frequencies[None], np.sqrt(masses))
 
 
-def radial_features(family: str, n_coordinates: int, rng: np.random.RandomState) -> FourierFeatures:
+def radial_features(
+    family: str, n_coordinates: int, rng: np.random.RandomState, tail_strata: int = _RADIAL_TAIL_STRATA
+) -> FourierFeatures:
     """Return features for a kernel of the distance r between points.
 
     "matern52" is (1 + r + r^2 / 3) exp(-r), whose frequencies are normal vectors over the root of a chi-squared with
     five degrees of freedom. "gaussian" is exp(-r^2 / 2), whose frequencies are normal vectors.
+
+    Fewer `tail_strata` are enough where the paths of several processes are added, since their errors average out.
     """
-    tails, masses = _strata(_RADIAL_TAIL_STRATA, _LEAST_RADIAL_TAIL, rng)
+    tails, masses = _strata(tail_strata, _LEAST_RADIAL_TAIL, rng)
     if family == "matern52":
         squares = 1 / special.betaincinv(2.5, n_coordinates / 2, tails) - 1  # a ratio of two chi-squared values
     else:

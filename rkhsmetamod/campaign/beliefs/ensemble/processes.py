@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._ext.ensemble import add_kriging
@@ -128,7 +127,7 @@ class ConditionedProcess:
         matrix = self.sections.covariance(runs)
         matrix.flat[:: len(y) + 1] += noises + _JITTER * matrix.diagonal().max(initial=0)
         # Small products are several times quicker than triangular solves.
-        self.whitener = dtrtri(Conditioning(matrix).factor, lower=True)[0] if len(y) else matrix
+        self.whitener = Conditioning(matrix, invert=True).whiten(np.eye(len(y)))
         self.weights = (self.whitener @ y) @ self.whitener
 
 
