@@ -1,7 +1,10 @@
-"""The inputs as plain numbers of mean 0 and variance about 1, for models that mix them."""
+"""Standardised, one-hot coordinates, for models that take distances or linear combinations across the inputs.
+
+A numeric input gives one coordinate: its position, with mean 0 and variance 1 under its law. A categorical input gives
+a centred indicator for each of its levels.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,30 +13,35 @@ from rkhsmetamod._state import Saved
 
 from .axes import Axes
 
+# Dividing the indicators by this puts any two levels 2 apart, like the two values of a standardised two-level number.
+_INDICATOR_SCALE = 2**-0.5
+
 
 @dataclass(frozen=True)
 class Coordinates(Saved, tag="coordinates"):
-    """Coordinate c reads input `owners[c]`: its position or, if `levels[c]` is not -1, whether it has that level."""
+    """The map from positions to coordinates. Each field has an entry for each coordinate."""
 
-    owners: Indices
-    levels: Indices
-    centres: Floats
-    scales: Floats
+    owners: Indices  # the input that the coordinate reads
+    levels: Indices  # the level that it indicates, or -1 if the input is numeric
+    centres: Floats  # what is subtracted: the mean under the input's law
+    scales: Floats  # what the difference is then divided by
 
     @classmethod
     def of(cls, axes: Axes) -> "Coordinates":
-        rows: list[tuple[Any, ...]] = []
+        rows: list[tuple[float, ...]] = []  # for each coordinate: its owner, level, centre and scale
         for a, (measure, categorical) in enumerate(zip(axes.measures, axes.categorical, strict=True)):
-            if categorical:  # two levels are then 2 apart, like the ends of an input that has only those
-                rows += [(a, level, share, 2**-0.5) for level, share in enumerate(measure.weights)]
+            if categorical:
+                rows += [(a, level, mass, _INDICATOR_SCALE) for level, mass in enumerate(measure.weights)]
             else:
                 mean = measure.weights @ measure.nodes
-                rows.append((a, -1, mean, np.sqrt(measure.weights @ (measure.nodes - mean) ** 2)))
+                deviation = np.sqrt(measure.weights @ (measure.nodes - mean) ** 2)
+                rows.append((a, -1, float(mean), deviation))
         owners, levels, centres, scales = np.array(rows).T
         return cls(owners.astype(np.intp), levels.astype(np.intp), centres.copy(), scales.copy())
 
     def values(self, positions: Floats) -> Floats:
-        """A row for each coordinate."""
-        values, labelled = np.ascontiguousarray(positions.T[self.owners]), self.levels >= 0
-        values[labelled] = values[labelled] == self.levels[labelled, None]
+        """Return the coordinates of `positions` (points, inputs). The result's shape is (coordinates, points)."""
+        values = np.ascontiguousarray(positions.T[self.owners])
+        is_indicator = self.levels >= 0
+        values[is_indicator] = values[is_indicator] == self.levels[is_indicator, None]
         return (values - self.centres[:, None]) / self.scales[:, None]

@@ -1,22 +1,36 @@
-"""How changes in a function's values change the sizes of its terms."""
+"""Translate a change in a function's values into changes in the sizes of its largest ANOVA terms.
+
+If a function changes by a little, the standard deviation of each term changes, to first order, by the part of the
+change that lies along that term. A least-squares regression on the terms finds those parts.
+"""
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.function import FittedFunction
 
-_TERMS = 40  # the largest: the others' changes are lost in the sampling
+# Only this many terms are followed. The changes in smaller ones would be lost in the sampling noise.
+_MAX_TERMS = 40
+# The regression ignores a combination of terms whose singular value is below this share of the largest, since the
+# points cannot tell those terms apart.
+_SINGULAR_CUTOFF = 1e-3
 
 
 class LargestTerms:
-    """Their values at points drawn from the laws, each scaled to variance 1."""
+    """A function's largest terms, at `points` that were drawn from the input laws.
+
+    `groups` names the terms, largest first. `columns` (points, terms) has their values, with mean 0 and variance 1.
+    """
 
     def __init__(self, function: FittedFunction, points: Floats) -> None:
-        self.groups = [function.terms.groups[i] for i in np.argsort(-function.terms.variances, kind="stable")[:_TERMS]]
+        largest = np.argsort(-function.terms.variances, kind="stable")[:_MAX_TERMS]
+        self.groups = [function.terms.groups[i] for i in largest]
         columns = function.term_values(points, self.groups)
         columns -= columns.mean(axis=0)
-        self.columns = columns / np.maximum(np.hypot.reduce(columns, axis=0) / np.sqrt(len(points)), 1e-300)
+        deviations = np.hypot.reduce(columns, axis=0) / np.sqrt(len(points))  # `hypot` cannot overflow in a square
+        self.columns = columns / np.maximum(deviations, 1e-300)
 
     def along(self, changes: Floats) -> Floats:
-        """Each row of `changes`, regressed on the terms."""
-        return np.linalg.lstsq(self.columns, (changes - changes.mean(axis=1, keepdims=True)).T, rcond=1e-3)[0].T
+        """Regress each row of `changes` (rows, points) on the terms. Return the coefficients, as (rows, terms)."""
+        centred = changes - changes.mean(axis=1, keepdims=True)
+        return np.linalg.lstsq(self.columns, centred.T, rcond=_SINGULAR_CUTOFF)[0].T
