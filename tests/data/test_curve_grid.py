@@ -34,7 +34,7 @@ def compare_with_listing(splits, X, Z, per_input, beta=1.7):
         np.tensordot(weights, [cross[v] for v in listed], 1),
     )
     close(kernels.apply(nodes, x), [square[v] @ x for v in listed])
-    found = kernels.energies(nodes, x, discounts(beta, max(points.levels)))
+    found = kernels.quadratic_forms(nodes, x, discounts(beta, max(points.levels)))
     own, diagonal = np.array([(x @ square[w] @ x, x * x @ square[w].diagonal()) for w in listed]).T
     between = np.array(
         [[sum(beta ** sum(v) for v in listed if is_below(w, v) and is_below(v, t)) for w in listed] for t in listed]
@@ -43,7 +43,7 @@ def compare_with_listing(splits, X, Z, per_input, beta=1.7):
     close(found.at_node, own)
     close(found.descendants, factors @ own)
     close(found.off_diagonal, factors @ (own - diagonal))
-    close(kernels.energies(nodes[:3], x).at_node, own[:3])
+    close(kernels.quadratic_forms(nodes[:3], x).at_node, own[:3])
 
 
 @pytest.mark.parametrize(("n", "p", "q"), [(270, 3, 2), (9, 2, 4), (2, 2, 1)])  # 270 rows make three blocks

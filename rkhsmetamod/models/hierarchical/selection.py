@@ -1,9 +1,9 @@
-"""The short list of inputs: those that cross-validation can tell from noise.
+"""Select the inputs that cross-validation can tell from noise, by backward elimination within the folds.
 
-The penalty that predicts best lets in many inputs that do not matter, each with a tiny share. So every fold drops its
-weakest inputs, and fits again. It ranks them on its training rows alone, so the test rows show fairly how many are
-needed. Without the others the penalty can fall further. If the error then falls too, weaker inputs may show, so the
-folds look at all the inputs again.
+The penalty that predicts best lets in many inputs that do not matter, each with a tiny effect. So every fold drops its
+weakest inputs, and fits again. It ranks them on its training rows alone, so its test rows show fairly how many inputs
+are needed. Without the dropped inputs, a smaller penalty may predict better. If the error does fall, weaker inputs may
+now stand out, so another round looks at all the inputs again.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,22 +15,32 @@ import pandas as pd
 
 from rkhsmetamod.core.folds import run_jobs
 
+from .kernels import GridFunction, GridKernels
 from .nodes import inputs_of
 from .solver.search import ActiveSetLimits, GridWarmStart
-from .tuning import NO_ERROR, Fold
+from .tuning import NEGLIGIBLE_ERROR, Fold
 
-_FIRST_KERNELS = 64  # the first path ends here: by then, what enters is mostly noise or detail
-_NEW_KERNELS = 24  # that a trial may add; without a cap, noise would fill the model and take most of the time
-_FALL = 0.7  # of the error, after which another look at all the inputs can see more than the last
-_MOST_ROUNDS = 5
+# The first path, on all the inputs, ends at this many kernels. By then, what enters is mostly noise or detail.
+_FIRST_PATH_KERNELS = 64
+# That path only has to find a rough penalty at which to rank the inputs, so it tries every second lambda.
+_FIRST_PATH_STRIDE = 2
+# How many kernels a refit may add to its warm start. Without a cap, noise would fill the model and take most time.
+_NEW_KERNELS = 24
+# A round looks at all the inputs only if the error is below this fraction of the error at the last such look.
+# Without a clear fall, it could see no more than before.
+_REVISIT_RATIO = 0.7
+# The rounds end when a selection repeats. This cap bounds their time if none does.
+_MAX_ROUNDS = 5
+# Added to an error before its logarithm is taken, in case it is exactly zero.
+_TINY_ERROR = 1e-300
 
-# From the inputs that may be used, the solver's limits and a stride through the penalties, to `walk_path`'s table.
+# Given the inputs to use, the solver's limits and a stride through the lambdas, it returns `walk_path`'s table.
 PathOnInputs = Callable[[set[int], ActiveSetLimits, int], pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class _Ranking:
-    """A fold's fit: its test error, and the inputs that it uses, the strongest first."""
+class _RankedFit:
+    """One fold's fit: its test error, the inputs that it uses with the strongest first, and itself as a warm start."""
 
     error: float
     inputs: list[int]
@@ -38,98 +48,159 @@ class _Ranking:
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """Fits at one penalty. `lam` is for a root kernel of size 1."""
+class _InputRanker:
+    """Fits folds on subsets of the inputs, always at the same penalty, and ranks the inputs of each fit.
 
-    lam: float
+    `relative_lambda` is lambda over the root kernel's variance, which for "gauss-hermite" depends on the subset.
+    The methods take a fold and its state as one tuple, since that is how `run_jobs` calls them.
+    """
+
+    relative_lambda: float
     beta: float
     limits: ActiveSetLimits
 
-    def rank(self, inputs: set[int], item: tuple[Fold, GridWarmStart]) -> _Ranking:
-        """An input's strength is the variance of the sum of the terms that hold it."""
-        fold, start = item[0].restricted_to(inputs), item[1].restricted_to(inputs)
-        limits = replace(self.limits, max_kernels=min(self.limits.max_kernels, len(start.shares) + _NEW_KERNELS))
-        solution = fold.solve(self.lam * fold.kernels.left.root_variance, self.beta, start, limits)
-        nodes, weights = solution.function.nodes, solution.function.weights
-        terms = weights[:, None] * fold.kernels.apply(nodes, solution.function.coefficients)
-        strengths = {a: terms[[a in node for node in nodes]].sum(axis=0).var() for a in sorted(inputs_of(nodes))}
-        return _Ranking(fold.error(solution), sorted(strengths, key=lambda a: -strengths[a]), solution.start)
+    def rank(self, inputs: set[int], fold_and_start: tuple[Fold, GridWarmStart]) -> _RankedFit:
+        """Fit a fold on only these inputs, from a warm start, and rank the inputs that the fit uses."""
+        fold, start = fold_and_start
+        fold = fold.restricted_to(inputs)
+        start = start.restricted_to(inputs)
+        max_kernels = min(self.limits.max_kernels, len(start.shares) + _NEW_KERNELS)
+        lam = self.relative_lambda * fold.kernels.left.root_variance
+        solution = fold.solve(lam, self.beta, start, replace(self.limits, max_kernels=max_kernels))
+        strongest_first = _inputs_by_strength(solution.function, fold.kernels)
+        return _RankedFit(fold.error(solution), strongest_first, solution.start)
 
-    def shorten(self, size: int, item: tuple[Fold, _Ranking]) -> _Ranking:
-        fold, last = item
-        return last if len(last.inputs) <= size else self.rank(set(last.inputs[:size]), (fold, last.start))
+    def shorten(self, size: int, fold_and_fit: tuple[Fold, _RankedFit]) -> _RankedFit:
+        """Return a fold's fit on only the `size` strongest inputs of its earlier fit."""
+        fold, fit = fold_and_fit
+        if len(fit.inputs) <= size:
+            return fit
+        return self.rank(set(fit.inputs[:size]), (fold, fit.start))
+
+
+def _inputs_by_strength(function: GridFunction, kernels: GridKernels) -> list[int]:
+    """Return the inputs that the function uses, with the strongest first.
+
+    An input's strength is the variance, over the training rows, of the sum of all the terms that contain the input.
+    """
+    terms = function.weights[:, None] * kernels.apply(function.nodes, function.coefficients)
+    strengths = {}
+    for a in sorted(inputs_of(function.nodes)):
+        contains_input = [a in node for node in function.nodes]
+        strengths[a] = terms[contains_input].sum(axis=0).var()
+    return sorted(strengths, key=lambda a: -strengths[a])
 
 
 def select_inputs(
-    whole: Fold, folds: Sequence[Fold], path_on: PathOnInputs, limits: ActiveSetLimits, n_jobs: int | None
+    all_rows: Fold, folds: Sequence[Fold], path_on: PathOnInputs, limits: ActiveSetLimits, n_jobs: int | None
 ) -> tuple[set[int], pd.DataFrame]:
-    """The inputs that matter, and the path on them. `whole` trains on all the rows."""
-    inputs = everything = set(whole.kernels.left.splits)
-    path = path_on(inputs, replace(limits, max_kernels=min(limits.max_kernels, _FIRST_KERNELS)), 2)
-    paths: dict[frozenset[int], pd.DataFrame] = {}
-    looked_at = np.inf
-    for _ in range(_MOST_ROUNDS):
+    """Return the inputs that matter, and the table of the cross-validated path on those inputs alone.
+
+    `all_rows` is a fold that trains on all the rows. It settles the choice where the `folds` disagree.
+    """
+    points = all_rows.kernels.left
+    all_inputs = set(points.splits)
+    inputs = all_inputs
+    first_limits = replace(limits, max_kernels=min(limits.max_kernels, _FIRST_PATH_KERNELS))
+    path = path_on(inputs, first_limits, _FIRST_PATH_STRIDE)
+    paths: dict[frozenset[int], pd.DataFrame] = {}  # of each selection so far
+    error_at_last_look = np.inf
+    n_selected = 0
+    for _ in range(_MAX_ROUNDS):
         best = path.iloc[path["error"].argmin()]
-        trial = _Trial(best["lam"] / whole.kernels.left.restricted_to(inputs).root_variance, best["beta"], limits)
+        ranker = _InputRanker(best["lam"] / points.restricted_to(inputs).root_variance, best["beta"], limits)
         candidates = inputs
-        if best["error"] < _FALL * looked_at:
-            candidates, looked_at = everything, best["error"]
-        rankings = list(
-            run_jobs(partial(trial.rank, candidates), list(zip(folds, best["starts"], strict=True)), n_jobs)
-        )
-        floor = NO_ERROR * path["error"].iloc[0]
-        inputs = _agreed(trial, whole, _shortest(trial, folds, rankings, len(inputs) if paths else 0, floor, n_jobs))
+        if best["error"] < _REVISIT_RATIO * error_at_last_look:
+            candidates = all_inputs
+            error_at_last_look = best["error"]
+        fits = list(run_jobs(partial(ranker.rank, candidates), list(zip(folds, best["starts"], strict=True)), n_jobs))
+
+        error_floor = NEGLIGIBLE_ERROR * path["error"].iloc[0]
+        fits = _eliminate_inputs(ranker, folds, fits, n_selected, error_floor, n_jobs)
+        inputs = _consensus_inputs(ranker, all_rows, fits)
+        n_selected = len(inputs)
         if frozenset(inputs) in paths:
             break
-        path = paths[frozenset(inputs)] = path_on(inputs, limits, 1)
+        path = path_on(inputs, limits, 1)
+        paths[frozenset(inputs)] = path
     return inputs, paths[frozenset(inputs)]
 
 
-def _shortest(
-    trial: _Trial, folds: Sequence[Fold], rankings: list[_Ranking], last_size: int, floor: float, n_jobs: int | None
-) -> list[_Ranking]:
-    """The folds' fits with the fewest inputs that predict about as well as any number does.
+def _eliminate_inputs(
+    ranker: _InputRanker,
+    folds: Sequence[Fold],
+    fits: list[_RankedFit],
+    previous_size: int,
+    error_floor: float,
+    n_jobs: int | None,
+) -> list[_RankedFit]:
+    """Return each fold's fit with the fewest inputs that predict about as well as any number of inputs does.
 
-    The error may rise before it falls, so sizes are tried all the way down to the last round's, and then bisected.
+    A *size* is a number of inputs. `previous_size` is the size that the last round selected, or 0 in the first round.
     """
-    size = _size(rankings)
-    tried = {size: rankings}
+    size = _most_inputs(fits)
+    fits_by_size = {size: fits}
 
-    def shorten(longer: int, size: int) -> int:
-        tried[size] = list(run_jobs(partial(trial.shorten, size), list(zip(folds, tried[longer], strict=True)), n_jobs))
-        return size
+    def try_size(new_size: int, from_size: int) -> None:
+        """Refit every fold on the `new_size` strongest inputs of its fit of size `from_size`."""
+        jobs = list(zip(folds, fits_by_size[from_size], strict=True))
+        fits_by_size[new_size] = list(run_jobs(partial(ranker.shorten, new_size), jobs, n_jobs))
 
-    while size > last_size:
-        size = shorten(size, last_size + (size - last_size) // (3 if last_size else 2))
-    while (size := _enough(tried, folds, floor)) and size - 1 not in tried:
-        too_few = max((k for k in tried if k < size), default=size - 2)
-        shorten(size, (size + too_few + 1) // 2)
-    return tried[size]
+    # The error may rise before it falls, so sizes are tried all the way down. Each step leaves a half of the way to 0,
+    # or a third of the way to an earlier selection, which is likely to be near the answer.
+    divisor = 3 if previous_size else 2
+    while size > previous_size:
+        smaller = previous_size + (size - previous_size) // divisor
+        try_size(smaller, from_size=size)
+        size = smaller
+
+    # Bisect between the least size that is good enough and the next smaller one that was tried.
+    while True:
+        size = _least_sufficient_size(fits_by_size, folds, error_floor)
+        if size == 0 or size - 1 in fits_by_size:
+            return fits_by_size[size]
+        too_few = [tried for tried in fits_by_size if tried < size]
+        smaller = (size + max(too_few) + 1) // 2 if too_few else size - 1
+        try_size(smaller, from_size=size)
 
 
-def _size(rankings: list[_Ranking]) -> int:
-    return max(len(ranking.inputs) for ranking in rankings)
+def _most_inputs(fits: list[_RankedFit]) -> int:
+    """Return the largest number of inputs that any fold's fit uses."""
+    return max(len(fit.inputs) for fit in fits)
 
 
-def _enough(tried: dict[int, list[_Ranking]], folds: Sequence[Fold], floor: float) -> int:
-    """The least size whose deviance is near the best.
+def _least_sufficient_size(fits_by_size: dict[int, list[_RankedFit]], folds: Sequence[Fold], error_floor: float) -> int:
+    """Return the least number of inputs, of those tried, whose test deviance (-2 log-likelihood) is near the best.
 
-    One more input must gain half the price that the Bayesian information criterion asks, since test rows already
-    charge for fitting noise. Chance gains add up as a square root, so many weak inputs together need less each.
+    The Bayesian information criterion asks one more parameter to lower the deviance by log(rows). Here one more input
+    must gain half of that, since test rows already charge for fitting noise. Chance gains add up as a square root, so
+    k more inputs must gain sqrt(k) times as much. Squared errors well below `error_floor` all count as equal.
     """
-    sizes, first = np.array(sorted(tried)), folds[0]
-    rows = min(sum(len(fold.test_loss.y) for fold in folds), len(first.loss.y) + len(first.test_loss.y))
-    errors = np.array([np.mean([ranking.error for ranking in tried[size]]) for size in sizes])
-    deviances = rows * (np.log(errors + floor + 1e-300) if first.loss.is_quadratic else 2 * errors)
-    allowed = np.log(rows) / 2 * np.sqrt(np.abs(sizes - sizes[deviances.argmin()]))
-    return int(sizes[np.argmax(deviances <= deviances.min() + allowed)])
+    n_tested = sum(len(fold.test_loss.y) for fold in folds)
+    n_rows = min(n_tested, len(folds[0].loss.y) + len(folds[0].test_loss.y))  # a splitter may test a row many times
+    sizes = np.array(sorted(fits_by_size))
+    errors = np.array([np.mean([fit.error for fit in fits_by_size[size]]) for size in sizes])
+    if folds[0].loss.is_quadratic:
+        deviances = n_rows * np.log(errors + error_floor + _TINY_ERROR)
+    else:
+        deviances = n_rows * (2 * errors)
+    best_size = sizes[deviances.argmin()]
+    allowances = np.log(n_rows) / 2 * np.sqrt(np.abs(sizes - best_size))
+    is_sufficient = deviances <= deviances.min() + allowances
+    return int(sizes[np.argmax(is_sufficient)])
 
 
-def _agreed(trial: _Trial, whole: Fold, rankings: list[_Ranking]) -> set[int]:
-    """As many inputs as the folds kept. Where they differ, a fit to all the rows decides."""
-    inputs, size = {a for ranking in rankings for a in ranking.inputs}, _size(rankings)
-    start = GridWarmStart(rankings[0].start.shares)
+def _consensus_inputs(ranker: _InputRanker, all_rows: Fold, fits: list[_RankedFit]) -> set[int]:
+    """Return one set of inputs, no larger than the largest that a fold kept.
+
+    It starts as the union of the folds' inputs. While that has too many, a fit to all the rows ranks them, and half of
+    the surplus is dropped.
+    """
+    inputs = {a for fit in fits for a in fit.inputs}
+    size = _most_inputs(fits)
+    start = GridWarmStart(fits[0].start.shares)
     while len(inputs) > size:
-        ranking = trial.rank(inputs, (whole, start))
-        inputs, start = set(ranking.inputs[: (size + len(inputs)) // 2]), ranking.start
+        fit = ranker.rank(inputs, (all_rows, start))
+        inputs = set(fit.inputs[: (size + len(inputs)) // 2])
+        start = fit.start
     return inputs

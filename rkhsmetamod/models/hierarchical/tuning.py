@@ -1,4 +1,8 @@
-"""Cross-validation of hierarchical kernel learning, along warm-started paths of its penalty."""
+"""Cross-validation of hierarchical kernel learning, along a path of falling lambdas.
+
+Each fold's fit at one lambda is the warm start of its fit at the next. Small lambdas are the slowest to fit, so a path
+can stop as soon as the cross-validated error has turned: that is, once it no longer falls.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,13 +19,34 @@ from rkhsmetamod.core.folds import FOLD_TOL
 from .kernels import GridKernels, GridPoints
 from .solver.search import COLD_START, ActiveSetLimits, GridSolution, GridWarmStart, active_set_search
 
-_MANY_KERNELS = 100  # a Newton step's cost grows as the cube of their number, so beyond this a path is given less time
-_USUAL_SHARE = 0.4  # of the path that is walked, for the progress bar
-NO_ERROR = 1e-7  # of the error at the top of a path: what is left below this is not worth fitting
+# An error below this fraction of the error at the top of a path counts as zero: what is left is not worth fitting.
+NEGLIGIBLE_ERROR = 1e-7
+# Polynomials may extrapolate wildly. A test error is capped here, so that the standard error can still square it.
+_MAX_ERROR = 1e100
+
+# A path stops when, for some decades of lambda, its error has stayed above this fraction of the best error before.
+# Waiting for more decades risks less, but spends more time on the slowest fits.
+_STALLED_RATIO = 0.99
+# The usual wait, in decades: two steps of the default path.
+_PATIENCE = 0.6
+# An interaction without main effects may enter only after some noise has. So the wait is longer for as long as the
+# best error is above `_NO_SIGNAL_RATIO` times the first.
+_PATIENCE_WITHOUT_SIGNAL = 2.4
+_NO_SIGNAL_RATIO = 0.9
+# A Newton step's cost grows as the cube of the number of kernels. So with over `_MANY_KERNELS`, the wait is one step.
+_PATIENCE_WITH_MANY_KERNELS = 0.3
+_MANY_KERNELS = 100
+
+# For the progress bar of a path that may stop early: a guess at the fraction of the lambdas that will be tried, and
+# where the bar waits if there turn out to be more.
+_EXPECTED_FRACTION = 0.4
+_MAX_PROGRESS = 0.95
 
 
 @dataclass(frozen=True)
 class Fold:
+    """One fold of cross-validation: the kernels and the loss on its training rows, and its test rows and their loss."""
+
     kernels: GridKernels
     loss: Loss
     test_positions: Floats
@@ -29,36 +54,46 @@ class Fold:
 
     @classmethod
     def of(cls, points: GridPoints, loss: Loss, train: Indices, test: Indices) -> "Fold":
+        """Return the fold that trains on the rows `train` of all the points, and is tested on the rows `test`."""
         kernels = GridKernels(GridPoints(points.splits, points.positions[train]))
         return cls(kernels, loss[train], points.positions[test], loss[test])
 
     def restricted_to(self, inputs: set[int]) -> "Fold":
+        """Return the same fold on the grid of only these inputs."""
         points = self.kernels.left
-        return (
-            self if inputs >= points.splits.keys() else replace(self, kernels=GridKernels(points.restricted_to(inputs)))
-        )
+        if inputs.issuperset(points.splits):
+            return self
+        return replace(self, kernels=GridKernels(points.restricted_to(inputs)))
 
     def solve(self, lam: float, beta: float, start: GridWarmStart, limits: ActiveSetLimits) -> GridSolution:
-        """Roughly, and without a certificate."""
-        rough = replace(limits, tol=max(limits.tol, FOLD_TOL), certify=False)
-        return active_set_search(self.kernels, self.loss, lam, beta, start, rough)
+        """Fit the training rows, to a loose tolerance and with no proof of optimality: a fold only ranks penalties."""
+        rough_limits = replace(limits, tol=max(limits.tol, FOLD_TOL), certify=False)
+        return active_set_search(self.kernels, self.loss, lam, beta, start, rough_limits)
 
     def error(self, solution: GridSolution) -> float:
-        with np.errstate(over="ignore"):  # polynomials may extrapolate wildly, and the standard error squares this
-            return min(float(self.test_loss.error(solution.function.predict(self.test_positions))), 1e100)
+        """Return the solution's mean squared error, or its log loss, on the test rows."""
+        with np.errstate(over="ignore"):
+            predictions = solution.function.predict(self.test_positions)
+            return min(float(self.test_loss.error(predictions)), _MAX_ERROR)
 
 
-def _score(
-    beta: float, limits: ActiveSetLimits, fold: Fold, start: GridWarmStart | None, lams: Floats
+def _score_fold(
+    beta: float, limits: ActiveSetLimits, fold: Fold, start: GridWarmStart | None, lambdas: Floats
 ) -> tuple[list[Score], GridWarmStart]:
-    solution = fold.solve(lams.item(), beta, start or COLD_START, limits)
-    unconverged = not (solution.is_settled or solution.is_capped)
-    return [Score(fold.error(solution), len(solution.start.shares), unconverged, solution.is_capped)], solution.start
+    """Fit a fold at the one value in `lambdas`. Return its score and its next warm start, as `PathWalker` expects."""
+    solution = fold.solve(lambdas.item(), beta, start or COLD_START, limits)
+    score = Score(
+        error=fold.error(solution),
+        size=len(solution.function.nodes),
+        unconverged=not (solution.is_converged or solution.is_capped),
+        capped=solution.is_capped,
+    )
+    return [score], solution.start
 
 
 def walk_path(
     folds: Sequence[Fold],
-    lams: Floats,
+    lambdas: Floats,
     beta: float,
     limits: ActiveSetLimits,
     *,
@@ -66,27 +101,40 @@ def walk_path(
     n_jobs: int | None,
     advance: Callable[[float], None],
 ) -> pd.DataFrame:
-    """A row for each of the descending `lams` that was tried, with the folds' warm ``starts``."""
-    fit = partial(_score, beta, limits)
-    expected, most = (_USUAL_SHARE * len(lams), 0.95) if stop_early else (len(lams), 1)
-    walker, starts = PathWalker(fit, folds, n_jobs, lambda done: advance(min(most, done / expected))), []
-    for k in range(len(lams)):
-        path = walker.walk(lams[k : k + 1])
-        starts.append(list(walker.starts))
-        if stop_early and (path["capped"].any() or _has_turned(path, lams[: k + 1])):
-            break
-    return path.assign(beta=beta, lam=lams[: len(path)], starts=pd.Series(starts, dtype=object))
+    """Cross-validate the descending `lambdas`, and return a table with a row for each one that was tried.
 
-
-def _has_turned(path: pd.DataFrame, lams: Floats) -> bool:
-    """Whether the last `decades` of the penalty gained under 1%, or the error is all but zero.
-
-    An interaction without main effects may enter only after some noise has, so a path that has not yet gained 10%
-    is given longer.
+    The table has the columns of `PathWalker.walk`, and ``beta``, ``lam`` and ``starts``: a list of each fold's solution
+    as a warm start. With `stop_early`, the path ends once the error has turned or a fold has reached `max_kernels`.
+    `advance` is called with the fraction of the work that is done.
     """
-    errors, n_kernels = path["error"].to_numpy(), path["size"].to_numpy()
-    decades = 0.3 if n_kernels[-1] > _MANY_KERNELS else 0.6 if errors.min() < 0.9 * errors[0] else 2.4
-    earlier = lams >= lams[-1] * 10**decades
-    if not earlier.any():
+
+    def show_progress(n_done: float) -> None:
+        if stop_early:
+            advance(min(_MAX_PROGRESS, n_done / (_EXPECTED_FRACTION * len(lambdas))))
+        else:
+            advance(n_done / len(lambdas))
+
+    walker = PathWalker(partial(_score_fold, beta, limits), folds, n_jobs, show_progress)
+    starts = []
+    for k in range(len(lambdas)):
+        path = walker.walk(lambdas[k : k + 1])
+        starts.append(list(walker.starts))
+        if stop_early and (path["capped"].any() or _has_turned(path, lambdas[: k + 1])):
+            break
+    return path.assign(beta=beta, lam=lambdas[: len(path)], starts=pd.Series(starts, dtype=object))
+
+
+def _has_turned(path: pd.DataFrame, lambdas: Floats) -> bool:
+    """Return whether the path so far can stop, because its error has stalled or has become negligible."""
+    errors = path["error"].to_numpy()
+    if path["size"].iloc[-1] > _MANY_KERNELS:
+        decades = _PATIENCE_WITH_MANY_KERNELS
+    elif errors.min() < _NO_SIGNAL_RATIO * errors[0]:
+        decades = _PATIENCE
+    else:
+        decades = _PATIENCE_WITHOUT_SIGNAL
+    is_earlier = lambdas >= lambdas[-1] * 10**decades
+    if not is_earlier.any():
         return False
-    return bool(errors[~earlier].min() > 0.99 * errors[earlier].min() or errors[-1] <= NO_ERROR * errors[0])
+    has_stalled = errors[~is_earlier].min() > _STALLED_RATIO * errors[is_earlier].min()
+    return bool(has_stalled or errors[-1] <= NEGLIGIBLE_ERROR * errors[0])

@@ -77,7 +77,7 @@ def test_any_fit_is_certified_holds_its_ancestors_and_is_ridge_on_its_kernel(see
 def test_sparse_and_dense_bookkeeping_agree(monkeypatch):
     X, y = runs(50, 4)
     dense = Regressor(1e-3).fit(X, y)
-    monkeypatch.setattr("rkhsmetamod.models.hierarchical.solver.weights._MANY_NODES", 0)
+    monkeypatch.setattr("rkhsmetamod.models.hierarchical.solver.weights._SPARSE_FROM_NODES", 0)
     assert_allclose(Regressor(1e-3).fit(X, y).predict(X), dense.predict(X), atol=1e-8)
 
 

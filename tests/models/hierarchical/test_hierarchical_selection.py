@@ -54,12 +54,12 @@ def test_a_correlated_neighbour_is_left_out():
 
 
 def test_a_second_look_finds_an_input_that_the_first_path_ended_before(monkeypatch):
-    monkeypatch.setattr(selection, "_FIRST_KERNELS", 3)
+    monkeypatch.setattr(selection, "_FIRST_PATH_KERNELS", 3)
     monkeypatch.setattr(selection, "_NEW_KERNELS", 3)
     X, noise = design(70, 4)
     y = X[:, 0] + X[:, 1] + 0.01 * X[:, 3] + 0.002 * noise
     assert {0, 1, 3} <= set(regressor(cv=2).fit(X, y).selected_inputs_)
-    monkeypatch.setattr(selection, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(selection, "_MAX_ROUNDS", 1)
     assert regressor(cv=2).fit(X, y).selected_inputs_.tolist() == [0, 1]
 
 
@@ -74,7 +74,7 @@ def test_the_default_warns_of_missing_kernels_but_not_of_a_grid_too_large_to_cer
     X, noise = design(60, 7)
     with pytest.warns(ConvergenceWarning, match="lacks kernels.*raise max_kernels or beta\\."):
         regressor(max_kernels=3, cv=2).fit(X[:, :3], X[:, 0] * X[:, 1] + X[:, 0] + X[:, 1])
-    monkeypatch.setattr("rkhsmetamod.models.hierarchical.solver.search._TRIES_A_KERNEL", 0)
+    monkeypatch.setattr("rkhsmetamod.models.hierarchical.solver.optimality._EXAMINED_PER_KERNEL", 0)
     model = regressor(cv=2).fit(X, X.sum(axis=1) + 0.5 * noise)
     assert model.dual_gap_ > model.tol
     with pytest.warns(ConvergenceWarning, match="is optimal among the kernels that it tried"):
@@ -85,7 +85,7 @@ def test_the_default_warns_of_missing_kernels_but_not_of_a_grid_too_large_to_cer
 def test_ctrl_c_stops_the_selection_and_its_threads_and_leaves_the_last_fit(monkeypatch):
     X, noise = design(40, 4)
     model = regressor(0.1).fit(X, noise)
-    before, shorten, endings = model.predict(X), selection._Trial.shorten, []
+    before, shorten, endings = model.predict(X), selection._InputRanker.shorten, []
     first, handled, ended = threading.Lock(), threading.Event(), threading.Event()
 
     def interrupted(trial, size, item):
@@ -101,7 +101,7 @@ def test_ctrl_c_stops_the_selection_and_its_threads_and_leaves_the_last_fit(monk
         finally:
             ended.set()
 
-    monkeypatch.setattr(selection._Trial, "shorten", interrupted)
+    monkeypatch.setattr(selection._InputRanker, "shorten", interrupted)
     with pytest.raises(KeyboardInterrupt):
         model.set_params(lambdas=None, n_jobs=2).fit(X, X[:, 0] + 0.1 * noise)
     handled.set()
