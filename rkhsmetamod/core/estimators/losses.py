@@ -1,4 +1,8 @@
-"""The squared and the logistic loss, as functions of the predictor u at the training rows."""
+"""The squared and the logistic loss, with what a solver needs of each: its value, derivatives and convex dual.
+
+A loss holds the response y. Its methods take the *predictor* u, which is the model's value at each row, less the loss's
+`offset`. The two classes have the same methods, so a solver can serve both regression and classification.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,26 +15,33 @@ from scipy.special import entr, expit, logit
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._rounding import is_constant
 
+# A probability that is outside [0, 1] by less than this is so only by rounding, and is clipped.
+_PROBABILITY_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class _Loss:
-    """The predictor is counted from `offset`."""
+    """The response `y`, and a constant `offset` that is added to every predictor."""
 
     y: Floats
     offset: float = 0.0
 
     def __getitem__(self, rows: Indices) -> Self:
+        """Return the same loss on only these rows."""
         return replace(self, y=self.y[rows])
 
 
 class SquaredLoss(_Loss):
-    """(y - u)^2 / 2."""
+    """The loss (y - offset - u)^2 / 2 at each row."""
 
     is_quadratic = True
     largest_curvature = 1.0
 
     def centred(self) -> "SquaredLoss":
-        """Counted from the best constant, which keeps the predictor's digits. Rounding noise is not left to fit."""
+        """Return the loss whose offset is the mean of y, so that a large mean costs the predictor no digits.
+
+        A y that is constant but for rounding is made exactly constant, so that no solver fits the rounding error.
+        """
         if is_constant(self.y.min(), self.y.max()):
             return SquaredLoss(np.full(len(self.y), self.y[0]), float(self.y[0]))
         return SquaredLoss(self.y, float(self.y.mean()))
@@ -40,66 +51,82 @@ class SquaredLoss(_Loss):
         return self.y - self.offset
 
     def value(self, u: Floats) -> float:
-        """The mean over the rows."""
+        """Return the mean loss over the rows."""
         residual = self.residual(u)
         return float(residual @ residual) / (2 * len(u))
 
     def residual(self, u: Floats) -> Floats:
-        """Minus the slope."""
+        """Return minus the derivative of each row's loss with respect to u, which is y less the prediction."""
         return self._targets - u
 
     def curvature(self, u: Floats) -> Floats:
+        """Return the second derivative of each row's loss with respect to u."""
         return np.ones(len(u))
 
-    def dual(self, pull: Floats) -> float:
-        """Minus the mean of the conjugate at -pull."""
-        return float(np.mean(pull * (self._targets - pull / 2)))
+    def dual(self, residuals: Floats) -> float:
+        """Return the loss's part of a dual objective: minus the mean of its convex conjugate at -residuals.
+
+        `residuals` is the dual point. At the optimum it equals `residual(u)`.
+        """
+        return float(np.mean(residuals * (self._targets - residuals / 2)))
 
     def error(self, u: Floats) -> Floats:
-        """What cross-validation compares: the mean squared error of `u`, or of each of its rows."""
+        """Return the mean squared error, which cross-validation compares. A 2-D `u` gives one for each predictor."""
         return np.asarray(np.mean((self._targets - u) ** 2, axis=-1))
 
     @property
     def has_optimum(self) -> bool:
+        """Whether some constant minimises the loss, as one does if there is any row."""
         return len(self.y) > 0
 
 
 class LogisticLoss(_Loss):
-    """Minus the log-likelihood of y, which is 0 or 1, at the log-odds u. The methods are those of `SquaredLoss`."""
+    """Minus the log-likelihood of each y, which is 0 or 1, if the log-odds of a 1 are offset + u."""
 
     is_quadratic = False
-    largest_curvature = 0.25
+    largest_curvature = 0.25  # p (1 - p), at p = 1/2
 
     def centred(self) -> "LogisticLoss":
+        """Return the loss whose offset is the best constant: the log-odds of the fraction of ones."""
         return LogisticLoss(self.y, float(logit(self.y.mean())))
 
     @cached_property
     def _signs(self) -> Floats:
+        """The classes as -1 and 1."""
         return 2 * self.y - 1
 
     def value(self, u: Floats) -> float:
+        """Return the mean loss over the rows."""
         return float(self.error(u))
 
     def residual(self, u: Floats) -> Floats:
+        """Return minus each row's derivative, y - p, where p is the probability of a 1. It is free of cancellation."""
         return self._signs * expit(-self._signs * (self.offset + u))
 
     def curvature(self, u: Floats) -> Floats:
-        smaller = expit(-np.abs(self.offset + u))
-        return smaller * (1 - smaller)
+        """Return each row's second derivative, p (1 - p), from the smaller probability, which has all its digits."""
+        smaller_probability = expit(-np.abs(self.offset + u))
+        return smaller_probability * (1 - smaller_probability)
 
-    def dual(self, pull: Floats) -> float:
-        wrong = self._signs * pull
-        inside = wrong.clip(0, 1)
-        if np.abs(wrong - inside).max() > 1e-12:
+    def dual(self, residuals: Floats) -> float:
+        """Return the loss's part of a dual objective: minus the mean of its convex conjugate at -residuals.
+
+        Each residual, times its class's sign, is the probability of the wrong class. The result is the mean entropy of
+        those probabilities, less a term for the offset. It is minus infinity if one of them is outside [0, 1].
+        """
+        wrong_probability = self._signs * residuals
+        clipped = wrong_probability.clip(0, 1)
+        if np.abs(wrong_probability - clipped).max() > _PROBABILITY_ROUNDING:
             return -inf
-        return float(np.mean(entr(inside) + entr(1 - inside) - self.offset * pull))
+        return float(np.mean(entr(clipped) + entr(1 - clipped) - self.offset * residuals))
 
     def error(self, u: Floats) -> Floats:
+        """Return the mean log loss, which cross-validation compares. A 2-D `u` gives one for each predictor."""
         return np.asarray(np.mean(np.logaddexp(0, -self._signs * (self.offset + u)), axis=-1))
 
     @property
     def has_optimum(self) -> bool:
-        """With one class, the intercept grows for ever."""
+        """Whether some constant minimises the loss. It needs both classes: with one, the intercept grows for ever."""
         return len(np.unique(self.y)) == 2
 
 

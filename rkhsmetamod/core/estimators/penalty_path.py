@@ -1,4 +1,8 @@
-"""Cross-validation along a path of falling penalties, on which each fold's fit starts from its last."""
+"""Cross-validation along a regularisation path: a sequence of falling penalties.
+
+Each fold's fit at one penalty is the warm start of its fit at the next. An estimator supplies only the fit of one fold,
+as a `FoldFit`. `PathWalker` runs the folds, carries their warm starts, and averages their test errors.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,7 +19,19 @@ from .penalty_choice import mean_and_error
 
 
 class Score(NamedTuple):
-    """One fold's fit at one candidate: its test error, and how many terms or kernels it has."""
+    """The result of one fold's fit of one candidate model.
+
+    Attributes
+    ----------
+    error
+        The error on the fold's test rows.
+    size
+        How many terms or kernels the fit has.
+    unconverged
+        Whether the solver stopped short of its tolerance.
+    capped
+        Whether the solver stopped at a limit on the model's size.
+    """
 
     error: float
     size: int
@@ -23,49 +39,72 @@ class Score(NamedTuple):
     capped: bool = False
 
 
-# From a fold, its warm start and some penalties, to a score for each candidate and the next warm start.
+# Given a fold, its warm start and some penalties, it returns a score for each candidate, and the next warm start.
+# A penalty may give several candidates, if the estimator also tunes something else.
 FoldFit = Callable[[Any, Any, Floats], tuple[list[Score], Any]]
 
 
 class PathWalker:
-    """Takes all the folds down a path side by side, a stretch at a time, so that the caller can end it early.
+    """Takes all the folds down a path side by side, a few penalties at a time, so that the caller can end it early.
 
-    The first warm start is None. `advance` hears how many penalties are done.
+    `advance` is called with the number of penalties that are done, which is fractional while only some folds are. The
+    attribute `starts` holds each fold's latest warm start, which is None at first.
     """
 
     def __init__(
         self, fit: FoldFit, folds: Sequence[Any], n_jobs: int | None, advance: Callable[[float], None]
     ) -> None:
-        self.fit, self.folds, self.n_jobs, self.advance = fit, folds, n_jobs, advance
+        self.fit = fit
+        self.folds = folds
+        self.n_jobs = n_jobs
+        self.advance = advance
         self.starts: list[Any] = [None] * len(folds)
         self._scores: list[list[Score]] = [[] for _ in folds]
-        self._done = 0
+        self._penalties_done = 0
 
     def walk(self, penalties: Floats) -> pd.DataFrame:
-        """Go on through `penalties`. Returns a row for each candidate so far: the folds' mean ``error``, its
-        standard error ``se``, their mean ``size``, and how many are ``unconverged`` or ``capped``.
+        """Fit every fold at the next `penalties`, and return a table with a row for each candidate so far.
+
+        Its columns are the folds' mean ``error``, the standard error ``se`` of that mean, the folds' mean ``size``, and
+        how many folds were ``unconverged`` and ``capped``.
         """
-        items = list(zip(self.folds, self.starts, strict=True))
-        for k, (scores, start) in enumerate(run_jobs(partial(_fit_fold, self.fit, penalties), items, self.n_jobs)):
+        jobs = list(zip(self.folds, self.starts, strict=True))
+        results = run_jobs(partial(_fit_fold, self.fit, penalties), jobs, self.n_jobs)
+        for k, (scores, start) in enumerate(results):
             self._scores[k] += scores
             self.starts[k] = start  # a fit in another process has changed only a copy
-            self.advance(self._done + len(penalties) * (k + 1) / len(items))
-        self._done += len(penalties)
+            self.advance(self._penalties_done + len(penalties) * (k + 1) / len(jobs))
+        self._penalties_done += len(penalties)
+
+        # Each of these has shape (folds, candidates).
         errors, sizes, unconverged, capped = np.moveaxis(np.array(self._scores, dtype=float), 2, 0)
-        error, se = mean_and_error(errors)
-        counts = {"unconverged": np.count_nonzero(unconverged, axis=0), "capped": np.count_nonzero(capped, axis=0)}
-        return pd.DataFrame({"error": error, "se": se, "size": sizes.mean(axis=0), **counts})
+        mean_errors, standard_errors = mean_and_error(errors)
+        return pd.DataFrame(
+            {
+                "error": mean_errors,
+                "se": standard_errors,
+                "size": sizes.mean(axis=0),
+                "unconverged": np.count_nonzero(unconverged, axis=0),
+                "capped": np.count_nonzero(capped, axis=0),
+            }
+        )
 
 
-def _fit_fold(fit: FoldFit, penalties: Floats, item: Any) -> tuple[list[Score], Any]:
-    fold, start = item
+def _fit_fold(fit: FoldFit, penalties: Floats, fold_and_start: tuple[Any, Any]) -> tuple[list[Score], Any]:
+    """Call `fit` on a fold and its warm start, which `run_jobs` passes as one item."""
+    fold, start = fold_and_start
     return fit(fold, start, penalties)
 
 
 def error_name(estimator: Any) -> str:
+    """Return the name of the cross-validated error's column in the estimator's `cv_results_`."""
     return "log_loss" if is_classifier(estimator) else "mse"
 
 
 def error_columns(estimator: Any, path: pd.DataFrame, scale: float = 1.0) -> dict[str, Any]:
-    """The error and its standard error, as `cv_results_` names them. `scale` takes them to the user's units."""
-    return {error_name(estimator): path["error"] * scale, f"{error_name(estimator)}_se": path["se"] * scale}
+    """Return the error and its standard error from `PathWalker.walk`'s table, under their names in `cv_results_`.
+
+    Both are multiplied by `scale`, which converts them to the user's units.
+    """
+    name = error_name(estimator)
+    return {name: path["error"] * scale, f"{name}_se": path["se"] * scale}
