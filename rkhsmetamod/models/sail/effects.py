@@ -1,4 +1,7 @@
-"""The curves that show a fitted sail model."""
+"""Compute the curves that `plots.py` draws for a fitted sail model.
+
+At the centred exposure e, the effect of group j is Psi_j theta_j + e Psi_j tau_j: a main effect, and a slope in e.
+"""
 
 from typing import Any
 
@@ -7,34 +10,59 @@ import numpy as np
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.inputs.declared import column_position
 
-from .features import Features
+from .features import Columns, Features
 from .plots import Effect
 
-_POINTS = 200
+# The points at which a curve is evaluated: enough for it to look smooth.
+_CURVE_POINTS = 200
 
 
 def effect_of(features: Features, point: Floats, key: str | int, response: str) -> Effect:
-    """Of a column, a group or the exposure. A group of several columns has no axis, so its coefficients are shown."""
-    columns = features.columns
-    if isinstance(key, str) and key in columns.group_names:
-        kept = np.array([name == key for name in columns.group_names])
-    else:
-        position = column_position(key, columns.names, "name")
-        kept = np.array([position in members for members in columns.members], dtype=bool)
-    part, point = features.restricted_to(kept), point[features.layout().entry_mask(kept)]
-    name, bases = (part.columns.group_names[0], part.groups[0]) if kept.any() else (part.exposure.name, [part.exposure])
-    theta, tau = (point[part.layout().theta], part.layout().tau(point)) if kept.any() else (point[1:], np.zeros(1))
+    """Return the effect of the group or the column that `key` names, in the model whose coefficients are `point`.
+
+    The column may be the exposure. A group of several columns has no single axis, so its coefficients are returned in
+    place of a curve. `response` is what the model predicts, in words for the label of an axis.
+    """
+    is_named = _group_mask(features.columns, key)
+    features_of_group = features.restricted_to(is_named)
+    point = point[features.layout().entry_mask(is_named)]
+    if is_named.any():
+        layout = features_of_group.layout()
+        name = features_of_group.columns.group_names[0]
+        bases = features_of_group.groups[0]
+        main_coefficients = point[layout.theta]
+        slope_coefficients = layout.tau(point)
+    else:  # the exposure, whose only coefficient is beta
+        name = features.exposure.name
+        bases = [features.exposure]
+        main_coefficients = point[1:2]
+        slope_coefficients = np.zeros(1)
+
     if len(bases) > 1:
-        ticks = part.coefficient_names()[1:][: len(tau)]
-        return Effect(name, "coefficient", np.arange(len(tau), dtype=float), theta, tau, ticks)
-    basis, law = bases[0], columns.laws[bases[0].position]
-    places = np.arange(len(law.levels), dtype=float) if law else np.linspace(basis.low, basis.high, _POINTS)
-    functions = basis(places)
-    return Effect(name, f"effect on {response}", places, theta @ functions, tau @ functions, law.levels if law else ())
+        count = len(main_coefficients)
+        ticks = features_of_group.coefficient_names()[1 : 1 + count]
+        return Effect(name, "coefficient", np.arange(count, dtype=float), main_coefficients, slope_coefficients, ticks)
+    basis = bases[0]
+    law = features.columns.laws[basis.position]
+    levels = law.levels if law else ()
+    x = np.arange(len(levels), dtype=float) if levels else np.linspace(basis.low, basis.high, _CURVE_POINTS)
+    functions = basis(x)
+    main = main_coefficients @ functions
+    slope = slope_coefficients @ functions
+    return Effect(name, f"effect on {response}", x, main, slope, levels)
+
+
+def _group_mask(columns: Columns, key: str | int) -> np.ndarray:
+    """Return a boolean mask of the group that is named `key` or holds the column `key`: all false for the exposure."""
+    if isinstance(key, str) and key in columns.group_names:
+        return np.array([name == key for name in columns.group_names])
+    position = column_position(key, columns.names, "name")
+    return np.array([position in members for members in columns.members], dtype=bool)
 
 
 def typical_exposures(features: Features) -> dict[Any, float]:
-    """Each typical value or label of the exposure, and what it is once centred."""
+    """Return the exposures at which to plot an interaction: a map from each value or label to its centred value."""
     law = features.columns.laws[features.exposure.position]
     values = law.values(features.typical) if law else features.typical
-    return dict(zip(values.tolist(), features.exposure(features.typical)[0].tolist(), strict=True))
+    centred = features.exposure(features.typical)[0]
+    return dict(zip(values.tolist(), centred.tolist(), strict=True))

@@ -1,4 +1,7 @@
-"""Plots of a sail model. Each takes axes, or makes them, and returns them."""
+"""Draw a sail model's path, its cross-validated errors, and the effects that `effects.py` computes.
+
+Each function draws on the axes `ax`, or on new axes if that is None, and returns them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,74 +15,106 @@ from rkhsmetamod._plot_style import COLOURS, GREY, label, name_ticks, styled_axe
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 10
+# The most terms that the legend of a path names. More would crowd the plot.
+_MAX_NAMED_TERMS = 10
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A main effect, and its change for a unit of the centred exposure: along `places`, or at each of `ticks`."""
+    """The effect of a column or a group, ready to plot. At the centred exposure e it is main + e * slope.
+
+    Attributes
+    ----------
+    name, quantity
+        The labels of the horizontal and the vertical axis.
+    x
+        The positions along the horizontal axis.
+    main, slope
+        At each position, the main effect, and the change in the effect for one unit of the exposure.
+    ticks
+        A label for each position, if the positions are levels or coefficients. Empty for a curve.
+    """
 
     name: str
     quantity: str
-    places: Floats
+    x: Floats
     main: Floats
     slope: Floats
     ticks: Sequence[Any] = ()
 
 
 def draw_path(ax: "Axes | None", lambdas: Floats, chosen: int, names: Sequence[str], norms: Floats) -> "Axes":
-    """`norms` has a row for the exposure, for each main effect and for each interaction."""
-    order = [k for k in np.lexsort((-norms[:, -1], -norms[:, chosen])).tolist() if norms[k].any()]
-    ax, colours, n_groups = _lambda_axes(ax, lambdas), dict[int, str](), len(norms) // 2
-    named = min(int(np.count_nonzero(norms[:, chosen])), _MOST_NAMED)
-    for rank, k in enumerate(order):
-        is_interaction = k > n_groups
-        main = k - n_groups * is_interaction  # an interaction has the colour of its main effect
-        style: dict[str, Any] = {"ls": "--" if is_interaction else "-", "marker": "o" if len(lambdas) == 1 else ""}
-        if rank < named and (main in colours or len(colours) < len(COLOURS)):
-            colour = colours.setdefault(main, COLOURS[len(colours) % len(COLOURS)])
-            ax.plot(lambdas, norms[k], color=colour, label=label(names[k]), **style)
+    """Draw each term's norm against lambda, and mark the lambda at the index `chosen`.
+
+    `norms` has shape (terms, lambdas), with the exposure first, then the main effects, then the interactions. The
+    chosen model's largest terms are coloured and named, and an interaction is dashed in its main effect's colour.
+    """
+    ax = _lambda_axes(ax, lambdas)
+    n_groups = len(norms) // 2
+    largest_first = np.lexsort((-norms[:, -1], -norms[:, chosen])).tolist()  # ties go by the norm at the last lambda
+    drawn_terms = [term for term in largest_first if norms[term].any()]
+    n_named = min(int(np.count_nonzero(norms[:, chosen])), _MAX_NAMED_TERMS)
+    marker = "o" if len(lambdas) == 1 else ""
+    colours: dict[int, str] = {}  # by main effect
+    for rank, term in enumerate(drawn_terms):
+        is_interaction = term > n_groups
+        main_effect = term - n_groups if is_interaction else term
+        style: dict[str, Any] = {"ls": "--" if is_interaction else "-", "marker": marker}
+        if rank < n_named and main_effect not in colours and len(colours) < len(COLOURS):
+            colours[main_effect] = COLOURS[len(colours)]
+        if rank < n_named and main_effect in colours:
+            ax.plot(lambdas, norms[term], color=colours[main_effect], label=label(names[term]), **style)
         else:
-            ax.plot(lambdas, norms[k], color=GREY, lw=0.5, zorder=0, **style)
+            ax.plot(lambdas, norms[term], color=GREY, lw=0.5, zorder=0, **style)
     ax.axvline(lambdas[chosen], color=GREY, ls=":")
     ax.set_ylabel("norm of the term's coefficients")
-    if named:
+    if n_named:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
 def draw_errors(
-    ax: "Axes | None", lambdas: Floats, errors: Floats, spread: Floats, quantity: str, choices: Mapping[str, int]
+    ax: "Axes | None",
+    lambdas: Floats,
+    errors: Floats,
+    standard_errors: Floats,
+    quantity: str,
+    choices: Mapping[str, int],
 ) -> "Axes":
-    """`choices` gives the position of each lambda that is marked, by its text in the legend."""
+    """Draw the cross-validated error, named `quantity`, against lambda, in a band of one standard error.
+
+    `choices` maps a text for the legend to the index of a lambda to mark.
+    """
     ax = _lambda_axes(ax, lambdas)
-    ax.fill_between(lambdas, errors - spread, errors + spread, color=COLOURS[0], alpha=0.2, lw=0)
+    ax.fill_between(lambdas, errors - standard_errors, errors + standard_errors, color=COLOURS[0], alpha=0.2, lw=0)
     ax.plot(lambdas, errors, color=COLOURS[0])
-    for (text, k), colour in zip(choices.items(), COLOURS[1:], strict=False):
-        ax.axvline(lambdas[k], color=colour, ls=":", label=text)
+    for (text, index), colour in zip(choices.items(), COLOURS[1:], strict=False):
+        ax.axvline(lambdas[index], color=colour, ls=":", label=text)
     ax.set_ylabel(f"cross-validated {quantity}")
     ax.legend(frameon=False, loc="best")
     return ax
 
 
 def draw_effect(ax: "Axes | None", effect: Effect) -> "Axes":
+    """Draw the main effect: as a curve, or as a dot for each tick."""
     ax = _effect_axes(ax, effect)
-    ax.plot(effect.places, effect.main, "o" if effect.ticks else "-", color=COLOURS[0])
+    ax.plot(effect.x, effect.main, "o" if effect.ticks else "-", color=COLOURS[0])
     return ax
 
 
 def draw_interaction(ax: "Axes | None", effect: Effect, exposure: str, values: Mapping[Any, float]) -> "Axes":
-    """`values` takes some of the exposure's own values to their centred ones."""
+    """Draw the effect at several exposures. `values` maps each one, as the user knows it, to its centred value."""
     ax = _effect_axes(ax, effect)
     for (value, centred), colour in zip(values.items(), COLOURS, strict=False):
         text = f"{value:.4g}" if isinstance(value, float) else label(value)
         curve = effect.main + centred * effect.slope
-        ax.plot(effect.places, curve, "o" if effect.ticks else "-", color=colour, label=text)
+        ax.plot(effect.x, curve, "o" if effect.ticks else "-", color=colour, label=text)
     ax.legend(frameon=False, loc="best", title=label(exposure))
     return ax
 
 
 def _lambda_axes(ax: "Axes | None", lambdas: Floats) -> "Axes":
+    """Return axes on which lambda falls from left to right, on a logarithmic scale unless it reaches 0."""
     ax = styled_axes(ax)
     ax.set(xscale="log" if lambdas[-1] > 0 else "linear", xlabel="penalty, lambda")
     ax.xaxis.set_inverted(True)
@@ -87,6 +122,7 @@ def _lambda_axes(ax: "Axes | None", lambdas: Floats) -> "Axes":
 
 
 def _effect_axes(ax: "Axes | None", effect: Effect) -> "Axes":
+    """Return axes with the effect's labels and ticks, and a line at zero."""
     ax = styled_axes(ax)
     ax.set(xlabel=label(effect.name), ylabel=effect.quantity)
     ax.axhline(0, color=GREY, lw=0.8, zorder=0)

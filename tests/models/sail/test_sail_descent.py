@@ -117,7 +117,7 @@ def test_a_main_effect_under_an_interaction_can_change_its_sign():
 
 @both_heredities
 def test_newton_derivatives_match_finite_differences(strong, monkeypatch):
-    monkeypatch.setattr(newton, "_CHUNK", 7)
+    monkeypatch.setattr(newton, "_CHUNK_ROWS", 7)
     rng, layout = np.random.default_rng(0), CoefficientLayout(np.array([2, 1, 3, 2]), strong)
     design, loss = SailDesign(rng.normal(size=(8, 30)), rng.normal(size=30), layout), LogisticLoss(np.arange(30.0) % 2)
     point = 0.5 * rng.normal(size=layout.size) * ~np.isin(layout.blocks, [4, 7])

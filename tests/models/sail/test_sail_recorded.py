@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from support.sail_reference import Reference, obeys_heredity, splines
 
 from rkhsmetamod import SailRegressor
-from rkhsmetamod.models.sail.solver.path import SailDescent
+from rkhsmetamod.models.sail.solver.descent import SailDescent
 
 FILES = {file.stem: json.loads(file.read_text()) for file in sorted(Path(__file__).with_name("sail_cases").iterdir())}
 NAMES = [f"{stem}/{name}" for stem, data in FILES.items() for name in data["cases"]]

@@ -1,33 +1,47 @@
-"""Stationary points of the sail objective, along a path of falling lambdas."""
+"""The regularisation path of sail: a stationary point of the objective at each of a falling sequence of lambdas.
+
+Each lambda starts from the last solution, extrapolated along the line through the last two. The sequential strong rule
+(Tibshirani et al., 2012) guesses which groups may enter. The descent still checks every group, so a wrong guess costs
+only time. `problem.py` defines points, blocks and factors.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil, log, sqrt
+from math import ceil, log
+from typing import NamedTuple
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats
-from rkhsmetamod._ext.heredity import SailSweeper
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._state import Saved
-from rkhsmetamod.core.estimators.losses import Loss
 
-from .newton import MAX_UNKNOWNS, newton_trials
-from .problem import SailDesign, block_factors
+from .descent import SailDescent
 
-_LONGEST_STRIDE = 0.75  # the objective is not convex, so a longer way down is walked in several strides
-_ROUNDING = 2e-15  # of the response
-_SLACK = 1 + 1e-14  # an objective that rises by less has not risen
-_LEAST_WEIGHT = 1e-6  # of a row in the logistic loss's quadratic model: a sure prediction has no curvature
-_NULL_TOL = 1e-9  # of the unpenalised fit, whose gradients give lambda_max and so the whole grid
-_POLISHING_STEPS = 100  # Newton steps at one lambda that may follow each other with hardly a sweep between
-_SLOW_STEPS = 4  # Newton steps whose joint move shows the way along a valley; most lambdas need fewer
+# Lambda never falls below this fraction of its last value in one stride. The objective is not convex, so a long jump
+# could end in a poor local minimum. A larger ratio follows the path more closely, but solves at more lambdas.
+_LEAST_STRIDE_RATIO = 0.75
 
 
 @dataclass(frozen=True)
 class SailPath(Saved, tag="sail-path"):
-    """A row for each lambda. `points` hold only the groups marked in `kept`: the others are zero throughout.
+    """The solutions along a path. Each field but `kept` and `sweeps` has an entry or a row for each lambda.
 
-    `violations` are the largest distance of a block from its subgradient equation, over lambda times its factor.
+    Attributes
+    ----------
+    lambdas
+        The penalties, in descending order.
+    kept
+        A boolean mask of the groups that are nonzero at some lambda.
+    points
+        The coefficients, laid out as if the `kept` groups were the only ones.
+    objectives
+        The mean loss plus the penalty.
+    violations
+        The largest violation of any block's optimality (KKT) condition, relative to lambda times the block's weight.
+    n_terms
+        How many terms are nonzero.
+    sweeps
+        The sweeps of coordinate descent that the whole path took.
     """
 
     lambdas: Floats
@@ -39,207 +53,97 @@ class SailPath(Saved, tag="sail-path"):
     sweeps: int
 
 
-class SailDescent:
-    """Holds a point, and moves it downhill. It starts at the fit of the unpenalised terms.
+class _SparseFit(NamedTuple):
+    """The solution at one lambda. To save memory it holds only its point's nonzero `values`, and their `indices`."""
 
-    `lambda_weights` are for the exposure, the main effects and the interactions, and may be zero or infinite.
-    `max_iter` bounds the sweeps at each lambda, and `check_cancelled` is called every few of them.
+    lam: float
+    indices: Indices
+    values: Floats
+    objective: float
+    violation: float
+    n_terms: int
+
+
+def follow_path(
+    descent: SailDescent,
+    lambdas: Floats,
+    tol: float,
+    max_terms: int | None = None,
+    advance: Callable[[int], None] = lambda n_done: None,
+) -> SailPath:
+    """Return the solutions at the descending `lambdas`. `descent` must be new, and so still at its `lambda_max`.
+
+    The path ends before the first solution with more than `max_terms` terms. `advance` is called with the number of
+    lambdas that are done.
     """
+    fits: list[_SparseFit] = []
+    last_lam = descent.lambda_max
+    violations = descent.gradient_norms() - last_lam * np.where(descent.is_penalised, descent.factors, 0)
+    worst_violation = descent.null_violation
+    earlier_lam = last_lam  # with `earlier_point`, the solution before the last
+    earlier_point = None
+    for target in lambdas.tolist():
+        for lam in _strides(last_lam, target):
+            candidates = _strong_rule(descent, violations, last_lam - lam)
+            last_point = descent.point
+            if earlier_point is not None:
+                descent.extrapolate(earlier_point, (last_lam - lam) / (earlier_lam - last_lam), lam)
+            violations = descent.solve(lam, tol, candidates)
+            worst_violation = max(0, float((violations / descent.violation_scales).max()) / lam)
+            earlier_lam, earlier_point = last_lam, last_point
+            last_lam = lam
 
-    def __init__(
-        self,
-        design: SailDesign,
-        loss: Loss,
-        lambda_weights: Floats,
-        alpha: float,
-        max_iter: int,
-        check_cancelled: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.design, self.layout, self.loss, self.n = design, design.layout, loss.centred(), len(design.exposure)
-        self.factors = block_factors(lambda_weights, alpha)
-        self.max_iter, self.check_cancelled = max_iter, check_cancelled
-        self._penalised = (self.factors > 0) & (self.factors < np.inf)
-        spread, p = float(np.std(self.loss.residual(np.zeros(self.n)))), self.layout.n_groups
-        # Violations are measured against a block's factor, or else the least one, in gamma's units if need be.
-        units = np.r_[0, lambda_weights]
-        spare = np.full(len(units), units[self._penalised].min(initial=np.inf) if self._penalised.any() else 1.0)
-        spare[2 + p :] *= min(1, spread or 1) ** (1 + self.layout.strong)
-        self._units = np.where(self._penalised, units, spare)
-        self._is_unbounded = self.factors == 0
-        self._is_unbounded[: 2 + p] = False
-        self._is_unbounded[2 + p :] &= self._penalised[1] | self._penalised[2 : 2 + p]
-        noise = _ROUNDING * spread / sqrt(self.n)
-        self._sweeper = SailSweeper(design.columns, self.layout.starts, design.exposure, self.layout.strong, noise)
-        self.sweeps, self._least_weight = 0, _LEAST_WEIGHT
-        self.move_to(np.zeros(self.layout.size))
-        self._fit_unpenalised()
-
-    def move_to(self, point: Floats) -> None:
-        """Start from here. The intercept is counted from the loss's offset."""
-        self.point, self._predictor = point, self._sweeper.predictor(point)
-
-    def objective(self, lam: float) -> float:
-        return self._value(self.point, self._predictor, lam * self.factors)
-
-    def pulls(self) -> Floats:
-        """The norm of the loss's gradient in each block."""
-        return np.maximum(self._check(np.zeros(len(self.factors))), 0)
-
-    def solve(self, lam: float, tol: float, candidates: np.ndarray | None = None) -> Floats:
-        """Descend at `lam`, and return each block's violation. Sweeps begin with the marked groups.
-
-        An unpenalised gamma could grow for ever while its penalised main effects shrink. So half of its tolerance
-        is spent on a penalty, which gives the objective a minimum.
-        """
-        limits = tol * lam * self._units
-        stabiliser = 0.5 * limits * self._is_unbounded
-        return self._descend(lam * self.factors + stabiliser, limits - stabiliser, candidates) + stabiliser
-
-    def path(
-        self, lambdas: Floats, tol: float, max_terms: int | None = None, advance: Callable[[int], None] = lambda _: None
-    ) -> SailPath:
-        """Walk down from `lambda_max`, once. The path ends before the first fit with over `max_terms` terms."""
-        entries, values, rows = [], [], list[tuple[float, ...]]()
-        last, violation = self.lambda_max, self._null_violation
-        slack = self.pulls() - last * np.where(self._penalised, self.factors, 0)
-        before = None
-        for target in lambdas.tolist():
-            for lam in _strides(last, target):
-                # The strong rule: a gradient is taken to move no faster than its penalty.
-                likely = slack > -2 * (last - lam) * np.where(self._penalised, self.factors, -np.inf)
-                point = self.point
-                if before is not None:
-                    self._extrapolate(before[1], (last - lam) / (before[0] - last), lam * self.factors)
-                before = last, point
-                slack, last = self.solve(lam, tol, self.layout.groups_of(likely)), lam
-                violation = max(0, float((slack / self._units).max()) / lam)
-            n_terms = int(np.count_nonzero(self.layout.term_norms(self.point)))
-            if max_terms is not None and n_terms > max_terms:
-                if not rows:
-                    raise ValueError(f"the first lambda already gives {n_terms} terms, over max_terms = {max_terms}")
-                break
-            entries.append(np.flatnonzero(self.point))
-            values.append(self.point[entries[-1]])
-            rows.append((target, self.objective(target or 1), violation, n_terms))
-            advance(len(rows))
-        return self._gather(entries, values, np.array(rows))
-
-    def _gather(self, entries: list[np.ndarray], values: list[Floats], rows: Floats) -> SailPath:
-        used = np.bincount(self.layout.blocks[np.concatenate(entries)], minlength=len(self.factors))
-        kept = self.layout.groups_of(used > 0)
-        places = np.flatnonzero(self.layout.entry_mask(kept))
-        points = np.zeros((len(rows), len(places)))
-        for point, nonzero, numbers in zip(points, entries, values, strict=True):
-            point[np.searchsorted(places, nonzero)] = numbers
-        points[:, 0] += self.loss.offset
-        lambdas, objectives, violations, n_terms = rows.T.copy()
-        return SailPath(lambdas, kept, points, objectives, violations, n_terms.astype(np.intp), self.sweeps)
-
-    def _fit_unpenalised(self) -> None:
-        """Also finds `lambda_max`, below which a penalised block leaves zero."""
-        null_loss, pulls, self._null_violation = self.loss.value(self._predictor), self.pulls(), 0.0
-        if not self.factors[1:].all() and (scale := pulls[self.factors < np.inf].max()):
-            limits = np.full(len(pulls), _NULL_TOL * scale)
-            violations = self._descend(np.where(self.factors > 0, np.inf, 0), limits, None)
-            self._null_violation, pulls = max(0, violations.max() / scale), self.pulls()
-        self.is_saturated = self.loss.value(self._predictor) < (1e-14 if self.loss.is_quadratic else 1e-6) * null_loss
-        levels = pulls[self._penalised] / self.factors[self._penalised]
-        self.lambda_max = 0.0 if self.is_saturated else float(levels.max(initial=0))
-
-    def _descend(self, penalties: Floats, limits: Floats, candidates: np.ndarray | None) -> Floats:
-        working = self.layout.groups_of(self.layout.norms(self.point) > 0)
-        if candidates is not None:
-            working |= candidates
-        end, is_polishing, steps, milestone = self.sweeps + self.max_iter, False, 0, None
-        while True:
-            self.check_cancelled()
-            unknowns = int(np.count_nonzero(self.point))
-            most = min(2 if is_polishing else self._sweeps_per_newton_step(unknowns), end - self.sweeps)
-            is_calm = self._sweep(penalties, limits, np.flatnonzero(working), most)
-            if is_calm or self.sweeps >= end:
-                violations = self._check(penalties)
-                if (violations <= limits).all() or self.sweeps >= end:
-                    return violations
-                if (joining := self.layout.groups_of(violations > 0) & ~working).any():
-                    working |= joining
-                    continue
-            # Sweeps can be calm on a quadratic model that is too stiff, so Newton's method follows those too.
-            if np.count_nonzero(self.point) <= MAX_UNKNOWNS:
-                is_polishing, steps = self._newton(penalties) and steps < _POLISHING_STEPS, steps + 1
-                if steps % _SLOW_STEPS == 0:
-                    if milestone is not None:
-                        self._follow_valley(milestone, penalties)
-                    milestone = self.point
-
-    def _sweeps_per_newton_step(self, unknowns: int) -> int:
-        """About as many as cost the same, so that neither method can waste more than half of the time."""
-        return 4 + int(unknowns * (1 + unknowns / (3 * self.n)) / 30 + min(30, 2e5 / (self.n * (unknowns + 20))))
-
-    def _sweep(self, penalties: Floats, limits: Floats, groups: np.ndarray, most: int) -> bool:
-        """Sweeps on the loss's quadratic model. If that misleads, the next is stiffer, up to one that cannot."""
-        point, score = self.point.copy(), self._score()
-        if not self.loss.is_quadratic:
-            self._sweeper.reweight(np.maximum(self.loss.curvature(self._predictor), self._least_weight) / self.n)
-        done, is_calm = self._sweeper.sweep(point, score, penalties, limits, groups, most)
-        self.sweeps += done
-        if self.loss.is_quadratic or self._least_weight >= self.loss.largest_curvature:
-            self.move_to(point)
-        elif not self._accept(point, penalties, self._value(self.point, self._predictor, penalties)):
-            self._least_weight = min(max(10 * self._least_weight, 1e-3), self.loss.largest_curvature)
-            return False
-        self._least_weight = max(self._least_weight / 3, _LEAST_WEIGHT)
-        return is_calm
-
-    def _newton(self, penalties: Floats) -> bool:
-        """Whether the whole step went downhill."""
-        weights = self.loss.curvature(self._predictor) / self.n
-        current = self._value(self.point, self._predictor, penalties)
-        for attempt, trial in enumerate(newton_trials(self.design, self.point, penalties, self._score(), weights)):
-            if self._accept(trial, penalties, current):
-                return attempt == 0
-        return False
-
-    def _extrapolate(self, before: Floats, ratio: float, penalties: Floats) -> None:
-        """Carry on along the line through the last two solutions, if that is downhill."""
-        trial = self.point + ratio * (self.point - before)
-        trial *= (np.bincount(self.layout.blocks, trial * self.point) > 0)[self.layout.blocks]
-        self._accept(trial, penalties, self._value(self.point, self._predictor, penalties))
-
-    @np.errstate(over="ignore", invalid="ignore")  # a move that overflows is refused like any other that does not gain
-    def _follow_valley(self, before: Floats, penalties: Floats) -> None:
-        """Repeat the move from `before`, and double it for as long as that gains.
-
-        Collinear columns make straight valleys. A gamma that grows as its main effects shrink makes a hyperbola,
-        which is straight in the logarithms.
-        """
-        while True:
-            point, current = self.point, self._value(self.point, self._predictor, penalties)
-            ratios = np.divide(point, before, out=np.ones(len(point)), where=point * before > 0)
-            trials = np.where(point == 0, 0, 2 * point - before), point * ratios
-            if not any(self._accept(trial, penalties, (1 - 1e-12) * current) for trial in trials):
-                return
-
-    def _accept(self, trial: Floats, penalties: Floats, current: float) -> bool:
-        predictor = self._sweeper.predictor(trial)
-        is_lower = self._value(trial, predictor, penalties) <= current * _SLACK
-        if is_lower:
-            self.point, self._predictor = trial, predictor
-        return is_lower
-
-    def _value(self, point: Floats, predictor: Floats, penalties: Floats) -> float:
-        norms = self.layout.norms(point)
-        return self.loss.value(predictor) + float(norms[norms > 0] @ penalties[norms > 0])
-
-    def _score(self) -> Floats:
-        return self.loss.residual(self._predictor) / self.n
-
-    def _check(self, penalties: Floats) -> Floats:
-        return self._sweeper.check(self.point, self._score(), penalties)
+        n_terms = int(np.count_nonzero(descent.layout.term_norms(descent.point)))
+        if max_terms is not None and n_terms > max_terms:
+            if not fits:
+                raise ValueError(f"the first lambda already gives {n_terms} terms, over max_terms = {max_terms}")
+            break
+        # Lambda is 0 only if no penalised block can enter. Any other value then gives the same objective, without
+        # multiplying an infinite factor by 0.
+        objective = descent.objective(target or 1)
+        indices = np.flatnonzero(descent.point)
+        fits.append(_SparseFit(target, indices, descent.point[indices], objective, worst_violation, n_terms))
+        advance(len(fits))
+    return _assemble_path(descent, fits)
 
 
 def _strides(start: float, end: float) -> list[float]:
-    """The lambdas at which to solve on the way down."""
+    """Return the lambdas at which to solve on the way from `start` down to `end`: in equal ratios, ending at `end`."""
     if end >= start:
         return []
-    count = ceil(log(end / start) / log(_LONGEST_STRIDE))
-    return [*(start * (end / start) ** (k / count) for k in range(1, count)), end]
+    count = ceil(log(end / start) / log(_LEAST_STRIDE_RATIO))
+    between = [start * (end / start) ** (k / count) for k in range(1, count)]
+    return [*between, end]
+
+
+def _strong_rule(descent: SailDescent, violations: Floats, lambda_fall: float) -> np.ndarray:
+    """Return a boolean mask of the groups that may be nonzero once lambda has fallen by `lambda_fall`.
+
+    A block that is zero has a negative violation: its gradient's norm less its penalty. The rule supposes that the
+    gradient moves no faster than the penalty does, so that the violation rises by at most twice the penalty's fall.
+    """
+    thresholds = -2 * lambda_fall * np.where(descent.is_penalised, descent.factors, -np.inf)
+    return descent.layout.groups_of(violations > thresholds)
+
+
+def _assemble_path(descent: SailDescent, fits: list[_SparseFit]) -> SailPath:
+    """Return the fits as a `SailPath`, whose points omit the groups that are zero in every fit."""
+    layout = descent.layout
+    is_used_block = np.zeros(len(descent.factors), dtype=bool)
+    for fit in fits:
+        is_used_block[layout.blocks[fit.indices]] = True
+    kept = layout.groups_of(is_used_block)
+    kept_indices = np.flatnonzero(layout.entry_mask(kept))
+    points = np.zeros((len(fits), len(kept_indices)))
+    for point, fit in zip(points, fits, strict=True):
+        point[np.searchsorted(kept_indices, fit.indices)] = fit.values
+    points[:, 0] += descent.loss.offset
+    return SailPath(
+        lambdas=np.array([fit.lam for fit in fits], dtype=float),
+        kept=kept,
+        points=points,
+        objectives=np.array([fit.objective for fit in fits], dtype=float),
+        violations=np.array([fit.violation for fit in fits], dtype=float),
+        n_terms=np.array([fit.n_terms for fit in fits], dtype=np.intp),
+        sweeps=descent.sweeps,
+    )
