@@ -1,4 +1,8 @@
-"""The CRAN functions that use fitted models: predictions, test errors and Sobol indices."""
+"""The CRAN functions that use fitted models: predictions, test errors and empirical Sobol indices.
+
+A fit predicts intercept + sum_v sum_i teta_vi k_v(x_i, x), over its groups v and its training points x_i. It stores
+neither those points nor its kernel, so the functions that predict are given them again.
+"""
 
 from collections import defaultdict
 from typing import Any
@@ -18,17 +22,22 @@ from . import arguments
 from .models import Fit, read_fits
 from .space import named_group, sample_of
 
-_TERM_ERROR = 5e-6  # allowed in each term of a large prediction, as a share of the fit's spread
+# In a large prediction each term may be approximated, with this error as a share of the fitted values' standard
+# deviation. It is far below the 1e-4 to which the fits agree with R's; a smaller one would take more features.
+_TERM_ERROR = 5e-6
+# X and the kernel count as the fit's own if they reproduce a term to this share of its size. That leaves room for the
+# truncated kernels with which it was fitted.
+_REPRODUCTION_TOL = 0.02
 
 
 @engine()
 def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str, Dmax: int) -> pd.DataFrame:
-    """Each model's mean squared error on test data.
+    """Return each model's mean squared error on test data.
 
     Parameters
     ----------
     X, kernel, Dmax
-        Those that the models were fitted with.
+        The training inputs, the kernel and the largest order that the models were fitted with.
     XT, YT
         The test inputs, in [0, 1], and responses.
     mu, gamma
@@ -56,30 +65,32 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
     >>> (errors.to_numpy() < 0.001).tolist()
     [[False, True]]
     """
-    mus, gammas = arguments.bounded(mu, "mu", zero=True), arguments.bounded(gamma, "gamma", zero=True)
+    mus = arguments.bounded(mu, "mu", zero=True)
+    gammas = arguments.bounded(gamma, "gamma", zero=True)
     fits = read_fits(res, "res")
     if len(fits) != len(mus) * len(gammas):
         raise ValueError(f"res holds {len(fits)} models, but {len(mus)} mu and {len(gammas)} gamma were given")
-    design, new = arguments.design(X, "X"), arguments.design(XT, "XT", like=X)
+    design = arguments.design(X, "X")
+    new = arguments.design(XT, "XT", like=X)
     observed = arguments.response(YT, "YT", len(new), "XT")
     errors = np.mean((_predict(design, new, kernel, Dmax, fits) - observed) ** 2, axis=1)
-    return pd.DataFrame(errors.reshape(len(mus), -1).T, _labels("gamma", gammas), _labels("mu", mus))
+    return pd.DataFrame(errors.reshape(len(mus), -1).T, _penalty_labels("gamma", gammas), _penalty_labels("mu", mus))
 
 
 @engine()
 def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) -> Floats:
-    """The best model's values at `Xnew`.
+    """Return the best model's values at `Xnew`.
 
     Parameters
     ----------
     X, kernel, Dmax
-        Those that the models were fitted with.
+        The training inputs, the kernel and the largest order that the models were fitted with.
     Xnew
         The new inputs, in [0, 1].
     res
         A list of models.
     Err
-        Their errors, from `PredErr`. None will do if there is one model.
+        The models' errors, from `PredErr`. None will do if there is one model.
 
     References
     ----------
@@ -97,19 +108,21 @@ def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) ->
     fits = read_fits(res, "res")
     if Err is None and len(fits) > 1:
         raise ValueError(f"Err is needed to choose among the {len(fits)} models of res")
-    best = fits[0] if Err is None else _best(fits, Err, "Err")
-    return _predict(arguments.design(X, "X"), arguments.design(Xnew, "Xnew", like=X), kernel, Dmax, [best])[0]
+    best = fits[0] if Err is None else _best_fit(fits, Err, "Err")
+    design = arguments.design(X, "X")
+    new = arguments.design(Xnew, "Xnew", like=X)
+    return _predict(design, new, kernel, Dmax, [best])[0]
 
 
 def SI_emp(res: Any, ErrPred: Any = None) -> pd.Series | list[pd.Series]:
-    """Empirical Sobol indices: the sample variance of each term, over the sum of them all.
+    """Return empirical Sobol indices: the sample variance of each term, over the sum of them all.
 
     Parameters
     ----------
     res
         A list of models.
     ErrPred
-        Their errors, from `PredErr`, or None.
+        The models' errors, from `PredErr`, or None.
 
     Returns
     -------
@@ -132,76 +145,95 @@ def SI_emp(res: Any, ErrPred: Any = None) -> pd.Series | list[pd.Series]:
     """
     fits = read_fits(res, "res")
     if ErrPred is None:
-        return [_indices(fit) for fit in fits]
-    return _indices(_best(fits, ErrPred, "ErrPred"))
+        return [_empirical_indices(fit) for fit in fits]
+    return _empirical_indices(_best_fit(fits, ErrPred, "ErrPred"))
 
 
-def _labels(name: str, values: Floats) -> list[str]:
+def _penalty_labels(name: str, values: Floats) -> list[str]:
+    """Return R's label for each value of a penalty, such as ``mu = 0.0142``: six decimals, less trailing zeros."""
     return [f"{name} = " + f"{value:.6f}".rstrip("0").rstrip(".") for value in values]
 
 
-def _best(fits: list[Fit], errors: Any, name: str) -> Fit:
+def _best_fit(fits: list[Fit], errors: Any, name: str) -> Fit:
+    """Return the first fit with the least error. `errors` is the argument `name`: a table that is read by columns."""
     errors = arguments.numbers(errors, name)
     if errors.size != len(fits):
         raise ValueError(f"{name} holds {errors.size} errors, but res holds {len(fits)} models")
     return fits[int(np.argmin(errors.ravel(order="F")))]
 
 
-def _indices(fit: Fit) -> pd.Series:
+def _empirical_indices(fit: Fit) -> pd.Series:
+    """Return each term's variance on the training rows, as a share of their sum. An empty fit gives zeros."""
     terms = fit.table("fit.v")
-    active, variances = terms.any(axis=1), np.zeros(len(terms))
-    variances[active] = terms[active].var(axis=1)
+    is_active = terms.any(axis=1)
+    variances = np.zeros(len(terms))
+    variances[is_active] = terms[is_active].var(axis=1)
     if not variances.any():
         warn(f"{fit.name} is empty, so its Sobol indices are all zero. Fit with a smaller mu, or a larger frc.")
     return pd.Series(variances / (variances.sum() or 1), index=fit.group_names)
 
 
-def _groups(fit: Fit, size: int, n_inputs: int, max_order: int) -> list[Group]:
-    """A fit's labels say which groups it has: it may come from a choice of groups."""
-    named = [group for name in fit.group_names or () if (group := named_group(name))]
-    if len(named) == size and max(map(max, named)) < n_inputs and max(map(len, named)) <= max_order:
-        return named
-    if len(named) == size or size != count_groups(n_inputs, max_order):
-        raise ValueError(
-            f"the {size} groups of {fit.name} are not those of {n_inputs} inputs with Dmax = {max_order}. "
-            "Give the X and Dmax that it was fitted with."
-        )
-    return list_groups(n_inputs, max_order)
+def _groups_of_fit(fit: Fit, n_groups: int, n_inputs: int, max_order: int) -> list[Group]:
+    """Return the inputs of each of a fit's `n_groups` groups, or raise an error if they do not suit X and Dmax.
+
+    The fit's labels are trusted first, since it may have been fitted on a selection of groups. Without labels, it must
+    have all the groups up to `max_order`.
+    """
+    parsed = (named_group(name) for name in fit.group_names or ())
+    named = [group for group in parsed if group]
+    if len(named) == n_groups:
+        if named and all(max(group) < n_inputs and len(group) <= max_order for group in named):
+            return named
+    elif n_groups == count_groups(n_inputs, max_order):
+        return list_groups(n_inputs, max_order)
+    raise ValueError(
+        f"the {n_groups} groups of {fit.name} are not those of {n_inputs} inputs with Dmax = {max_order}. "
+        "Give the X and Dmax that it was fitted with."
+    )
 
 
 def _predict(design: Floats, new: Floats, kernel: Any, Dmax: Any, fits: list[Fit]) -> Floats:
-    """A row of predictions for each fit."""
-    kernel, max_order = arguments.kernel_name(kernel), arguments.whole(Dmax, "Dmax")
+    """Return the predictions at the points `new` of fits that were trained on `design`, with shape (fits, points).
+
+    The fits are taken together, group by group, so that each group's kernel is evaluated only once.
+    """
+    kernel = arguments.kernel_name(kernel)
+    max_order = arguments.whole(Dmax, "Dmax")
     train = sample_of(design, kernel)
-    thetas: dict[Group, dict[int, Floats]] = defaultdict(dict)
-    spreads = []
+    thetas_by_group: dict[Group, dict[int, Floats]] = defaultdict(dict)  # then by the number of the fit
+    fitted_sds = []
     for number, fit in enumerate(fits):
-        table = fit.table("teta", (None, train.n))
-        groups = _groups(fit, len(table), design.shape[1], max_order)
-        support = np.flatnonzero(table.any(axis=1))
+        thetas = fit.table("teta", (None, train.n))
+        groups = _groups_of_fit(fit, len(thetas), design.shape[1], max_order)
+        support = np.flatnonzero(thetas.any(axis=1))
         for v in support:
-            thetas[groups[v]][number] = table[v].copy()
+            thetas_by_group[groups[v]][number] = thetas[v].copy()  # a view would keep the whole table alive
         if len(support) and "fit.v" in fit:
-            terms = fit.table("fit.v", table.shape)[support]
-            spreads.append(terms.sum(axis=0).std())
+            terms = fit.table("fit.v", thetas.shape)[support]
+            fitted_sds.append(terms.sum(axis=0).std())
             largest = int(np.argmax(terms.var(axis=1)))
-            _check_origin(fit, train, groups[support[largest]], table[support[largest]], terms[largest])
-    stacked = [np.array(list(rows.values())) for rows in thetas.values()]
-    tolerance = _TERM_ERROR * min(spreads, default=0.0)
-    values = expansion_values(train, sample_of(new, kernel), list(thetas), stacked, tolerance)
+            _warn_unless_reproduced(fit, train, groups[support[largest]], thetas[support[largest]], terms[largest])
+
+    stacked_thetas = [np.array(list(by_fit.values())) for by_fit in thetas_by_group.values()]
+    tolerance = _TERM_ERROR * min(fitted_sds, default=0.0)
+    values = expansion_values(train, sample_of(new, kernel), list(thetas_by_group), stacked_thetas, tolerance)
     predictions = np.array([np.full(len(new), fit.intercept) for fit in fits])
-    for rows, columns in zip(thetas.values(), values, strict=True):
-        predictions[list(rows)] += columns.T
+    for by_fit, term_values in zip(thetas_by_group.values(), values, strict=True):
+        predictions[list(by_fit)] += term_values.T
     return predictions
 
 
-def _check_origin(fit: Fit, train: Sample, group: Group, theta: Floats, term: Floats) -> None:
-    """Another X or kernel than the fit's would predict nonsense in silence, and one term shows it."""
-    rows, theta = probe_rows(train.n), np.ascontiguousarray(theta)
-    factors = [train.columns[a].probes for a in group]
-    residual = term[rows] - apply_product(factors, theta[None], threads())[:, 0]
-    # The correction of `calc_Kv` adds a multiple of theta to the term.
+def _warn_unless_reproduced(fit: Fit, train: Sample, group: Group, theta: Floats, term: Floats) -> None:
+    """Warn unless K theta, computed at a few rows of `train`, matches `term`, the values that the fit stored for it.
+
+    With another X or kernel than the fit's own, the predictions would be nonsense, and nothing else would show it.
+    """
+    rows = probe_rows(train.n)
+    theta = np.ascontiguousarray(theta)
+    kernel_rows = [train.columns[a].probes for a in group]
+    mismatch = term[rows] - apply_product(kernel_rows, theta[None], threads())[:, 0]
+    # The correction of `calc_Kv` adds an unknown positive multiple of theta to the term, so that part is taken out.
     if theta[rows].any():
-        residual -= theta[rows] * max(0.0, float(residual @ theta[rows])) / (theta[rows] @ theta[rows])
-    if np.sqrt(np.mean(residual**2)) > 0.02 * np.sqrt(np.mean(term**2)):
+        mismatch -= theta[rows] * max(0.0, float(mismatch @ theta[rows])) / (theta[rows] @ theta[rows])
+    if np.sqrt(np.mean(mismatch**2)) > _REPRODUCTION_TOL * np.sqrt(np.mean(term**2)):
         warn(f"{fit.name} was not fitted with this X and kernel: they do not reproduce its fit.v. Pass its own.")

@@ -1,4 +1,7 @@
-"""The CRAN functions that fit models."""
+"""The CRAN functions that fit models: the RKHS group lasso and the ridge group sparse estimator.
+
+They follow Kamari, Huet and Taupin (2019). Each checks its arguments, and leaves the fitting to a `CranProblem`.
+"""
 
 from math import sqrt
 from typing import Any
@@ -16,10 +19,12 @@ from .models import read_fits
 from .problem import DEFAULT_MAX_ITER, CranProblem
 from .space import group_name, require_room
 
+_LARGEST_RAT = 1000  # R's limit
+
 
 @engine()
 def mu_max(Y: Any, matZ: Any) -> float:
-    """The least `mu` at which `RKHSgrplasso` gives the empty model.
+    """Return the least `mu` at which `RKHSgrplasso` gives the empty model.
 
     Parameters
     ----------
@@ -50,6 +55,8 @@ def mu_max(Y: Any, matZ: Any) -> float:
 @engine()
 def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, verbose: bool = False) -> Record:
     """Fit the group lasso: minimise SCR / sqrt(n) + mu sum(Norm.H).
+
+    SCR is the sum of squared residuals, and Norm.H holds each term's norm in the kernel's Hilbert space.
 
     Parameters
     ----------
@@ -84,9 +91,12 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
     >>> RKHSgrplasso(Y, Kv, 0.01)["Nsupp"]
     ['v1.', 'v2.']
     """
-    mu, max_iter = arguments.scalar(mu, "mu"), arguments.whole(maxIter, "maxIter", zero=True)
-    problem = CranProblem(Y, *read_kv(Kv), "Kv", verbose)
-    return problem.lasso_fit(mu, problem.lasso(mu, max_iter, uncounted_sweep=True))
+    mu = arguments.scalar(mu, "mu")
+    max_iter = arguments.whole(maxIter, "maxIter", zero=True)
+    grams, names = read_kv(Kv)
+    problem = CranProblem(Y, grams, names, "Kv", verbose)
+    progress = problem.run_lasso(mu, max_iter, uncounted_sweep=True)
+    return problem.lasso_fit(mu, progress)
 
 
 @engine()
@@ -104,7 +114,8 @@ def pen_MetMod(
 ) -> list[Record]:
     """Fit the ridge group sparse model for each `mu` and `gamma`.
 
-    It minimises SCR + sqrt(n) gamma sum(gama_v Norm.n) + n mu sum(mu_v Norm.H).
+    It minimises SCR + sqrt(n) gamma sum(gama_v Norm.n) + n mu sum(mu_v Norm.H). SCR is the sum of squared residuals,
+    Norm.n holds the Euclidean norm of each term's values, and Norm.H each term's norm in the kernel's Hilbert space.
 
     Parameters
     ----------
@@ -117,7 +128,7 @@ def pen_MetMod(
     resg
         Fits from `RKHSgrplasso`. ``resg[i]`` is the start for ``mu[i]``; further ones are ignored.
     gama_v, mu_v
-        A weight for each group, or 0 for equal weights.
+        Each group's weight in the penalty `gamma` and in the penalty `mu`, or 0 for equal weights.
     calcStwo
         After step 1, which sweeps the start's groups only, go on over all groups.
 
@@ -142,21 +153,21 @@ def pen_MetMod(
     >>> [model["Meta-Model"]["Nsupp"] for model in res]
     [['v1.', 'v2.'], ['v2.']]
     """
-    gammas, mus = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(mu, "mu", zero=False)
-    max_iter, second_step = arguments.whole(maxIter, "maxIter", zero=True), arguments.flag(calcStwo, "calcStwo")
+    gammas = arguments.bounded(gamma, "gamma", zero=True)
+    mus = arguments.bounded(mu, "mu", zero=False)
+    max_iter = arguments.whole(maxIter, "maxIter", zero=True)
+    second_step = arguments.flag(calcStwo, "calcStwo")
     grams, names = read_kv(Kv)
     require_room(len(names), grams.n, len(mus) * len(gammas))
     problem = CranProblem(Y, grams, names, "Kv", verbose)
-    weights = (
-        arguments.weights(gama_v, "gama_v", names, zero=True),
-        arguments.weights(mu_v, "mu_v", names, zero=False),
-    )
+    gamma_weights = arguments.weights(gama_v, "gama_v", names, zero=True)
+    mu_weights = arguments.weights(mu_v, "mu_v", names, zero=False)
     fits = read_fits(resg, "resg")
     if len(fits) < len(mus):
         raise ValueError(f"resg must hold a fit for each of the {len(mus)} values of mu; it holds {len(fits)}")
     starts = [problem.starting_point(fit) for fit in fits[: len(mus)]]
     return [
-        problem.ridge_model(start, one_mu, one_gamma, weights, max_iter, second_step)
+        problem.ridge_model(start, one_mu, one_gamma, gamma_weights, mu_weights, max_iter, second_step)
         for one_mu, start in zip(mus.tolist(), starts, strict=True)
         for one_gamma in gammas.tolist()
     ]
@@ -165,6 +176,8 @@ def pen_MetMod(
 @engine()
 def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, verbose: bool = False) -> list[Record]:
     """Fit a model for each `gamma` and each mu_g = mu_max / `frc`.
+
+    At each mu_g it fits the group lasso, as `RKHSgrplasso` does, and from there the ridge fits of `pen_MetMod`.
 
     Parameters
     ----------
@@ -200,14 +213,16 @@ def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, ver
     >>> [model["Meta-Model"]["Nsupp"] for model in res]
     [['v2.'], ['v1.', 'v2.']]
     """
-    gammas, divisors = arguments.bounded(gamma, "gamma", zero=True), arguments.bounded(frc, "frc", zero=False)
-    problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas) * len(divisors))
-    top = problem.mu_max()
-    if top == 0:
+    gammas = arguments.bounded(gamma, "gamma", zero=True)
+    divisors = arguments.bounded(frc, "frc", zero=False)
+    problem = _problem_from_design(Y, X, kernel, Dmax, verbose, n_models=len(gammas) * len(divisors))
+    largest_mu = problem.mu_max()
+    if largest_mu == 0:
         warn("Y is constant, so every model is empty. Check that Y is the right column.")
     models = []
-    for mu_g in (top / divisors).tolist():
-        models += problem.models_at(mu_g, problem.lasso(mu_g), gammas)
+    for mu_g in (largest_mu / divisors).tolist():
+        progress = problem.run_lasso(mu_g)
+        models += problem.models_at(mu_g, progress, gammas)
     return models
 
 
@@ -246,8 +261,9 @@ def grplasso_q(Y: Any, Kv: Any, q: int, rat: float, Num: int) -> Record:
     >>> grplasso_q(Y, Kv, q=2, rat=100, Num=10)["res"]["Nsupp"]
     ['v1.', 'v2.']
     """
-    problem = CranProblem(Y, *read_kv(Kv), "Kv")
-    mus, counts, progress = _search(problem, q, "q", rat, Num)
+    grams, names = read_kv(Kv)
+    problem = CranProblem(Y, grams, names, "Kv")
+    mus, counts, progress = _bisect_for_groups(problem, q, "q", rat, Num)
     return Record(mus=np.array(mus), qs=np.array(counts), mu=mus[-1], res=problem.lasso_fit(mus[-1], progress))
 
 
@@ -256,6 +272,9 @@ def RKHSMetMod_qmax(
     Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, qmax: int, rat: float, Num: int, verbose: bool = False
 ) -> Record:
     """Fit a model with at most `qmax` groups for each `gamma`.
+
+    It searches for a group lasso fit with exactly `qmax` groups, as `grplasso_q` does. The ridge fits start from that
+    one, and may drop some of its groups.
 
     Parameters
     ----------
@@ -284,40 +303,55 @@ def RKHSMetMod_qmax(
     ['v2.']
     """
     gammas = arguments.bounded(gamma, "gamma", zero=True)
-    problem = _problem(Y, X, kernel, Dmax, verbose, len(gammas))
-    mus, counts, progress = _search(problem, qmax, "qmax", rat, Num)
+    problem = _problem_from_design(Y, X, kernel, Dmax, verbose, n_models=len(gammas))
+    mus, counts, progress = _bisect_for_groups(problem, qmax, "qmax", rat, Num)
     models = problem.models_at(mus[-1], progress, gammas)
     return Record(mus=np.array(mus) / sqrt(problem.n), qs=np.array(counts), MetaModel=models)
 
 
-def _problem(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> CranProblem:
+def _problem_from_design(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> CranProblem:
+    """Return the problem for a function that is given X and no Kv, having checked that `n_models` fit in memory."""
     grams = kernel_grams(X, kernel, Dmax)
     require_room(len(grams), grams.n, n_models)
     return CranProblem(Y, grams, [group_name(group) for group in grams.groups], "X", verbose)
 
 
-def _search(problem: CranProblem, q: Any, name: str, rat: Any, Num: Any) -> tuple[list[float], list[int], Progress]:
-    """Leave the problem at a lasso fit with `q` groups."""
-    wanted, ratio = arguments.whole(q, name), arguments.scalar(rat, "rat")
-    midpoints = arguments.whole(Num, "Num", zero=True) + 1
-    if not 1 <= ratio <= 1000:
-        raise ValueError(f"rat must be from 1 to 1000; got {ratio:g}")
+def _bisect_for_groups(
+    problem: CranProblem, q: Any, name: str, rat: Any, Num: Any
+) -> tuple[list[float], list[int], Progress]:
+    """Search [mu_max / `rat`, mu_max] for a lasso fit with exactly `q` groups, and leave the problem at that fit.
+
+    Return the values of mu_g that were tried, the number of groups at each, and how the last fit's iteration ended.
+    As in R, it tries up to `Num` + 1 midpoints and then the lower end. `name` is what messages call the argument `q`.
+    """
+    wanted = arguments.whole(q, name)
+    ratio = arguments.scalar(rat, "rat")
+    most_midpoints = arguments.whole(Num, "Num", zero=True) + 1
+    if not 1 <= ratio <= _LARGEST_RAT:
+        raise ValueError(f"rat must be from 1 to {_LARGEST_RAT}; got {ratio:g}")
     if wanted > len(problem.names):
         raise ValueError(f"{name} is {wanted}, but there are only {len(problem.names)} groups")
     high = problem.mu_max()
     if high == 0:
         raise ValueError(f"Y is constant, so no penalty gives {wanted} groups")
-    low = least = high / ratio
+    least_mu = high / ratio
+    low = least_mu
     mus: list[float] = []
     counts: list[int] = []
-    while least not in mus:
+    while least_mu not in mus:
         middle = (low + high) / 2
-        mus.append(middle if len(mus) < midpoints and low < middle < high else least)
-        progress = problem.lasso(mus[-1])
-        counts.append(len(problem.descent.sweeper.support()))
-        if counts[-1] == wanted:
+        can_bisect = len(mus) < most_midpoints and low < middle < high
+        mu_g = middle if can_bisect else least_mu
+        progress = problem.run_lasso(mu_g)
+        n_groups = len(problem.descent.sweeper.support())
+        mus.append(mu_g)
+        counts.append(n_groups)
+        if n_groups == wanted:
             return mus, counts, progress
-        low, high = (mus[-1], high) if counts[-1] > wanted else (low, mus[-1])
+        if n_groups > wanted:
+            low = mu_g
+        else:
+            high = mu_g
     remedy = "rat" if max(counts) < wanted else "Num"
     raise ValueError(
         f"no penalty gave {name} = {wanted} groups; those tried gave {sorted(set(counts))}. "

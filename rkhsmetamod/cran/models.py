@@ -1,4 +1,7 @@
-"""The reading of fitted models: ours, R's, and those that a script has put together."""
+"""Reading the fitted models that are passed back to the CRAN functions.
+
+They may have been made by this package, by R, or by a script that put the lists together by hand.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,16 +16,18 @@ from .lists import fields_of, items_of
 
 @dataclass(frozen=True)
 class Fit:
-    """The fields of one lasso or ridge fit, and what to call it in a message."""
+    """One lasso or ridge fit that a user passed in. Each field is checked when it is read."""
 
-    fields: dict[str, Any]
-    name: str
+    fields: dict[str, Any]  # under R's names
+    name: str  # what a message calls the fit, such as "model 2 of res"
 
     def __contains__(self, key: str) -> bool:
         return key in self.fields
 
     def _numbers(self, key: str) -> Floats:
-        return arguments.numbers(fields_of(self.fields, self.name, key)[key], f"{key} of {self.name}")
+        """Return a field as finite floats, or raise an error if it is missing or holds anything else."""
+        field = fields_of(self.fields, self.name, key)[key]
+        return arguments.numbers(field, f"{key} of {self.name}")
 
     @property
     def intercept(self) -> float:
@@ -32,9 +37,14 @@ class Fit:
         return float(values.item())
 
     def table(self, key: str, shape: tuple[int | None, int | None] = (None, None)) -> Floats:
-        """`teta` or `fit.v`, with a row for each group."""
+        """Return the field ``teta`` or ``fit.v`` as an array of shape (groups, n).
+
+        `shape` is the shape that it must have, with None where any size will do.
+        """
         values = self._numbers(key)
-        values = np.atleast_2d(values.T if key == "fit.v" else values)
+        if key == "fit.v":  # R gives this one a column for each group
+            values = values.T
+        values = np.atleast_2d(values)
         if values.ndim != 2 or any(size not in (None, found) for size, found in zip(shape, values.shape, strict=True)):
             raise ValueError(
                 f"{key} of {self.name} is for {values.shape[0]} groups and {values.shape[-1]} rows, but here "
@@ -44,32 +54,41 @@ class Fit:
 
     @property
     def group_names(self) -> list[str] | None:
-        # Where gamma is 0, R's RKHSMetMod names the groups in Norm.H alone.
-        for key, axis, ndim in (("teta", 0, 2), ("fit.v", 1, 2), ("Norm.H", 0, 1)):
-            labels = _labels(self.fields.get(key), axis, ndim)
-            if labels:
-                return labels
-        return None
+        """The names of all the fit's groups, from the first field that is labelled with them; None if no field is."""
+        return (
+            _axis_labels(self.fields.get("teta"), axis=0, ndim=2)
+            or _axis_labels(self.fields.get("fit.v"), axis=1, ndim=2)
+            # Where gamma is 0, R's RKHSMetMod names the groups in Norm.H alone.
+            or _axis_labels(self.fields.get("Norm.H"), axis=0, ndim=1)
+            or None
+        )
 
 
-def _labels(value: Any, axis: int, ndim: int) -> list[str] | None:
+def _axis_labels(value: Any, axis: int, ndim: int) -> list[str] | None:
+    """Return the labels along one axis of an array of `ndim` axes, or None unless it has labels and all are strings."""
     if hasattr(value, "axes"):  # pandas
         labels = value.axes[axis] if value.ndim == ndim else None
     elif hasattr(value, "coords"):  # xarray, from rdata
         labels = value[value.dims[axis]].values if value.ndim == ndim else None
-    else:  # rpy2
-        labels = getattr(value, "names" if ndim == 1 else ("rownames", "colnames")[axis], None)
+    elif ndim == 1:  # an rpy2 vector
+        labels = getattr(value, "names", None)
+    else:  # an rpy2 matrix
+        labels = getattr(value, "colnames" if axis else "rownames", None)
     if labels is None or not hasattr(labels, "__len__") or not all(isinstance(label, str) for label in labels):
         return None
     return [str(label) for label in labels]
 
 
 def read_fits(models: Any, name: str) -> list[Fit]:
-    """The fits in a list of models. One model, one bare fit, or the result of a q search count as lists."""
+    """Return the fit of each model in the argument `models`, which messages call `name`.
+
+    In place of a list of models, it may be one model, one bare fit, or the result of `grplasso_q` or `RKHSMetMod_qmax`.
+    """
     names, items = items_of(models, name)
-    if names and "mus" in names:
+    if names and "mus" in names:  # a search's result, whose last item holds what it found
         return read_fits(items[-1], name)
-    if _is_fit(names) or (names and "gamma" in names):
+    is_one_model = names and "gamma" in names
+    if is_one_model or _is_fit(names):
         return [_read_fit(models, name)]
     if not items:
         raise ValueError(f"{name} holds no model")
@@ -77,10 +96,12 @@ def read_fits(models: Any, name: str) -> list[Fit]:
 
 
 def _is_fit(names: list[str] | None) -> bool:
-    return bool(names and {"teta", "fit.v"} & set(names))
+    """Return whether a list with these field names is a bare fit, and not a model or a list of models."""
+    return names is not None and ("teta" in names or "fit.v" in names)
 
 
 def _read_fit(model: Any, name: str) -> Fit:
+    """Return the fit within one model, or the model itself if it is a bare fit."""
     names, items = items_of(model, name)
     if _is_fit(names):
         return Fit(fields_of(model, name), name)
@@ -88,4 +109,4 @@ def _read_fit(model: Any, name: str) -> Fit:
         return Fit(fields_of(items[names.index("Meta-Model")], name), name)
     if len(items) < 3:
         raise ValueError(f"{name} must be a fit, or hold mu, gamma and then the fit")
-    return Fit(fields_of(items[2], name), name)  # scripts give the third item any name
+    return Fit(fields_of(items[2], name), name)  # R reads the third item, so scripts give it any name

@@ -1,6 +1,8 @@
-"""R's vectors, matrices and lists in the forms that this package's results take."""
+"""R's vectors, matrices and lists, converted to the Python forms that the CRAN functions' results have.
 
-from collections import Counter
+So a value that is read from an R file, or passed in from an R session, can be used as if it had been computed here.
+"""
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +16,11 @@ _VECTOR_FIELDS = {"supp", "Nsupp", "names.Grp", "mus", "qs", "fitted", "Evalues"
 
 
 def r_array(values: np.ndarray, dim: Sequence[int] = (), labels: Sequence[Sequence[str] | None] = ()) -> Any:
-    """An atomic vector, given its `dim` and its names along each axis. What has names is labelled with pandas."""
+    """Convert an atomic vector of R, given its flat `values`, its `dim`, and its `labels` along each axis.
+
+    A vector or matrix with labels becomes a series or data frame. Otherwise one value becomes a Python scalar, strings
+    become a list, and numbers stay an array.
+    """
     array = values.reshape(tuple(dim), order="F") if len(dim) else values
     axes = [None if names is None or not len(names) else list(names) for names in labels]
     if any(axes) and array.ndim <= 2:
@@ -25,13 +31,18 @@ def r_array(values: np.ndarray, dim: Sequence[int] = (), labels: Sequence[Sequen
 
 
 def r_list(items: list[Any], names: Sequence[str] | None = None) -> Any:
-    """A list, or a mapping if it has names. An item with no name of its own is keyed as R prints it: ``[[2]]``."""
+    """Convert a list of R, whose `items` are already converted: to a `Record` if it has names, or else a Python list.
+
+    An item whose name is empty, or repeats an earlier one, is keyed by its position as R prints it: ``[[2]]``.
+    """
     if names is None or not any(names):
         return items
-    record, counts = Record(), Counter[str]()
+    record = Record()
+    seen_names = set()
     for number, (name, item) in enumerate(zip(names, items, strict=True), 1):
-        counts[name] += 1
         if name in _VECTOR_FIELDS and np.isscalar(item):
             item = [item] if isinstance(item, str) else np.array([item])
-        record[name if name and counts[name] == 1 else f"[[{number}]]"] = item
+        key = name if name and name not in seen_names else f"[[{number}]]"
+        seen_names.add(name)
+        record[key] = item
     return record
