@@ -138,7 +138,7 @@ class CurveAnalysis(Summary, Saved, tag="curve-analysis"):
 
 def totals_along(result: CurveAnalysis, most_points: int, most_inputs: int) -> pd.DataFrame:
     """As text: ST of the leading inputs, and Q2, at a few of the points where the runs differ."""
-    shown = Grid(result.over).summary(result.points["q2"].notna().to_numpy(), most_points)[0]
+    shown = Grid(result.over).thinned(most_points, result.points["q2"].notna().to_numpy())
     rows = {name: result._pointwise[0, 1, a, shown] for a, name in result._ranked()[:most_inputs]}
     values = np.array([*rows.values(), result.points["q2"].to_numpy()[shown].clip(0)])
     return pd.DataFrame(np.char.mod("%.3f", values), [*rows, "(Q2)"], list(map(point_text, result.over[shown])))

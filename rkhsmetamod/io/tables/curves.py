@@ -11,6 +11,7 @@ import pandas as pd
 from rkhsmetamod._arrays import Indices
 from rkhsmetamod._messages import some
 from rkhsmetamod._rounding import row_ranks
+from rkhsmetamod.data.curve_grid import evenly_spaced
 
 from .bookkeeping import names_runs
 from .cells import is_number, number
@@ -141,4 +142,4 @@ def _common_steps(steps: "pd.Series[Any]", numbers: np.ndarray, count: int) -> p
     slack = (ends.median() - starts.median()) / 10
     start, end = starts[starts <= starts.median() + slack].max(), ends[ends >= ends.median() - slack].min()
     inside = steps[steps.between(start, end)].sort_values()
-    return pd.Index(inside.iloc[np.linspace(0, len(inside) - 1, count).round().astype(int)].unique())
+    return pd.Index(inside.iloc[evenly_spaced(len(inside), count)].unique())

@@ -49,13 +49,15 @@ class Curves:
     @cached_property
     def judged(self) -> tuple[Indices, Floats]:
         """The points at which candidates are compared, and their weights."""
-        return self.grid.summary(self.varying)
+        return self.grid.quadrature(self.varying)
 
     @cached_property
     def resampled(self) -> Floats:
         """On an even grid."""
         columns, size = self.grid.thinned(4 * _NODES[1]), int(np.clip(3 * len(self.grid), *_NODES))
-        return np.asarray(CubicSpline(self.grid.places[columns], self.values[:, columns], 1)(np.linspace(0, 1, size)))
+        return np.asarray(
+            CubicSpline(self.grid.unit_times[columns], self.values[:, columns], 1)(np.linspace(0, 1, size))
+        )
 
     def components(self, table: Floats, weights: Floats | None = None) -> tuple[Components, list[ScoreModel]]:
         weights = np.ones(table.shape[1]) if weights is None else weights

@@ -37,7 +37,7 @@ def _sized(runs: Curves) -> CurveCandidate:
 def _warped(timing: Callable[[Floats], Floats], description: str, runs: Curves) -> CurveCandidate:
     times = timing(runs.resampled)
     (clock, first), (shape, others) = map(runs.components, (times, alignment.values_at(times, runs.resampled)))
-    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.places, None), first + others, description)
+    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.unit_times, None), first + others, description)
 
 
 def _moved(runs: Curves, *, stretch: bool) -> CurveCandidate:
@@ -45,7 +45,7 @@ def _moved(runs: Curves, *, stretch: bool) -> CurveCandidate:
     nodes, values, shares = alignment.completed(runs.resampled, moves)
     (clock, first), (shape, others) = runs.components(moves), runs.components(values, shares)
     description = f" of curves aligned by {'stretching' if stretch else 'shifting'}"
-    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.places, nodes), first + others, description)
+    return CurveCandidate(runs, AlignedForm(clock, shape, runs.grid.unit_times, nodes), first + others, description)
 
 
 def other_members(runs: Curves) -> list[Member]:

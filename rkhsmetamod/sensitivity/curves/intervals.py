@@ -118,7 +118,7 @@ class Doubts:
         return pick_freeze(function, twins, self.sets, self.columns, self.weights)
 
     def _everywhere(self, margins: Margins) -> Margins:
-        places = self.grid.places
+        places = self.grid.unit_times
         pointwise = np.apply_along_axis(lambda row: np.interp(places, places[self.columns], row), -1, margins.pointwise)
         return Margins(margins.overall, pointwise)
 

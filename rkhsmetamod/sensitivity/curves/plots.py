@@ -7,7 +7,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._plot_style import COLOURS, GREY, label, styled_axes
-from rkhsmetamod.data.curve_grid import Grid
+from rkhsmetamod.data.curve_grid import Grid, evenly_spaced
 from rkhsmetamod.inputs.laws import InputLaw
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def draw_mean_curves(ax: "Axes | None", grid: Grid, output: str, law: InputLaw, 
     from matplotlib import colormaps
 
     ax, x, shown = _along(ax, grid)
-    curves = curves.iloc[shown, np.unique(np.linspace(0, curves.shape[1] - 1, _MOST_VALUES).round().astype(int))]
+    curves = curves.iloc[shown, evenly_spaced(curves.shape[1], _MOST_VALUES)]
     colours = COLOURS if law.kind == "categorical" else colormaps["viridis"](np.linspace(0, 0.85, curves.shape[1]))
     for (value, curve), colour in zip(curves.items(), colours, strict=False):
         name = f"{value:.4g}" if isinstance(value, float) else label(value, 14)
@@ -98,7 +98,7 @@ def _along(ax: "Axes | None", grid: Grid) -> tuple["Axes", np.ndarray, np.ndarra
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     elif grid.is_logarithmic:
         ax.set_xscale("log")
-    elif len(x) <= _MARKED and np.diff(grid.places[shown]).min() > 1 / (2 * _MARKED):
+    elif len(x) <= _MARKED and np.diff(grid.unit_times[shown]).min() > 1 / (2 * _MARKED):
         ax.set_xticks(x)
     ax.set_xlabel(name)
     ax.margins(x=0.01)

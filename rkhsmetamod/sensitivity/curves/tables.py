@@ -51,7 +51,7 @@ def tabulate_curves(
         parallel_map(lambda some: pick_freeze(function, some, sets, EVERY, grid.weights), np.split(twins, _BATCHES, 1))
     )
     fan = twins[0, :_FAN] if study.joint_law is None else JointSample(study.joint_law, _FAN, 1).points
-    doubts = Doubts(study, grid, *grid.summary(varying | ~varying.any()), sets, twins, level)
+    doubts = Doubts(study, grid, *grid.quadrature(varying | ~varying.any()), sets, twins, level)
     scores, left_out = leading_scores(function, refits, fan, doubts.columns, doubts.weights)
     sources = [doubts.of_sampling(batches), doubts.of_fit(refits), *doubts.of_laws(function)]
     margins = reduce(add, sources + (doubts.of_design(scores[0].function) if varying.any() else []))

@@ -88,3 +88,13 @@ def test_replicates_show_a_noise_that_moves_whole_curves():
 )
 def test_points_from_names(names, expected):
     assert split_names(names) == expected
+
+
+def test_thinning_keeps_the_ends_and_the_whole_weight():
+    grid = Grid(pd.Index(np.arange(1000.0)[::-1]))
+    late = grid.labels >= 400
+    assert list(grid.labels[grid.thinned(4)]) == [0, 333, 666, 999]
+    assert list(grid.labels[grid.thinned(2, late)]) == [400, 999]
+    columns, weights = grid.quadrature(late)
+    assert len(columns) == 256
+    assert weights @ grid.labels[columns] ** 2 == pytest.approx(grid.weights[late] @ grid.labels[late] ** 2, rel=1e-3)
