@@ -21,7 +21,8 @@ _LEAST_VARIANCE = 1e-100  # an exact run then outweighs every noisy one, with no
 class Repeats:
     """Run i has the output `y[i]` at the setting numbered `settings[i]`. The numbers are 0, 1, ... with no gap.
 
-    Unless it says otherwise, each property has an entry for each setting.
+    Unless it says otherwise, each property has an entry for each setting. For `means` and `residuals`, an output may
+    be a whole row, as a curve is.
     """
 
     settings: Indices
@@ -49,7 +50,12 @@ class Repeats:
     def means(self) -> Floats:
         # Averaging the differences from the first run gives equal outputs exactly their own value as a mean.
         firsts = self.y[self.first_runs]
-        return firsts + np.bincount(self.settings, self.y - firsts[self.settings]) / self.counts
+        differences = self.y - firsts[self.settings]
+        if self.y.ndim == 1:
+            return firsts + np.bincount(self.settings, differences) / self.counts
+        sums = np.zeros_like(firsts)
+        np.add.at(sums, self.settings, differences)
+        return firsts + sums / self.counts[:, None]
 
     @cached_property
     def residuals(self) -> Floats:

@@ -38,8 +38,8 @@ from rkhsmetamod.io.saved.archive import digest
 from rkhsmetamod.models.blend.member import Task
 from rkhsmetamod.models.blend.members import MEMBERS
 from rkhsmetamod.models.curves.function import CurveFunction
-from rkhsmetamod.models.curves.member import Curves
 from rkhsmetamod.models.curves.members import other_members
+from rkhsmetamod.models.curves.runs import CurveRuns
 from rkhsmetamod.models.kriging.observations import Observations
 from rkhsmetamod.models.kriging.vecchia.fit import fit_vecchia
 from support.users_code import Offset, cauchy
@@ -197,7 +197,9 @@ def curve_findings(result):
 def curve_forms():
     """Each one, whether or not a blend would give it weight."""
     X, t, axes = unit_runs(8)[0], np.linspace(0, 1, 8), Axes([unit_uniform()] * 3, [False] * 3)
-    curves = Curves(axes, X, np.exp(-((t - X[:, :1]) ** 2)), Grid(pd.Index(t)), np.outer([-np.inf, np.inf], np.ones(8)))
+    curves = CurveRuns(
+        axes, X, np.exp(-((t - X[:, :1]) ** 2)), Grid(pd.Index(t)), np.outer([-np.inf, np.inf], np.ones(8))
+    )
     emulators = [member(curves).variants(0).plain for member in other_members(curves)[::2]]
     return CurveFunction(np.ones(len(emulators)), emulators, CanonicalOrder([0, 1, 2], 3), 1.0, curves.limits)
 

@@ -15,6 +15,11 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     # Kriging and the blend.
     #
     # Curves.
+    ("curve-form", 1): {"shape": "components"},
+    ("sized-curve-form", 1): {"size": "log_size", "shape": "profile"},
+    ("aligned-curve-form", 1): {"clock": "warping", "shape": "aligned", "places": "unit_times"},
+    ("curve-emulator", 1): {"errors": "score_stds"},
+    ("remoteness", 1): {"usual": "mean_variance"},
     #
     # Analyses.
     #

@@ -1,4 +1,8 @@
-"""Weighs the chosen members by cross-validation, and sizes their error bars."""
+"""Averages a curve's chosen members by stacking, and measures the result in cross-validation.
+
+Stacking gives each variant of each member the weight that makes the blend's cross-validated squared error least. The
+blend that predicts a fold is weighted by the other folds' errors, so that the fold does not flatter its own Q2.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,54 +14,81 @@ from rkhsmetamod.core.folds import Split
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.stacking import stack
 
-from .cross_validation import run_trials
-from .error_bars import calibrated, noise_variances
+from .candidate import N_VARIANTS, Variants
+from .cross_validation import CurveValidation, choose_and_refit
+from .error_bars import fit_error_bars, noise_variances
 from .function import CurveFunction
-from .member import KINDS, Curves, Variants
+from .runs import CurveRuns
+
+_WHOLE_WEIGHT = 0.999  # a member with more stands alone, up to rounding, and is described without a percentage
 
 
 @dataclass(frozen=True)
-class Validated:
-    """`predicted` has each run's curve from the one of `refits` that never saw it."""
+class ValidatedCurveFit:
+    """A curve's fitted function, together with what cross-validation found out about it."""
 
     function: CurveFunction
-    refits: list[CurveFunction]
-    predicted: Floats
-    noise_std: Floats
+    refits: list[CurveFunction]  # the fits that each lack one fold
+    predicted: Floats  # a row for each run: its curve, as predicted by the refit that never saw it
+    noise_std: Floats  # the standard deviation of a run's noise at each point
     description: str
 
 
-def fit_blend(runs: Curves, folds: Sequence[Split], n_jobs: int | None, advance: Callable[[float], None]) -> Validated:
-    """In the units of `runs`, and for their inputs."""
-    trials, (columns, weights) = run_trials(runs, folds, n_jobs, advance), runs.judged
-    errors = np.empty((len(runs.values), len(columns), len(trials.whole) * KINDS))
-    for (_, test), fits in zip(folds, trials.refits, strict=True):
-        for i, alone in enumerate(np.eye(errors.shape[2])):
-            curves = _blend(runs, fits, alone).predict(runs.positions[test], columns)
-            errors[test, :, i] = (curves - runs.values[np.ix_(test, columns)]) * np.sqrt(weights)
+def fit_blend(
+    runs: CurveRuns, folds: Sequence[Split], n_jobs: int | None, advance: Callable[[float], None]
+) -> ValidatedCurveFit:
+    """Fit and cross-validate the blend. The result has the units of `runs`, and reads the inputs in their order."""
+    fits = choose_and_refit(runs, folds, n_jobs, advance)
+    errors = _errors_of_each_variant(runs, folds, fits)
 
-    refits, predicted, variances = [], np.empty_like(runs.values), np.empty(errors.shape[:2])
-    for (train, test), fits in zip(folds, trials.refits, strict=True):
-        refits.append(refit := _blend(runs, fits, stack(np.concatenate(errors[train]))))
+    columns = runs.quadrature[0]
+    refits = []
+    predicted = np.empty_like(runs.values)
+    variances = np.empty((len(runs.values), len(columns)))
+    for (train, test), members in zip(folds, fits.refits, strict=True):
+        refit = _blend(runs, members, stack(np.concatenate(errors[train])))
         predicted[test] = refit.predict(runs.positions[test])
         variances[test] = refit.std(runs.positions[test], columns) ** 2
-    noises, shares = noise_variances(runs, trials.candidates[0]), stack(np.concatenate(errors))
-    bars = calibrated(runs, predicted, variances, noises, len(trials.candidates[0].scores))
-    function = replace(_blend(runs, trials.whole, shares), bars=bars)
-    parts = zip(shares.reshape(-1, KINDS).sum(axis=1), trials.whole, trials.candidates, strict=True)
-    description = "; ".join(
-        f"{share:.0%} from " * bool(share < 0.999)
-        + f"{len(fit.plain.functions)} principal component(s){candidate.description}"
-        for share, fit, candidate in parts
-        if share
-    )
-    return Validated(function, refits, predicted, np.sqrt(noises), description)
+        refits.append(refit)
+
+    best = fits.candidates[0]
+    noises = noise_variances(runs, best)
+    bars = fit_error_bars(runs, predicted, variances, noises, len(best.score_models))
+    weights = stack(np.concatenate(errors))
+    function = replace(_blend(runs, fits.whole, weights), bars=bars)
+    return ValidatedCurveFit(function, refits, predicted, np.sqrt(noises), _description(fits, weights))
 
 
-def _blend(runs: Curves, fits: list[Variants], shares: Floats) -> CurveFunction:
-    """One member's kinds of function are averaged in its scores, so that its curves are formed only once."""
-    rows, d = shares.reshape(-1, KINDS), runs.positions.shape[1]
-    emulators = [fit.mixed(row) for fit, row in zip(fits, rows, strict=True) if row.any()]
-    return CurveFunction(
-        rows[rows.any(axis=1)].sum(axis=1), emulators, CanonicalOrder(list(range(d)), d), 1.0, runs.limits
-    )
+def _errors_of_each_variant(runs: CurveRuns, folds: Sequence[Split], fits: CurveValidation) -> Floats:
+    """Return cross-validated errors by run, quadrature point and variant, times the roots of the points' weights."""
+    columns, weights = runs.quadrature
+    n_variants = len(fits.whole) * N_VARIANTS
+    errors = np.empty((len(runs.values), len(columns), n_variants))
+    for (_, test), members in zip(folds, fits.refits, strict=True):
+        for i, only_this_variant in enumerate(np.eye(n_variants)):
+            curves = _blend(runs, members, only_this_variant).predict(runs.positions[test], columns)
+            errors[test, :, i] = (curves - runs.values[np.ix_(test, columns)]) * np.sqrt(weights)
+    return errors
+
+
+def _blend(runs: CurveRuns, members: list[Variants], weights: Floats) -> CurveFunction:
+    """Return the weighted mean of the members. `weights` has `N_VARIANTS` entries for each member in turn.
+
+    One member's variants are averaged in its scores, so that its curves are formed only once.
+    """
+    by_member = weights.reshape(-1, N_VARIANTS)
+    emulators = [member.mixed(row) for member, row in zip(members, by_member, strict=True) if row.any()]
+    totals = by_member[by_member.any(axis=1)].sum(axis=1)
+    n_inputs = runs.positions.shape[1]
+    return CurveFunction(totals, emulators, CanonicalOrder(list(range(n_inputs)), n_inputs), 1.0, runs.limits)
+
+
+def _description(fits: CurveValidation, weights: Floats) -> str:
+    """Return the blend in words, such as "60% from 3 principal component(s) on a log scale; 40% from ..."."""
+    totals = weights.reshape(-1, N_VARIANTS).sum(axis=1)
+    phrases = []
+    for total, member, candidate in zip(totals, fits.whole, fits.candidates, strict=True):
+        if total:
+            share = f"{total:.0%} from " if total < _WHOLE_WEIGHT else ""
+            phrases.append(f"{share}{len(member.plain.functions)} principal component(s){candidate.description}")
+    return "; ".join(phrases)

@@ -1,4 +1,9 @@
-"""A table's principal components, each with a Gaussian process for its score."""
+"""Principal component analysis (PCA) of a table with a row for each run, and a Gaussian process for each score.
+
+The table is written as mean + scores @ basis. Each score is then an ordinary output, with one value for each run, and
+is fitted by kriging with a radial ARD kernel. Components are kept, largest first, for as long as their scores can be
+predicted and are large enough to matter.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,96 +21,146 @@ from rkhsmetamod.models.kriging.observations import sampled_rows
 from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 
 from .forms import Components
+from .runs import CurveRuns
 
-LIKELIHOOD_ROWS = 300
-_MOST_COMPONENTS = 30
-_EXACT_SIZE = 500  # a table with more rows and more columns is decomposed by random projections
-_NEGLIGIBLE = 1e-8  # of the variance
-_WORTHWHILE = 0.03  # of the error so far: a smaller component could hardly lower it
-_UNPREDICTED, _PATIENCE = 0.8, 2  # a score's error that shows no skill, and how many such scores end the search
-_MOSTLY_NOISE = 0.4  # of a score's variance, which earns a search from the usual start
-_MAX_ITER, _RIDGE_STEPS = 10000, 60
-_FEW_RUNS = 600  # for a small network
+LIKELIHOOD_ROWS = 300  # hyperparameters are learnt from so many runs at most, since each step costs their cube
+_MOST_COMPONENTS = 30  # this bounds the cost, since each component needs a process of its own
+_EXACT_SIZE = 500  # a table with more rows and more columns than this is decomposed by random projections, for speed
+_NEGLIGIBLE = 1e-8  # a component with less of the variance may be no more than rounding error
+
+# When to stop adding components.
+_WORTHWHILE = 0.03  # of the squared error so far: a component with less variance could hardly lower that error
+_UNPREDICTED = 0.8  # a score of variance 1 whose leave-one-out squared error is larger shows next to no skill
+_MOST_UNPREDICTED = 2  # one such score may be followed by a good one, but later scores are seldom easier
+
+# The search for a score's hyperparameters.
+_MAX_ITER = 10000  # the estimators' usual bound, so that convergence ends the search
+_RIDGE_STEPS = 60  # a ridge has many coefficients, so its search is cut short to save time
+_MOSTLY_NOISE = 0.4  # a warm start that takes more of the variance for noise may be stuck, so a cold one is tried too
+# A warm start is moved to where the likelihood still has a slope in every hyperparameter.
+_START_LOG_VARIANCES = (0, 2)
+_LEAST_START_LOG_NOISE = -6
+_START_LOG_RATE_SPAN = 2  # no input's rate starts further than this below the largest
+
+# The widths of a network's hidden layers. More runs can determine more weights.
+_SMALL_NETWORK = (8, 8)
+_LARGE_NETWORK = (14, 14)
+_SMALL_NETWORK_RUNS = 600
 
 
 def principal_scores(table: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The leading scores, of mean 0 and variance 1, and their shares of the variance of the weighted columns."""
+    """Return the leading principal scores of a table whose columns count by `weights`, and each one's variance share.
+
+    The scores have a row for each row of the table, and a column for each component, of mean 0 and variance 1.
+    """
     centred = (table - table.mean(axis=0)) * np.sqrt(weights) * (np.ptp(table, axis=0) > 0)
-    total, (n, size) = np.vdot(centred, centred) + 1e-300, centred.shape
-    if min(n, size) > _EXACT_SIZE:
-        vectors, roots, _ = randomized_svd(centred, _MOST_COMPONENTS, random_state=0)
-        squares = roots**2
-    else:
-        squares, vectors = linalg.eigh(centred @ centred.T if n <= size else centred.T @ centred)
-        squares, vectors = (part[..., ::-1][..., :_MOST_COMPONENTS] for part in (squares, vectors))
-        vectors = vectors if n <= size else centred @ vectors
+    total = np.vdot(centred, centred) + 1e-300
+    vectors, squares = _leading_directions(centred)
     kept = squares > _NEGLIGIBLE * total
-    vectors = vectors[:, kept] * np.sign(np.sin(np.arange(1, n + 1)) @ vectors[:, kept])  # LAPACK's signs may vary
-    return vectors * np.sqrt(n) / np.linalg.norm(vectors, axis=0), squares[kept] / total
+    # The signs that LAPACK gives vary between machines. Fix each one by its product with an arbitrary vector.
+    signs = np.sign(np.sin(np.arange(1, len(table) + 1)) @ vectors[:, kept])
+    vectors = vectors[:, kept] * signs
+    return vectors * np.sqrt(len(table)) / np.linalg.norm(vectors, axis=0), squares[kept] / total
+
+
+def _leading_directions(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return the leading left singular vectors, as columns of any length, and the squares of their singular values."""
+    n_rows, n_columns = matrix.shape
+    if min(n_rows, n_columns) > _EXACT_SIZE:
+        vectors, singular_values, _ = randomized_svd(matrix, _MOST_COMPONENTS, random_state=0)
+        return vectors, singular_values**2
+    is_wide = n_rows <= n_columns
+    squares, vectors = linalg.eigh(matrix @ matrix.T if is_wide else matrix.T @ matrix)
+    vectors = vectors[:, ::-1][:, :_MOST_COMPONENTS]
+    return vectors if is_wide else matrix @ vectors, squares[::-1][:_MOST_COMPONENTS]
 
 
 @dataclass(frozen=True)
 class ScoreModel:
-    """One score's runs, and the `point` at which its process is most probable.
+    """The Gaussian process of one score."""
 
-    `errors` are from leaving out each of the runs that the likelihood saw.
-    """
-
-    problem: RadialProblem
-    point: Floats
-    errors: Floats
+    problem: RadialProblem  # all the runs' settings, and their values of the score
+    hyperparameters: Floats  # the most probable ones: the logarithms of the variance, the noise and the ARD rates
+    left_out_errors: Floats  # the leave-one-out errors of the runs in `sample`
 
     @classmethod
     def fit(
-        cls, coordinates: Coordinates, positions: Floats, values: Floats, last: "ScoreModel | None"
+        cls, coordinates: Coordinates, positions: Floats, values: Floats, previous: "ScoreModel | None"
     ) -> "ScoreModel":
-        """Scores of one curve are alike, so starting from the `last` one's optimum saves a third of the steps."""
+        """Fit a score's `values`. The scores of one curve are alike, so the search starts from the `previous` one.
+
+        That warm start saves a third of the steps.
+        """
         problem = RadialProblem(coordinates, positions, values, np.zeros(len(values)))
-        sample = _sample(problem, LIKELIHOOD_ROWS)
-        optima = [sample.search(_reopened(last.point), _MAX_ITER)] if last else []
+        sample = _subsampled(problem, LIKELIHOOD_ROWS)
+        optima = [sample.search(_warm_start(previous.hyperparameters), _MAX_ITER)] if previous else []
         if not optima or np.exp(optima[0].point[1]) > _MOSTLY_NOISE:
             optima.append(sample.best(_MAX_ITER))
-        point = max(optima, key=lambda optimum: optimum.score).point
-        return cls(problem, point, np.nan_to_num(sample.left_out_errors(point)))
+        hyperparameters = max(optima, key=lambda optimum: optimum.score).point
+        return cls(problem, hyperparameters, np.nan_to_num(sample.left_out_errors(hyperparameters)))
 
     @property
     def sample(self) -> RadialProblem:
-        return _sample(self.problem, LIKELIHOOD_ROWS)
+        """The runs from which the hyperparameters were learnt."""
+        return _subsampled(self.problem, LIKELIHOOD_ROWS)
 
     def plain(self) -> FittedFunction:
-        return _sample(self.problem, DENSE_ROWS).function(self.point)
+        """Return the process's prediction of the score, from as many runs as exact kriging can afford."""
+        return _subsampled(self.problem, DENSE_ROWS).function(self.hyperparameters)
 
     def refined(self, seed: int) -> list[FittedFunction]:
-        """A process along a learnt ridge, and a network. Where a score has a threshold, they halve its error."""
-        problem, sample, n = self.problem, self.sample, len(self.problem.y)
-        point = sample.search(sample.with_ridge(self.point, sample.best_line()), _RIDGE_STEPS).point
-        targets, shape = Targets(problem.y, np.zeros(n), problem.noises), (8, 8) if n <= _FEW_RUNS else (14, 14)
-        network = fit_network(problem.coordinates, problem.positions, targets, (shape, False), seed, stages(n))
-        return [_sample(problem, DENSE_ROWS).function(point), network]
+        """Fit and return two costlier predictors: a process with a learnt ridge direction, and a neural network.
+
+        Where a score changes abruptly at a threshold, which the plain process smooths over, they halve its error.
+        """
+        problem, sample = self.problem, self.sample
+        start = sample.with_ridge(self.hyperparameters, sample.best_line())
+        with_ridge = sample.search(start, _RIDGE_STEPS).point
+
+        n_runs = len(problem.y)
+        targets = Targets(problem.y, np.zeros(n_runs), problem.noises)
+        widths = _SMALL_NETWORK if n_runs <= _SMALL_NETWORK_RUNS else _LARGE_NETWORK
+        network = fit_network(problem.coordinates, problem.positions, targets, (widths, False), seed, stages(n_runs))
+        return [_subsampled(problem, DENSE_ROWS).function(with_ridge), network]
 
 
 def fit_components(
-    coordinates: Coordinates, positions: Floats, table: Floats, weights: Floats
+    runs: CurveRuns, table: Floats, weights: Floats | None = None
 ) -> tuple[Components, list[ScoreModel]]:
-    """Largest first, while they can be predicted and are large enough to matter."""
-    scores: list[ScoreModel] = []
-    missed, failures, (columns, shares) = 0.0, 0, principal_scores(table, weights)
-    for values, share in zip(columns.T, shares, strict=True):
-        if share < _WORTHWHILE * missed or failures == _PATIENCE:
+    """Return the principal components of `table` that are worth keeping, and the model of each one's score.
+
+    The table has a row for each of the runs. Its columns count by `weights`, or else equally.
+    """
+    scores, shares = principal_scores(table, np.ones(table.shape[1]) if weights is None else weights)
+    coordinates = Coordinates.of(runs.axes)
+    models: list[ScoreModel] = []
+    missed = 0.0  # the share of the table's variance that the scores so far fail to predict
+    n_unpredicted = 0
+    for values, share in zip(scores.T, shares, strict=True):
+        if share < _WORTHWHILE * missed or n_unpredicted == _MOST_UNPREDICTED:
             break
-        score = ScoreModel.fit(coordinates, positions, values, scores[-1] if scores else None)
-        error = float(np.mean(score.errors**2))
-        missed, failures = missed + share * min(error, 1), failures + (error > _UNPREDICTED)
-        scores += [score] * (error < 1)
-    mean, fitted = table.mean(axis=0), np.reshape([score.problem.y for score in scores], (-1, len(table)))
-    return Components(mean, fitted @ (table - mean) / len(table)), scores
+        model = ScoreModel.fit(coordinates, runs.positions, values, models[-1] if models else None)
+        error = float(np.mean(model.left_out_errors**2))
+        missed += share * min(error, 1)
+        if error > _UNPREDICTED:
+            n_unpredicted += 1
+        if error < 1:  # which is the error of predicting the score by its mean
+            models.append(model)
+    mean = table.mean(axis=0)
+    kept_scores = np.reshape([model.problem.y for model in models], (-1, len(table)))
+    return Components(mean, kept_scores @ (table - mean) / len(table)), models
 
 
-def _reopened(point: Floats) -> Floats:
-    """With every input in play again, and some noise."""
-    return np.r_[point[0].clip(0, 2), max(point[1], -6), np.maximum(point[2:], point[2:].max() - 2)]
+def _warm_start(hyperparameters: Floats) -> Floats:
+    """Return a start near another score's optimum, but with some noise, and with every input in play again."""
+    log_variance, log_noise, log_rates = hyperparameters[0], hyperparameters[1], hyperparameters[2:]
+    return np.r_[
+        log_variance.clip(*_START_LOG_VARIANCES),
+        max(log_noise, _LEAST_START_LOG_NOISE),
+        np.maximum(log_rates, log_rates.max() - _START_LOG_RATE_SPAN),
+    ]
 
 
-def _sample(problem: RadialProblem, size: int) -> RadialProblem:
-    rows = sampled_rows(len(problem.y), size)
+def _subsampled(problem: RadialProblem, most_runs: int) -> RadialProblem:
+    rows = sampled_rows(len(problem.y), most_runs)
     return replace(problem, positions=problem.positions[rows], y=problem.y[rows], noises=problem.noises[rows])

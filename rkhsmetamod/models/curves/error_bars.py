@@ -1,60 +1,99 @@
-"""The noise of a curve's runs, and error bars that cross-validation has sized."""
+"""Estimates the noise of a curve's runs, and sizes the metamodel's error bars by cross-validation.
+
+A cross-validated error is taken to have the variance
+
+    factor * (the emulators' own variance) + (a leftover, which the emulators do not foresee) + (the run's noise).
+
+The leftover is a share of each point's mean squared error. That share and the factor are fitted to the errors.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, special, stats
 
-from rkhsmetamod._arrays import Floats
-from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.core.variance_scaling import variance_factors
 from rkhsmetamod.data.curve_grid import EVERY
+from rkhsmetamod.data.repeats import Repeats
 
+from .candidate import CurveCandidate
 from .function import ErrorBars
-from .member import CurveCandidate, Curves
+from .runs import CurveRuns
 
-_REPLICATES = 10  # that measure the noise
-_ORDER, _LEAST_POINTS = 4, 16  # differences of that order leave nothing of a smooth curve with so many points
-_CELLS = 999  # `variance_factors` takes them all
-_UNFORESEEN = 0.1  # the share of a point's usual error that is expected beside the emulators' variances
-_SHORT_FOLDS = 0.7  # of the folds' squared error, which a fit to all the runs keeps
+_FEWEST_REPEATS = 10  # a variance from fewer degrees of freedom is too erratic to use
+
+# Without repeats, noise is told from the curve by its roughness.
+_DIFFERENCE_ORDER = 4  # such differences between neighbouring points cancel any cubic, and so most of a smooth curve
+_FEWEST_POINTS = 16  # with fewer, a curve is not smooth from point to point, and would itself pass for noise
+_SMOOTHED_POINTS = 5  # a moving average over so many steadies the estimate, and still lets it vary along the curve
+
+_SAMPLED_ERRORS = 999  # the most that `variance_factors` takes without thinning them
+_EXPECTED_LEFTOVER = 0.1  # of a point's mean squared error: the prior's guess, which leaves most to the emulators
+_KEPT_BY_WHOLE_FIT = 0.7  # of the folds' squared error. A fit to all the runs errs less than one that lacks a fold
 
 
-def noise_variances(runs: Curves, candidate: CurveCandidate) -> Floats:
-    """At each point: from replicates, or else from the scatter between neighbouring points that no component holds."""
-    places, order = distinct_rows(runs.positions), runs.grid.order
-    counts = np.bincount(places)
-    if (freedom := len(places) - len(counts)) >= _REPLICATES:
-        sums = np.zeros((len(counts), len(runs.grid)))
-        np.add.at(sums, places, runs.values)
-        return np.asarray(np.sum((runs.values - (sums / counts[:, None])[places]) ** 2, axis=0) / freedom)
-    if len(runs.grid) < _LEAST_POINTS:
+def noise_variances(runs: CurveRuns, candidate: CurveCandidate) -> Floats:
+    """Return the variance of a run's noise at each point: the pure error of repeats, or else the curves' roughness."""
+    repeats = Repeats.of(runs.positions, runs.values)
+    if repeats.degrees_of_freedom >= _FEWEST_REPEATS:
+        return np.asarray(np.sum(repeats.residuals**2, axis=0) / repeats.degrees_of_freedom)
+    if len(runs.grid) < _FEWEST_POINTS:
         return np.zeros(len(runs.grid))
-    curves, scores, _ = candidate.sampled
-    squares = np.diff(((curves - candidate.form.curves(scores, EVERY)) * runs.varying)[:, order], _ORDER) ** 2
+    return _noise_from_differences(runs, candidate)
+
+
+def _noise_from_differences(runs: CurveRuns, candidate: CurveCandidate) -> Floats:
+    """Return the noise's variance at each point, from differences along what the candidate's form leaves of each curve.
+
+    A difference of order k of independent noise has (2k choose k) times the noise's variance.
+    """
+    order = runs.grid.order
+    residuals = (candidate.sample.curves - candidate.form.curves(candidate.sample.scores, EVERY)) * runs.varying
+    squares = np.diff(residuals[:, order], _DIFFERENCE_ORDER) ** 2
     # A median, since a sharp feature that is misplaced in a few runs is no noise.
-    variances = np.median(squares, axis=0) / stats.chi2.median(1) / special.comb(2 * _ORDER, _ORDER)
-    smooth = ndimage.uniform_filter1d(np.pad(variances, _ORDER // 2, "edge"), 5).clip(0)
+    mean_squares = np.median(squares, axis=0) / stats.chi2.median(1)
+    variances = mean_squares / special.comb(2 * _DIFFERENCE_ORDER, _DIFFERENCE_ORDER)
+    padded = np.pad(variances, _DIFFERENCE_ORDER // 2, "edge")
+    smooth = ndimage.uniform_filter1d(padded, _SMOOTHED_POINTS).clip(0)
     return np.asarray(smooth[np.argsort(order)] * runs.varying)
 
 
-def calibrated(runs: Curves, predicted: Floats, variances: Floats, noises: Floats, n_components: int) -> ErrorBars:
-    """`predicted` is from cross-validation, and so are the emulators' `variances`, at the judged points alone."""
-    (columns, weights), errors = runs.judged, runs.values - predicted
-    squares = np.mean(errors**2, axis=0)
-    usual = np.maximum(squares - noises, squares / len(errors))  # noise hides an error as small as that of a mean
-    # Points where the curves hardly differ are easy to cover, and must not decide.
+def fit_error_bars(
+    runs: CurveRuns, predicted: Floats, variances: Floats, noises: Floats, n_components: int
+) -> ErrorBars:
+    """Return error bars that match the errors of `predicted`, the runs' curves in cross-validation.
+
+    `variances` are the emulators' own for those predictions, at the quadrature points. `noises` has the noise's
+    variance at every point.
+    """
+    errors = runs.values - predicted
+    mean_squares = np.mean(errors**2, axis=0)
+    # The metamodel's own part of the error. Noise can hide it, but it is no smaller than the error of the runs' mean.
+    model_errors = np.maximum(mean_squares - noises, mean_squares / len(errors))
+    bars = ErrorBars(runs.values.mean(axis=0), runs.values.var(axis=0), model_errors)
+
+    rows, among_quadrature = _sampled_cells(runs)
+    columns = runs.quadrature[0][among_quadrature]
+    own = variances[rows, among_quadrature]
+    leftovers = bars.leftovers(predicted[rows, columns], columns)
+    expected = np.array([1, _EXPECTED_LEFTOVER])
+    factor, share = variance_factors(errors[rows, columns], np.array([own, leftovers]), noises[columns], expected)
+    # Where the scores are all but exact, the error is the form's own, and no factor on their variances reaches it.
+    foreseen_share = np.minimum(factor * own, leftovers).mean() / (leftovers.mean() + 1e-300)
+    share = max(share, _KEPT_BY_WHOLE_FIT - foreseen_share)
+    # The components were found from noisy curves, and each has taken in some of the noise.
+    noise_in_components = noises * n_components / len(errors)
+    return replace(bars, factor=float(factor), leftover=share * model_errors + noise_in_components)
+
+
+def _sampled_cells(runs: CurveRuns) -> tuple[Indices, Indices]:
+    """Return random runs, and for each the number of a quadrature point, at which the error bars are judged.
+
+    A point's chance grows with the curves' spread there. Where they hardly differ, any bar would cover them.
+    """
+    columns, weights = runs.quadrature
     chances = weights * runs.values[:, columns].std(axis=0) + 1e-300
     rng = np.random.RandomState(0)
-    rows, at = (
-        rng.randint(len(errors), size=_CELLS),
-        rng.choice(len(weights), _CELLS, p=chances / chances.sum()),
-    )
-    bars, points = ErrorBars(runs.values.mean(axis=0), runs.values.var(axis=0), usual), columns[at]
-    parts = np.array([variances[rows, at], bars.leftovers(predicted[rows, points], points)])
-    factor, share = variance_factors(errors[rows, points], parts, noises[points], np.array([1, _UNFORESEEN]))
-    # Where the scores are all but exact, the error is the form's own, and no factor on their variances reaches it.
-    foreseen = np.minimum(factor * parts[0], parts[1]).mean() / (parts[1].mean() + 1e-300)
-    share = max(share, _SHORT_FOLDS - foreseen)
-    taken_in = noises * n_components / len(errors)  # by the components, which were found from the noisy curves
-    return replace(bars, factor=float(factor), leftover=share * usual + taken_in)
+    rows = rng.randint(len(runs.values), size=_SAMPLED_ERRORS)
+    return rows, rng.choice(len(columns), _SAMPLED_ERRORS, p=chances / chances.sum())

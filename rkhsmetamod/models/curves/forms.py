@@ -1,4 +1,12 @@
-"""From a few scores to a curve: principal components, which may stand behind a link, a size or a change of time."""
+"""Forms: the ways in which a few numbers, the scores, describe a whole curve.
+
+Each is built on principal component analysis (PCA), in which a row of values is mean + scores @ basis. Those values
+may be the curve itself, its logarithm or a power of it (`Form`), the curve apart from its size (`SizedForm`), or the
+curve after a change of time (`AlignedForm`).
+
+Every form has the method `curves(scores, columns)`. It takes a row of scores for each curve, and returns a row of
+values for each, at the points in `columns`.
+"""
 
 from dataclasses import dataclass
 
@@ -9,75 +17,86 @@ from rkhsmetamod._state import Saved
 from rkhsmetamod.core.links import Link
 from rkhsmetamod.data.curve_grid import EVERY, Columns
 
-
-def interpolated(places: Floats, nodes: Floats, values: Floats) -> Floats:
-    """`np.interp` for each row of `values`. The places and the nodes have a row for each, or are the same for all."""
-    result = np.empty((len(values), places.shape[-1]))
-    places, nodes = np.broadcast_to(places, result.shape), np.broadcast_to(nodes, values.shape)
-    for row in range(len(values)):
-        result[row] = np.interp(places[row], nodes[row], values[row])
-    return result
+MOST_NODES = 1024  # of an aligned curve. More would resolve sharper features, and slow every prediction in proportion
+_LARGEST_EXPONENT = 50  # a wild extrapolation is then large, but its square is still finite
 
 
 @dataclass(frozen=True)
 class Components(Saved, tag="curve-components"):
-    """`basis` has a row for each score."""
+    """The principal components of a table, from which its rows are rebuilt."""
 
-    mean: Floats
-    basis: Floats
+    mean: Floats  # an entry for each column of the table
+    basis: Floats  # a row for each score: what one unit of that score adds to the mean
 
     def values(self, scores: Floats, columns: Columns = EVERY) -> Floats:
+        """Return the table's row for each row of `scores`."""
         values = scores @ self.basis[:, columns]
         values += self.mean[columns]
         return values
 
 
 @dataclass(frozen=True)
-class Form(Saved, tag="curve-form"):
-    """The curve is `shape` behind `link`."""
+class Form(Saved, tag="curve-form", version=2):
+    """Principal components of the curves, on the scale that `link` gives: their own, a logarithm or a power."""
 
-    shape: Components
+    components: Components
     link: Link
 
     def curves(self, scores: Floats, columns: Columns) -> Floats:
-        values = self.shape.values(scores, columns)
-        return values if self.link.is_identity else self.link.output(values)
+        latent = self.components.values(scores, columns)
+        return latent if self.link.is_identity else self.link.output(latent)
 
 
 @dataclass(frozen=True)
-class SizedForm(Saved, tag="sized-curve-form"):
-    """The curve is `shape` times the exponential of `size`, whose score comes first."""
+class SizedForm(Saved, tag="sized-curve-form", version=2):
+    """A curve is its size times its profile. The score of the size comes first, then those of the profile."""
 
-    size: Components
-    shape: Components
+    log_size: Components  # of one column: the logarithm of each curve's root mean square
+    profile: Components  # of the curves divided by their sizes
 
     def curves(self, scores: Floats, columns: Columns) -> Floats:
-        first, others = np.hsplit(scores, [len(self.size.basis)])
-        return np.exp(np.minimum(self.size.values(first), 50)) * self.shape.values(others, columns)
+        size_scores, profile_scores = np.hsplit(scores, [len(self.log_size.basis)])
+        sizes = np.exp(np.minimum(self.log_size.values(size_scores), _LARGEST_EXPONENT))
+        return sizes * self.profile.values(profile_scores, columns)
 
 
 @dataclass(frozen=True)
-class AlignedForm(Saved, tag="aligned-curve-form"):
-    """The curve passes through the values of `shape` at the times that `clock` gives, whose scores come first.
+class AlignedForm(Saved, tag="aligned-curve-form", version=2):
+    """A curve is an aligned curve, played on a time axis of its own (see alignment.py).
 
-    With `nodes`, the clock gives only their shift and the logarithm of their stretch. The points are at `places`.
+    It passes through the aligned curve's values at the times that `warping` gives, with straight lines between. The
+    scores of the warping come first, then those of the aligned curve.
     """
 
-    clock: Components
-    shape: Components
-    places: Floats
-    nodes: Floats | None
+    warping: Components  # of the nodes' times in each run; or, if `nodes` is given, of a shift and a log stretch
+    aligned: Components  # of the aligned curves, with a column for each node
+    unit_times: Floats  # of the user's points
+    nodes: Floats | None  # the nodes' times before they are shifted or stretched
 
     def curves(self, scores: Floats, columns: Columns) -> Floats:
-        first, others = np.hsplit(scores, [len(self.clock.basis)])
-        moves = self.clock.values(first)
-        times = np.maximum.accumulate(moves, axis=1) if self.nodes is None else moved(self.nodes, moves)
-        return interpolated(self.places[columns], times, self.shape.values(others))
-
-
-def moved(nodes: Floats, moves: Floats) -> Floats:
-    """A row for each of `moves`, which are a shift and the logarithm of a stretch."""
-    return np.asarray(moves[:, :1] + nodes * np.exp(np.minimum(moves[:, 1:], 50)))
+        warping_scores, aligned_scores = np.hsplit(scores, [len(self.warping.basis)])
+        warpings = self.warping.values(warping_scores)
+        # Predicted times may run backwards, which interpolation cannot take. A shift or a stretch never does.
+        times = np.maximum.accumulate(warpings, axis=1) if self.nodes is None else moved(self.nodes, warpings)
+        return interpolate_rows(self.unit_times[columns], times, self.aligned.values(aligned_scores))
 
 
 AnyForm = Form | SizedForm | AlignedForm
+
+
+def moved(times: Floats, moves: Floats) -> Floats:
+    """Return shift + stretch * times, with a row for each *move*: a row of a shift and the logarithm of a stretch."""
+    return np.asarray(moves[:, :1] + times * np.exp(np.minimum(moves[:, 1:], _LARGEST_EXPONENT)))
+
+
+def interpolate_rows(wanted: Floats, nodes: Floats, values: Floats) -> Floats:
+    """Return `np.interp(wanted, nodes, row)` for each row of `values`.
+
+    `wanted` and `nodes` may each be one vector for all the rows, or have a row for each.
+    """
+    result = np.empty((len(values), wanted.shape[-1]))
+    wanted = np.broadcast_to(wanted, result.shape)
+    nodes = np.broadcast_to(nodes, values.shape)
+    for row in range(len(values)):
+        result[row] = np.interp(wanted[row], nodes[row], values[row])
+    return result

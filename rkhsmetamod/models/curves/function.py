@@ -1,137 +1,176 @@
-"""A fitted function whose values are curves. Indices and reports see nothing else of a curve's model."""
+"""A fitted function whose values are curves. Indices and reports see nothing else of a curve's model.
 
-from collections.abc import Sequence
+Its prediction is a weighted mean of *emulators*, each of which predicts the scores of one form. At each setting and
+point, the variance of its error is
+
+    factor * (the scores' errors, carried through the forms + the emulators' disagreement) + leftover + blind spots.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod._ext.radial import radial_matrices
 from rkhsmetamod._state import Saved
 from rkhsmetamod.core.blind_spots import BlindSpots
-from rkhsmetamod.core.conditioning import Conditioning
 from rkhsmetamod.core.function import FittedFunction, split_rows
+from rkhsmetamod.core.gaussian_process import Kriging, PointsGivenRuns
 from rkhsmetamod.data.curve_grid import EVERY, Columns
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
-from rkhsmetamod.models.kriging.radial.posterior import Warp
+from rkhsmetamod.models.kriging.radial.posterior import RadialPrior, Warp
 
-from .forms import AnyForm
+from .forms import MOST_NODES, AnyForm
 
-VALUES_AT_ONCE = 1 << 21  # 16 MB
-_LEAST_WIDTH = 1024  # an aligned form has up to so many nodes, however few points are asked for
+VALUES_AT_ONCE = 1 << 21  # 16 MB. Larger jobs are cut into pieces of this size, so that memory stays bounded
+
+# The three-point Gauss-Hermite rule looks sqrt(3) standard deviations to each side, and gives each side a sixth.
+_SQUARED_NODE = 3
+INVERSE_NODE_WEIGHT = 6
+
+_UNUSUAL_WEIGHT = 3  # so three quarters of the leftover follow a curve's distance from the mean, and a quarter is fixed
+_LEAST_VARIANCE = 1e-200  # avoids 0 / 0 at a point where no run differs
 
 
 @dataclass(frozen=True)
-class Remoteness(Saved, tag="remoteness"):
-    """How little the runs say of a position: a radial process's posterior variance, over its `usual` value."""
+class Remoteness(Saved, tag="remoteness", version=2):
+    """How little the runs say of a setting: the kriging variance there, over its mean under the input laws.
 
-    warp: Warp
-    centres: Floats
-    nugget: float
-    usual: float = 1.0
+    It is near 0 at an exact run, about 1 at a typical setting, and larger far from the runs. It comes from one score's
+    Gaussian process, rescaled to a prior variance of 1, and stands for all the scores of an emulator.
+    """
+
+    warp: Warp  # from positions to the process's learnt coordinates
+    centres: Floats  # the runs in those coordinates, with a column for each
+    nugget: float  # the variance of a run's noise, as a share of the prior's
+    mean_variance: float = 1.0
 
     def __call__(self, positions: Floats) -> Floats:
-        cross, ones = self._correlations(self.warp.values(positions)), np.ones((len(positions), 1))
-        explained, trend_errors = self._conditioning.roots(cross.T, ones)
-        return np.maximum(0, 1 - np.sum(explained**2, axis=0) + np.sum(trend_errors**2, axis=0)) / self.usual
+        return self.given_runs(positions).variance() / self.mean_variance
+
+    def given_runs(self, positions: Floats) -> PointsGivenRuns[Floats]:
+        """Return the process's variances and covariances at these positions, before division by `mean_variance`."""
+        return self.kriging.at(self.warp.values(positions))
 
     @cached_property
-    def _conditioning(self) -> Conditioning:
-        size = self.centres.shape[1]
-        return Conditioning(self._correlations(self.centres) + self.nugget * np.eye(size), np.ones((size, 1)))
-
-    def _correlations(self, points: Floats) -> Floats:
-        return np.asarray(radial_matrices(np.ascontiguousarray(points.T), self.centres)[0])
+    def kriging(self) -> Kriging[Floats]:
+        return Kriging(RadialPrior(self.warp, 1.0), self.centres, np.full(self.centres.shape[1], self.nugget))
 
 
 @dataclass(frozen=True)
-class Emulator(Saved, tag="curve-emulator"):
-    """A function for each score of a form. `errors` are their usual standard deviations."""
+class Emulator(Saved, tag="curve-emulator", version=2):
+    """Predicts a form's scores, and from them the curve. Results have a row for each position, a column a point."""
 
     form: AnyForm
-    functions: Sequence[FittedFunction]
-    errors: Floats
-    remoteness: Remoteness | None
+    functions: Sequence[FittedFunction]  # one for each score
+    score_stds: Floats  # each score's root mean square leave-one-out error, taken to hold at a remoteness of 1
+    remoteness: Remoteness | None  # None if no score could be predicted
 
     def predict(self, positions: Floats, columns: Columns) -> Floats:
         return self.form.curves(self._scores(positions), columns)
 
-    def variance(self, positions: Floats, columns: Columns) -> Floats:
-        """Each score's error is carried through the form, by Gauss and Hermite's rule of three points."""
+    def variance(self, positions: Floats, columns: Columns) -> Floats | float:
+        """Return the curves' variance that is due to the scores' errors, by the three-point Gauss-Hermite rule."""
+        if self.remoteness is None:
+            return 0.0
+        changes = self.changes(positions, columns, self.remoteness(positions))
+        return sum(change**2 / INVERSE_NODE_WEIGHT for change in changes)
+
+    def changes(self, positions: Floats, columns: Columns, remoteness: Floats) -> Iterator[Floats]:
+        """Yield the change in the curves as each score in turn rises, and then as each falls, to its rule's node.
+
+        That node is sqrt(3) standard deviations of the score's error away, at each position's `remoteness`.
+        """
         scores = self._scores(positions)
-        centre = self.form.curves(scores, columns)
-        total, reach = np.zeros_like(centre), np.sqrt(3 * self.remoteness(positions)) if self.remoteness else 0.0
-        for step in np.vstack([np.diag(self.errors), -np.diag(self.errors)]):
-            total += (self.form.curves(scores + np.outer(reach, step), columns) - centre) ** 2 / 6
-        return total
+        predicted = self.form.curves(scores, columns)
+        reach = np.sqrt(_SQUARED_NODE * remoteness)
+        for step in np.vstack([np.diag(self.score_stds), -np.diag(self.score_stds)]):
+            yield self.form.curves(scores + np.outer(reach, step), columns) - predicted
 
     def _scores(self, positions: Floats) -> Floats:
+        """Return the predicted scores, with a row for each position."""
         return np.reshape([function.predict(positions) for function in self.functions], (-1, len(positions))).T
 
 
 @dataclass(frozen=True)
 class ErrorBars(Saved, tag="curve-error-bars"):
-    """What cross-validation adds to the emulators' own variance: a `factor`, and the `leftover` error at each point.
+    """How cross-validation corrects the emulators' own variance. Each vector has an entry for each point."""
 
-    The runs' curves have that `mean` and `variance`.
-    """
-
-    mean: Floats
-    variance: Floats
-    leftover: Floats
-    factor: float = 1.0
+    mean: Floats  # of the runs' curves
+    variance: Floats  # of the runs' curves
+    leftover: Floats  # the mean variance of the error that the emulators do not foresee, such as dropped components
+    factor: float = 1.0  # on the emulators' own variance
 
     def leftovers(self, curves: Floats, columns: Columns) -> Floats:
-        """What the components leave out is larger where a curve is far from the mean, as on its own peak."""
-        oddness = (curves - self.mean[columns]) ** 2 / np.maximum(self.variance[columns], 1e-200)
-        return np.asarray(self.leftover[columns] * (1 + 3 * oddness) / 4)
+        """Return the leftover error's variance for each value of the predicted `curves`.
+
+        It is heteroscedastic: what the components leave out is larger where a curve is far from the mean, as on its
+        own peak. Over the runs, it averages to about `leftover`.
+        """
+        squared_z_scores = (curves - self.mean[columns]) ** 2 / np.maximum(self.variance[columns], _LEAST_VARIANCE)
+        return np.asarray(self.leftover[columns] * (1 + _UNUSUAL_WEIGHT * squared_z_scores) / (1 + _UNUSUAL_WEIGHT))
 
 
 @dataclass(frozen=True)
 class CurveFunction(Saved, tag="curve-function"):
-    """`scale` times a weighted mean of emulators, each held within `limits`, which has a column for each point.
+    """A weighted mean of emulators. Its fields are in standard units, and its results in the user's."""
 
-    Its variance is theirs and that among them, as sized by `bars`. The design's `blind_spots` add to it.
-    """
-
-    weights: Floats
+    weights: Floats  # one for each emulator
     emulators: Sequence[Emulator]
-    frame: CanonicalOrder
-    scale: float
-    limits: Floats
-    bars: ErrorBars | None = None
+    frame: CanonicalOrder  # picks and orders the inputs that the emulators read
+    scale: float  # the size of a standard unit, in the user's units
+    limits: Floats  # two rows: each point's floor and ceiling, to which each emulator's prediction is clipped
+    bars: ErrorBars | None = None  # None for a constant, and for the refits of cross-validation
     blind_spots: BlindSpots | None = None
 
+    @property
+    def varying(self) -> np.ndarray:
+        """A mask of the points at which the runs differ. The others are known exactly."""
+        return np.asarray(self.limits[1] > self.limits[0])
+
     def predict(self, positions: Floats, columns: Columns = EVERY) -> Floats:
-        """A row for each position, and a column for each point that is asked for."""
-        result, start = np.empty((len(positions), self.limits[:, columns].shape[1])), 0
+        """Return the curves, with a row for each position, and a column for each point in `columns`."""
+        result = np.empty((len(positions), self._count(columns)))
+        start = 0
         for chunk in self.chunks(positions, columns):
-            parts = zip(self.weights, self._values(self.frame.inner(chunk), columns), strict=True)
-            result[start : start + len(chunk)] = sum(weight * values for weight, values in parts)
+            parts = zip(self.weights, self.emulated(chunk, columns), strict=True)
+            result[start : start + len(chunk)] = sum(weight * curves for weight, curves in parts)
             start += len(chunk)
         result *= self.scale
         return result
 
     def std(self, positions: Floats, columns: Columns = EVERY) -> Floats:
-        """Of the function's values, without the noise of a run."""
-        return self.scale * np.sqrt(np.vstack([self._variance(c, columns) for c in self.chunks(positions, columns)]))
+        """Return the standard deviation of each value that `predict` gives, without the noise of a new run."""
+        variances = np.vstack([self._variance(chunk, columns) for chunk in self.chunks(positions, columns)])
+        return self.scale * np.sqrt(variances)
 
     def chunks(self, positions: Floats, columns: Columns = EVERY) -> list[Floats]:
-        """So that memory does not grow with the positions times the points."""
-        return split_rows(positions, VALUES_AT_ONCE // max(_LEAST_WIDTH, self.limits[:, columns].shape[1]) + 2)
+        """Split the positions into pieces whose curves hold about `VALUES_AT_ONCE` values."""
+        width = max(MOST_NODES, self._count(columns))  # an aligned form computes all its nodes, even for one point
+        return split_rows(positions, VALUES_AT_ONCE // width + 2)  # at least 2, so that no piece is empty
 
-    def _values(self, inner: Floats, columns: Columns) -> list[Floats]:
+    def emulated(self, positions: Floats, columns: Columns) -> list[Floats]:
+        """Return each emulator's curves, within the limits and in standard units."""
+        inner = self.frame.inner(positions)
         return [emulator.predict(inner, columns).clip(*self.limits[:, columns]) for emulator in self.emulators]
 
+    def _count(self, columns: Columns) -> int:
+        """Return the number of points that `columns` selects."""
+        return self.limits[:, columns].shape[1]
+
     def _variance(self, positions: Floats, columns: Columns) -> Floats:
-        inner, (low, high) = self.frame.inner(positions), self.limits[:, columns]
-        values = np.array(self._values(inner, columns))
-        curves = np.tensordot(self.weights, values, 1)
-        parts = (values - curves) ** 2 + [emulator.variance(inner, columns) for emulator in self.emulators]
-        total = np.tensordot(self.weights, parts, 1)
+        """Return the sum that opens this module, in standard units."""
+        emulated = np.array(self.emulated(positions, columns))
+        curves = np.tensordot(self.weights, emulated, 1)
+        by_emulator = (emulated - curves) ** 2
+        inner = self.frame.inner(positions)
+        for variance, emulator in zip(by_emulator, self.emulators, strict=True):
+            variance += emulator.variance(inner, columns)
+        total = np.tensordot(self.weights, by_emulator, 1)
         if self.bars:
             total = self.bars.factor * total + self.bars.leftovers(curves, columns)
         if self.bars and self.blind_spots:
-            total += np.outer(np.sum(self.blind_spots.roots(positions) ** 2, axis=1), self.bars.variance[columns])
-        return np.asarray(total * (high > low))
+            hidden_shares = np.sum(self.blind_spots.roots(positions) ** 2, axis=1)
+            total += np.outer(hidden_shares, self.bars.variance[columns])
+        return np.asarray(total * self.varying[columns])

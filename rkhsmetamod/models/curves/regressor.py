@@ -1,4 +1,8 @@
-"""The metamodel of `analyze(X, Y, over=t)`: a few components of the curves, each a function of the inputs."""
+"""The estimator behind `analyze(X, Y, over=t)`, which predicts a whole curve from the inputs.
+
+It reduces each curve to a few principal component scores, and fits each score as a function of the inputs. This module
+reads the user's data and keeps the user's units; `blending.py` does the fitting.
+"""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
@@ -23,12 +27,12 @@ from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.limits import output_limits
 
-from .blending import Validated, fit_blend
+from .blending import ValidatedCurveFit, fit_blend
 from .forms import Components, Form
 from .function import CurveFunction, Emulator
-from .member import Curves
+from .runs import CurveRuns
 
-_FOLDS = 5
+_FOLDS = 5  # the default number of folds, which fewer distinct runs cannot fill
 
 
 @with_constructor
@@ -53,69 +57,96 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
     _stored = "inputs_ over_ noise_variance_ _function"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """y has a column for each point. Rows with the same value of `groups` stay in one fold."""
+        """Fit y, which has a column for each point. Rows with the same value of `groups` stay in one fold."""
         self.fit_validated(X, y, groups)
         return self
 
-    def fit_validated(self, X: Any, y: Any, groups: Any = None) -> Validated:
-        """As `fit`, and returns what cross-validation found."""
+    def fit_validated(self, X: Any, y: Any, groups: Any = None) -> ValidatedCurveFit:
+        """Fit as `fit` does, and return what cross-validation found."""
         with self._fitting("Fitting") as advance:
-            X, y = check_table(self, X, reset=True), check_array(y, dtype=float, order="C", input_name="y")
+            X = check_table(self, X, reset=True)
+            y = check_array(y, dtype=float, order="C", input_name="y")
             if len(y) != len(X):
                 raise ValueError(f"X and y have inconsistent numbers of samples: {len(X)} rows and {len(y)} curves")
             grid = Grid.read(self.over, y.shape[1])
-            self.over_, self.inputs_ = grid.labels, resolve_laws(self.inputs, LocalRuns(X, y @ grid.weights))
+            self.over_ = grid.labels
+            self.inputs_ = resolve_laws(self.inputs, LocalRuns(X, y @ grid.weights))
             groups = None if groups is None else group_numbers(groups, len(y))
-            validated = self._validated(encode(X, self.inputs_), y, grid, groups, advance)
-            self._function, self.noise_variance_ = validated.function, validated.noise_std**2
+            validated = self._fit_function(encode(X, self.inputs_), y, grid, groups, advance)
+            self._function = validated.function
+            self.noise_variance_ = validated.noise_std**2
         return validated
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """A curve for each row of X; with the standard deviation of each value, if asked.
+        """Return a curve for each row of X and, if asked, the standard deviation of each value.
 
-        That is the function's own, without the noise of a new run, whose variance is `noise_variance_`.
+        That is the metamodel's own uncertainty, without the noise of a new run, whose variance is `noise_variance_`.
         """
         check_is_fitted(self)
         with engine():
-            positions = encode(check_table(self, *in_memory(X), reset=False), self.inputs_, check_range=True)
+            positions = self._positions(X)
             curves = self._function.predict(positions)
             return (curves, self._function.std(positions)) if return_std else curves
 
-    def _validated(
+    def _positions(self, X: Any) -> Floats:
+        """Check a table of new settings, and return them on the kernels' axes."""
+        return encode(check_table(self, *in_memory(X), reset=False), self.inputs_, check_range=True)
+
+    def _fit_function(
         self, positions: Floats, y: Floats, grid: Grid, groups: Any, advance: Callable[[float], None]
-    ) -> Validated:
-        scale, marks = _scale(y, grid), np.sin(1.0 + np.argsort(grid.order))
+    ) -> ValidatedCurveFit:
+        """Put the runs in standard units and a canonical order, fit the blend, and return it in the user's units."""
+        scale = _scale(y, grid)
         values = y / scale
-        summary, limits = np.sum(values * marks, axis=1), _limits(y) / scale
-        frame = CanonicalOrder.of(self.inputs_, positions, summary)
+        limits = _limits(y) / scale
+        # One number for each curve, by which runs and inputs are sorted. Sines make ties between curves unlikely.
+        fingerprints = np.sum(values * np.sin(1.0 + np.argsort(grid.order)), axis=1)
+        frame = CanonicalOrder.of(self.inputs_, positions, fingerprints)
         blind_spots = find_blind_spots(self.inputs_, positions, frame)[0]
+        # An input that the runs never vary can teach nothing. It is among the blind spots.
         frame = replace(frame, inputs=[a for a in frame.inputs if np.ptp(positions[:, a]) > 0])
         if not frame.inputs or np.array_equal(*limits):
-            form = Form(Components(values.mean(axis=0), np.zeros((0, len(grid)))), Link())
-            function = CurveFunction(np.ones(1), [Emulator(form, [], np.zeros(0), None)], frame, scale, limits)
-            return Validated(function, [function] * 2, function.predict(positions), scale * values.std(0), "a constant")
+            return _constant_fit(positions, values, frame, scale, limits)
 
         # Sorted, so that the table's order cannot matter; and without copies, which would pass for proof of no noise.
-        keys = row_ranks(np.column_stack([distinct_rows(frame.inner(positions)), summary]))
-        first = np.unique(keys, return_index=True)[1]
-        runs = Curves(frame.axes(self.inputs_), frame.inner(positions[first]), values[first], grid, limits)
-        splits = evaluation_splits if len(first) >= _FOLDS else available_splits
-        folds = splits(runs.positions, None if groups is None else groups[first])
-        inner = fit_blend(runs, folds, self.n_jobs, advance)
-        function, *refits = (replace(part, frame=frame, scale=scale) for part in (inner.function, *inner.refits))
-        function = replace(function, blind_spots=blind_spots)
-        return Validated(function, refits, scale * inner.predicted[keys], scale * inner.noise_std, inner.description)
+        ranks = row_ranks(np.column_stack([distinct_rows(frame.inner(positions)), fingerprints]))
+        kept = np.unique(ranks, return_index=True)[1]
+        runs = CurveRuns(frame.axes(self.inputs_), frame.inner(positions[kept]), values[kept], grid, limits)
+        make_folds = evaluation_splits if len(kept) >= _FOLDS else available_splits
+        folds = make_folds(runs.positions, None if groups is None else groups[kept])
+
+        fit = fit_blend(runs, folds, self.n_jobs, advance)
+        function = replace(fit.function, frame=frame, scale=scale, blind_spots=blind_spots)
+        refits = [replace(refit, frame=frame, scale=scale) for refit in fit.refits]
+        return ValidatedCurveFit(function, refits, scale * fit.predicted[ranks], scale * fit.noise_std, fit.description)
+
+
+def _constant_fit(
+    positions: Floats, values: Floats, frame: CanonicalOrder, scale: float, limits: Floats
+) -> ValidatedCurveFit:
+    """Return the fit that always predicts the mean curve, for runs whose inputs or curves are all the same."""
+    form = Form(Components(values.mean(axis=0), np.zeros((0, values.shape[1]))), Link())
+    function = CurveFunction(np.ones(1), [Emulator(form, [], np.zeros(0), None)], frame, scale, limits)
+    refits = [function, function]  # the jackknife needs two
+    return ValidatedCurveFit(function, refits, function.predict(positions), scale * values.std(axis=0), "a constant")
 
 
 def _scale(y: Floats, grid: Grid) -> float:
-    """The curves' standard deviation, to a power of 2, so that a value that never varies keeps every digit."""
-    if not np.isfinite(size := np.ptp(y, axis=0).max()):
+    """Return the curves' standard deviation, rounded to a power of 2 so that dividing by it loses no digit."""
+    widest_range = np.ptp(y, axis=0).max()
+    if not np.isfinite(widest_range):
         raise ValueError("y is too large to work with; rescale it")
-    return float(2 ** np.round(np.log2(size * np.sqrt((y / size).var(axis=0) @ grid.weights)))) if size else 1.0
+    if not widest_range:
+        return 1.0
+    std = widest_range * np.sqrt((y / widest_range).var(axis=0) @ grid.weights)  # so that no square overflows
+    return float(2 ** np.round(np.log2(std)))
 
 
 def _limits(y: Floats) -> Floats:
-    """Each point's floor and ceiling. Where no run differs, both are its value."""
+    """Return two rows: each point's floor and its ceiling.
+
+    The points at which the runs differ share one floor and one ceiling. At any other point, both are its one value.
+    """
     is_fixed = is_constant(y.min(axis=0), y.max(axis=0))
-    low, high = output_limits(y[:, ~is_fixed].ravel()) if not is_fixed.all() else (0, 0)
+    low, high = (0, 0) if is_fixed.all() else output_limits(y[:, ~is_fixed].ravel())
     return np.where(is_fixed, y[0], [[low], [high]])

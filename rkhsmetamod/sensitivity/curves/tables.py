@@ -17,7 +17,7 @@ from rkhsmetamod.data.curve_outputs import CurveOutput
 from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.inputs.joint.law import JointSample
 from rkhsmetamod.inputs.laws import InputLaw
-from rkhsmetamod.models.curves.blending import Validated
+from rkhsmetamod.models.curves.blending import ValidatedCurveFit
 from rkhsmetamod.models.curves.function import CurveFunction
 from rkhsmetamod.sensitivity.dependent.tables import dependent_tables
 
@@ -34,7 +34,7 @@ _ENDS = ("", "_low", "_high")
 
 
 def tabulate_curves(
-    fitted: Validated, output: CurveOutput, study: Dataset, groups: dict[str, Group], level: float
+    fitted: ValidatedCurveFit, output: CurveOutput, study: Dataset, groups: dict[str, Group], level: float
 ) -> dict[str, Any]:
     """The fields of a result, with Q2. They are NaN wherever the runs do not differ."""
     grid, laws, scale, d = output.grid, study.laws, fitted.function.scale, len(study.laws)

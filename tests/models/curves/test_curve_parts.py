@@ -10,15 +10,15 @@ from rkhsmetamod.inputs.measure import unit_uniform
 from rkhsmetamod.models.curves import alignment
 from rkhsmetamod.models.curves.components import principal_scores
 from rkhsmetamod.models.curves.error_bars import noise_variances
-from rkhsmetamod.models.curves.member import Curves
 from rkhsmetamod.models.curves.members import other_members, plain
+from rkhsmetamod.models.curves.runs import CurveRuns
 
 T, MOVES = np.linspace(0, 1, 400), np.linspace(-1, 1, 15)[:, None]
 
 
 def curves_of(x, values, t):
     limits = np.array([[-np.inf], [np.inf]]).repeat(len(t), axis=1)
-    return Curves(Axes([unit_uniform()], [False]), x, values, Grid(pd.Index(t)), limits)
+    return CurveRuns(Axes([unit_uniform()], [False]), x, values, Grid(pd.Index(t)), limits)
 
 
 def test_shifts_are_found_whatever_the_height_and_level():
@@ -45,7 +45,7 @@ def test_every_form_gives_its_curves_back():
     assert len(members) == 8
     for member in members:
         candidate = member(runs)
-        np.testing.assert_allclose(candidate.form.curves(candidate.sampled[1], EVERY), runs.values, atol=0.02)
+        np.testing.assert_allclose(candidate.form.curves(candidate.sample.scores, EVERY), runs.values, atol=0.02)
 
 
 @pytest.mark.parametrize("shape", [(20, 7), (7, 20), (510, 520)])
