@@ -1,219 +1,194 @@
 """What a design cannot see: simple functions that vanish on every run, though not under the input laws.
 
-The simulator could hold any amount of such a function, and no fit or cross-validation would know. They are found as
-the near-null directions of small sets of orthonormal polynomials on the runs: those of one input, of two, of all
-straight lines, and of two effects that have the same column. "Near" means far nearer than chance brings a random
-design of the same size. These directions keep their prior uncertainty.
+The simulator could hold any amount of such a function, and no fit or cross-validation would know. So these functions
+keep their prior uncertainty, which is added to error bars and intervals.
+
+blind_directions.py finds them, as combinations of *features*: products of orthonormal polynomials in the inputs' ranks.
+This module merges them into one subspace, and gives the features' coefficients independent normal priors. The runs
+determine the coefficients in every direction outside the subspace. Conditioning on that leaves the covariance
+
+    D (D' P^-1 D)^-1 D'
+
+where the columns of D span the subspace, and the diagonal matrix P holds the prior variances.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from itertools import combinations, islice
+from functools import cached_property
+from itertools import islice
 from math import comb
 
 import numpy as np
 from scipy import linalg
 
-from rkhsmetamod._arrays import Floats, Group
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._rounding import row_ranks
 from rkhsmetamod._state import Saved
 from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.inputs.laws import Laws
-from rkhsmetamod.inputs.measure import Measure, unit_uniform
+from rkhsmetamod.inputs.measure import Measure
 
-from .polynomials import Basis, Polynomials, Trend, basis_of
+from .blind_directions import MAX_DIRECTIONS, Direction, Feature, blind_directions, rare_level_directions
+from .polynomials import Basis, Trend, basis_of
 
-Feature = tuple[tuple[int, int], ...]  # the inputs of a product, each with its polynomial's number
-Direction = dict[Feature, float]
+# At most this many distinct runs are searched, which bounds the cost.
+_MAX_RUNS = 2000
+# The same direction is found in many sets of features, a little differently in each. Those differences are not blind,
+# so when the directions are merged, singular values below this are dropped.
+_MIN_SINGULAR_VALUE = 0.3
+# A direction confuses the terms whose weights in it exceed this share of the largest.
+_CONFUSED_WEIGHT = 0.1
 
-_DEGREES = (2, 4, 8)  # of one input's sets: a gap shows best in the lowest that can resolve it
-_EXACT, _FAINT = 1e-9, 0.03  # a direction's mean square on the runs, where it has 1 under the laws
-_MOST_ROWS, _MOST_PAIRED, _MOST_DIRECTIONS = 2000, 150, 300  # these bound the cost
-_RARE = 4  # times fewer runs than the commonest level has
-_ORDER_SHARES = (0.6, 0.3, 0.1)  # the prior's, for main effects, pairs and triples: as in typical simulators
-_SMOOTH = 4  # beyond this degree the prior halves with each one, so that six or seven levels leave little doubt
-_RARE_DOUBT = 0.3  # of the output's variance, at a rare level
-_BLIND = 0.06  # the share of an input's prior that four levels leave unseen. With as much, anything may be hidden
+# The prior's shares of the variance for main effects, pairs and triples, as in typical simulators.
+_ORDER_SHARES = (0.6, 0.3, 0.1)
+# Beyond this degree the prior halves with each further one, so that six or seven levels leave little unseen.
+_SMOOTH_DEGREE = 4
+# The kurtosis of a normal law. A polynomial with more than this gets less prior variance, in proportion.
+_NORMAL_KURTOSIS = 3
+# The share of an input's prior that four levels leave unseen. With as much unseen, anything may be hidden.
+_SEVERE_SHARE = 0.06
+# A rare level makes the severity at least this many times its probability.
+_RARE_LEVEL_SEVERITY = 0.3
 
 
 @dataclass(frozen=True)
 class BlindSpots(Saved, tag="blind-spots"):
-    """The columns of `directions` are orthonormal, and weigh `features` of the inputs' ranks, inside `frame`.
+    """The functions that a design cannot see, and how much of them there may be."""
 
-    `priors` has each feature's share of a typical simulator's variance. `on_runs` is the most that any run shows.
-    """
-
-    frame: CanonicalOrder
-    axes: Axes
-    features: Trend
-    priors: Floats
-    directions: Floats
-    least_severity: float
-    on_runs: float = 0.0
+    frame: CanonicalOrder  # the features read its inner columns
+    axes: Axes  # the laws of the inner columns
+    features: Trend  # products of polynomials in the inputs' ranks. The first is the constant
+    priors: Floats  # each feature's prior variance, as a share of a typical simulator's variance
+    directions: Floats  # (features, directions): orthonormal columns of weights, which span the blind subspace
+    least_severity: float  # a floor under `severity`, which rare levels set
+    on_runs: float = 0.0  # the largest unseen variance at any run, which is above 0 if a direction is only nearly blind
 
     def values(self, positions: Floats) -> Floats:
-        return self.features.products(_ranks(self.axes, self.frame.inner(positions)))
+        """Return the features at the user's (outer) positions, with shape (points, features)."""
+        return self.features.products(_ranks_or_levels(self.axes, self.frame.inner(positions)))
 
     def root(self, priors: Floats) -> Floats:
-        """R, such that R R' is the coefficients' covariance given all that the runs can see."""
-        triangle = linalg.qr(self.directions / np.sqrt(priors)[:, None], mode="r")[0][: self.directions.shape[1]]
+        """Return R, such that R R' is the covariance of the features' coefficients, given all that the runs can see.
+
+        `priors` holds the coefficients' prior variances. R has the shape (features, directions).
+        """
+        n_directions = self.directions.shape[1]
+        triangle = linalg.qr(self.directions / np.sqrt(priors)[:, None], mode="r")[0][:n_directions]
         return np.asarray(linalg.solve_triangular(triangle, self.directions.T, trans="T").T)
 
     @cached_property
     def severity(self) -> float:
-        """From 0 to 1, by how much of the worst input's prior is unseen."""
-        shares = np.sum(self._root**2, axis=1) @ (self.features.degrees > 0) * len(self.frame.inputs)
-        return float(np.clip((shares.max() / np.dot(_ORDER_SHARES, [1, 2, 3]) / _BLIND) ** 2, self.least_severity, 1))
+        """How blind the design is, from 0 to 1. It grows as the square of the largest unseen share of any input."""
+        unseen_by_feature = np.sum(self._prior_root**2, axis=1)
+        unseen_by_input = unseen_by_feature @ (self.features.degrees > 0)
+        # A term of order k involves k of the d inputs. So the prior variance that involves one input is mean_order / d.
+        mean_order = np.dot(_ORDER_SHARES, [1, 2, 3])
+        worst_share = unseen_by_input.max() * len(self.frame.inputs) / mean_order
+        return float(np.clip((worst_share / _SEVERE_SHARE) ** 2, self.least_severity, 1))
 
     def roots(self, positions: Floats) -> Floats:
-        """A root of the unseen part's covariance, for an output of variance 1. It is zero at the runs."""
-        root = self._root * np.sqrt(self.severity / 2 / np.sum(self._root[1:] ** 2))
+        """Return A, such that A A' is the covariance at `positions` of what the design cannot see.
+
+        A has the shape (points, directions), and is zero at the runs. It is for an output of variance 1, of which the
+        unseen part may hold `severity` / 2.
+        """
+        unseen_variance = np.sum(self._prior_root[1:] ** 2)  # the constant adds no variance
+        root = self._prior_root * np.sqrt(self.severity / 2 / unseen_variance)
         roots = self.values(positions) @ root
-        return roots * np.sqrt(1 - self.on_runs / np.maximum(np.sum(roots**2, axis=1), self.on_runs + 1e-300))[:, None]
+        # Each row is shrunk so that its variance falls by `on_runs`, or to zero.
+        variances = np.maximum(np.sum(roots**2, axis=1), self.on_runs + 1e-300)
+        return roots * np.sqrt(1 - self.on_runs / variances)[:, None]
 
     @cached_property
-    def _root(self) -> Floats:
+    def _prior_root(self) -> Floats:
+        """The `root` under the stored priors."""
         return self.root(self.priors)
 
 
 def find_blind_spots(
     laws: Laws, positions: Floats, frame: CanonicalOrder
 ) -> tuple[BlindSpots | None, list[list[Group]]]:
-    """Also, for each direction that was found, the terms that it confuses, simplest first."""
-    axes, rows = frame.axes(laws), frame.inner(positions).round(9)
+    """Return the blind spots of the runs at `positions`, or None if they have none.
+
+    The second result lists, for each blind direction that was found, the terms that it confuses, simplest first.
+    """
     if not frame.inputs:
         return None, []
-    rows = rows[np.random.RandomState(0).permutation(np.unique(row_ranks(rows), return_index=True)[1])[:_MOST_ROWS]]
-    measures = [m if labelled else m.ranked() for m, labelled in zip(axes.measures, axes.categorical, strict=True)]
-    bases = [basis_of(*spec) for spec in zip(measures, axes.categorical, strict=True)]
-    values = [basis.values(column) for basis, column in zip(bases, _ranks(axes, rows).T, strict=True)]
-    found = [*_of_one_input(values, axes), *_of_lines(values), *_of_pairs(values)[:_MOST_DIRECTIONS], *_aliases(values)]
-    confusions = [_confused(direction) for direction in found]
+    axes = frame.axes(laws)
+    runs = _distinct_runs(frame.inner(positions))
+    ranks = _ranks_or_levels(axes, runs)
+    measures = [
+        measure if categorical else measure.ranked()
+        for measure, categorical in zip(axes.measures, axes.categorical, strict=True)
+    ]
+    bases = [basis_of(measure, categorical) for measure, categorical in zip(measures, axes.categorical, strict=True)]
+    values = [basis.values(column) for basis, column in zip(bases, ranks.T, strict=True)]
+
+    directions = blind_directions(values, axes.categorical)
+    confusions = [_confused_terms(direction) for direction in directions]
     rare_mass = 0.0
-    for b, mass, direction in islice(_at_rare_levels(values, bases, measures, _ranks(axes, rows)), _MOST_DIRECTIONS):
-        found, confusions = [*found, direction], [*confusions, [(b,)]]
-        rare_mass = max(rare_mass, mass)
-    if not found:
+    for rare in islice(rare_level_directions(values, bases, measures, ranks), MAX_DIRECTIONS):
+        directions.append(rare.direction)
+        confusions.append([(rare.input,)])
+        rare_mass = max(rare_mass, rare.mass)
+    if not directions:
         return None, []
-    features = sorted({(), *(feature for direction in found for feature in direction)})
+
+    features = sorted({(), *(feature for direction in directions for feature in direction)})
     degrees = np.array([[dict(feature).get(a, 0) for a in range(len(bases))] for feature in features])
-    vectors, sizes, _ = np.linalg.svd([[direction.get(f, 0) for direction in found] for f in features], False)
-    # The same direction is found in many sets, a little differently in each. Those differences are not blind.
-    vectors, priors = vectors[:, sizes > 0.3], np.ones(len(features))
-    for basis, measure, column in zip(bases, measures, degrees.T, strict=True):
-        shares = basis.degrees[1:] ** -2.0 / 2.0 ** np.maximum(basis.degrees[1:] - _SMOOTH, 0)
-        shares = np.append(1, shares / shares.sum())
-        # A function that lives on a rare level has little variance, unless its values there are wild.
-        priors *= (shares * np.minimum(1, 3 / (basis.values(measure.nodes) ** 4 @ measure.weights)))[column]
-    priors *= [_ORDER_SHARES[len(f) - 1] / comb(len(bases), len(f)) if f else 1 for f in features]
-    spots = BlindSpots(frame, axes, Trend(bases, degrees), priors, vectors, _RARE_DOUBT * rare_mass)
-    spots = replace(spots, on_runs=float(np.sum(spots.roots(frame.outer(rows)) ** 2, axis=1).max()))
-    return spots, [frame.outer_groups(terms) for terms in confusions]
+    spots = BlindSpots(
+        frame,
+        axes,
+        Trend(bases, degrees),
+        _prior_variances(degrees, bases, measures),
+        _orthonormal_span(directions, features),
+        least_severity=_RARE_LEVEL_SEVERITY * rare_mass,
+    )
+    variances_at_runs = np.sum(spots.roots(frame.outer(runs)) ** 2, axis=1)
+    return replace(spots, on_runs=float(variances_at_runs.max())), [frame.outer_groups(terms) for terms in confusions]
 
 
-def _ranks(axes: Axes, positions: Floats) -> Floats:
+def _distinct_runs(positions: Floats) -> Floats:
+    """Return the distinct rows, or a random `_MAX_RUNS` of them, in a way that ignores the order of the rows."""
+    rows = positions.round(9)
+    _, distinct = np.unique(row_ranks(rows), return_index=True)
+    return rows[np.random.RandomState(0).permutation(distinct)[:_MAX_RUNS]]
+
+
+def _ranks_or_levels(axes: Axes, positions: Floats) -> Floats:
+    """Return what the features read: the rank of each numeric input, and the level of each categorical one."""
     return np.where(axes.categorical, positions, axes.ranks(positions))
 
 
-def _confused(direction: Direction) -> list[Group]:
-    large = 0.1 * max(abs(weight) for feature, weight in direction.items() if feature)
-    return sorted({tuple(a for a, _ in f) for f, weight in direction.items() if f and abs(weight) > large}, key=len)
+def _confused_terms(direction: Direction) -> list[Group]:
+    """Return the ANOVA terms that have a large weight in a blind direction, and so cannot be told apart."""
+    sizes = {feature: abs(weight) for feature, weight in direction.items() if feature}
+    threshold = _CONFUSED_WEIGHT * max(sizes.values())
+    groups = {tuple(a for a, _ in feature) for feature, size in sizes.items() if size > threshold}
+    return sorted(groups, key=len)
 
 
-def _product(values: list[Floats], feature: Feature) -> Floats:
-    return np.asarray(np.prod([values[0][0], *(values[a][k] for a, k in feature)], axis=0))
+def _orthonormal_span(directions: list[Direction], features: list[Feature]) -> Floats:
+    """Return an orthonormal basis of the span of the `directions`, with a row for each of the `features`."""
+    weights = [[direction.get(feature, 0) for direction in directions] for feature in features]
+    vectors, singular_values, _ = np.linalg.svd(weights, full_matrices=False)
+    return vectors[:, singular_values > _MIN_SINGULAR_VALUE]
 
 
-def _null_directions(features: list[Feature], gram: Floats, limit: float) -> Iterator[Direction]:
-    sizes, vectors = np.linalg.eigh(gram)
-    return (dict(zip(features, vector, strict=True)) for vector in vectors.T[sizes < limit])
+def _prior_variances(degrees: Indices, bases: list[Basis], measures: list[Measure]) -> Floats:
+    """Return each feature's share of a typical simulator's variance. `degrees` has a row for each, as in a `Trend`.
 
-
-def _among(values: list[Floats], features: list[Feature], limit: float) -> Iterator[Direction]:
-    columns = np.array([_product(values, feature) for feature in features])
-    return _null_directions(features, columns @ columns.T / columns.shape[1], limit)
-
-
-def _of_one_input(values: list[Floats], axes: Axes) -> Iterator[Direction]:
-    n = values[0].shape[1]
-    for a, column in enumerate(values):
-        for degree in [len(column) - 1] if axes.categorical[a] else _DEGREES:
-            # Few runs are often nearly blind to a high degree by chance. Repeated levels are exactly so.
-            if min(degree, len(column) - 1) < (n / 2 if len(np.unique(column[-1])) == n else n):
-                features: list[Feature] = [(), *(((a, k),) for k in range(1, len(column))[:degree])]
-                yield from _among(values, features, _by_chance(n, degree, 1))
-
-
-def _of_lines(values: list[Floats]) -> Iterator[Direction]:
-    lines: list[Feature] = [((a, 1),) for a, column in enumerate(values) if len(column) > 1]
-    ratio = (len(lines) + 1) / values[0].shape[1]
-    if ratio < 0.8:  # a random design's least eigenvalue is near (1 - sqrt(ratio))^2
-        yield from _among(values, [(), *lines], _FAINT * (1 - ratio**0.5) ** 4)
-
-
-def _of_pairs(values: list[Floats]) -> list[Direction]:
-    """Pairs come in an order that reaches every input early."""
-    d, n, found = len(values), values[0].shape[1], list[Direction]()
-    low = np.array([np.pad(column[:4], ((0, 4 - len(column[:4])), (0, 0))) for column in values[:_MOST_PAIRED]])
-    squares = (low[:, :, None] * low[:, None]).reshape(-1, n)
-    moments = (squares @ squares.T / n).reshape(len(low), 4, 4, len(low), 4, 4)
-    for degree in (2, 3) if d <= 12 else (2,):
-        for a, b in sorted(combinations(range(len(low)), 2), key=lambda pair: pair[1] - pair[0]):
-            i, j = np.indices((len(values[a][:4]), len(values[b][:4]))).reshape(2, -1)
-            i, j = i[i + j <= degree], j[i + j <= degree]
-            if len(i) < n:
-                features = [_pair(a, p, b, q) for p, q in zip(i, j, strict=True)]
-                gram = moments[a, i[:, None], i, b, j[:, None], j]
-                found += _null_directions(features, gram, _by_chance(n, degree, 2))
-    return found
-
-
-def _at_rare_levels(
-    values: list[Floats], bases: list[Basis], measures: list[Measure], ranks: Floats
-) -> Iterator[tuple[int, float, Direction]]:
-    """How another input acts at a level with few runs. The common levels drown that out in cross-validation."""
-    for b, (basis, measure) in enumerate(zip(bases, measures, strict=True)):
-        if len(measure.nodes) != len(values[b]):
-            continue
-        at_level = np.abs(ranks[:, b] - measure.nodes[:, None]) < 1e-6
-        counts, indicators = at_level.sum(axis=1), basis.values(measure.nodes) * np.sqrt(measure.weights)
-        for level in np.flatnonzero((counts > 0) & (counts <= _DEGREES[-1]) & (_RARE * counts < counts.max())):
-            for a in (a for a in range(len(values)) if a != b):
-                for null in linalg.null_space(values[a][: _DEGREES[-1] + 1, at_level[level]].T).T:
-                    weights = np.outer(null, indicators[:, level])
-                    yield (
-                        b,
-                        float(measure.weights[level]),
-                        {_pair(a, i, b, j): float(weights[i, j]) for i, j in np.ndindex(weights.shape)},
-                    )
-
-
-def _pair(a: int, i: int, b: int, j: int) -> Feature:
-    return tuple(sorted((c, int(k)) for c, k in ((a, i), (b, j)) if k))
-
-
-def _aliases(values: list[Floats]) -> list[Direction]:
-    """Products of straight lines whose column is an earlier one's, as in a fractional factorial."""
-    lines = [(a, 1) for a, column in enumerate(values) if len(column) > 1]
-    features = [f for order in (1, 2, 3) if comb(len(lines), order) <= 600 for f in combinations(lines, order)]
-    columns = np.array([_product(values, feature) for feature in features]).reshape(-1, values[0].shape[1])
-    means, spreads, found = columns.mean(axis=1), columns.std(axis=1), list[Direction]()
-    scores = (columns - means[:, None]) / np.where(spreads > 1e-6, spreads, np.inf)[:, None]
-    correlations = np.tril(scores @ scores.T / columns.shape[1], -1)
-    for j in np.flatnonzero((np.abs(correlations) > 1 - _EXACT).any(axis=1))[:_MOST_DIRECTIONS]:
-        i = np.argmax(np.abs(correlations[j]) > 1 - _EXACT)
-        slope = correlations[j, i] * spreads[j] / spreads[i]
-        weights = np.array([1, -slope, slope * means[i] - means[j]])
-        found.append(dict(zip((features[j], features[i], ()), weights / np.linalg.norm(weights), strict=True)))
-    return found
-
-
-@lru_cache(maxsize=64)
-def _by_chance(n: int, degree: int, n_inputs: int) -> float:
-    """A least eigenvalue that about one random design in ten thousand falls below, for all products to that degree."""
-    trend, n = Trend.full([Polynomials.of(unit_uniform())] * n_inputs, degree), min(n, 400)
-    columns = trend.products(np.random.RandomState(0).rand(60 * n, n_inputs)).reshape(60, n, -1)
-    logs = np.log(np.maximum(np.linalg.eigvalsh(columns.transpose(0, 2, 1) @ columns / n)[:, 0], 1e-16))
-    return float(np.clip(np.exp(logs.mean() - 7 * logs.std()), _EXACT, _FAINT))  # their lower tail is Gumbel's
+    The share of each order of interaction is split equally among its terms. Within a term, each input's polynomials
+    share it in proportion to 1 / degree^2.
+    """
+    priors = np.ones(len(degrees))
+    for basis, measure, indices in zip(bases, measures, degrees.T, strict=True):
+        shares = basis.degrees[1:] ** -2.0 / 2.0 ** np.maximum(basis.degrees[1:] - _SMOOTH_DEGREE, 0)
+        shares = np.append(1, shares / shares.sum())
+        # A polynomial that lives on a rare level has a high kurtosis. It can hold little of the variance, unless the
+        # simulator's values at that level are wild.
+        kurtoses = basis.values(measure.nodes) ** 4 @ measure.weights
+        priors *= (shares * np.minimum(1, _NORMAL_KURTOSIS / kurtoses))[indices]
+    orders = np.count_nonzero(degrees, axis=1).tolist()
+    priors *= [_ORDER_SHARES[order - 1] / comb(len(bases), order) if order else 1 for order in orders]
+    return priors

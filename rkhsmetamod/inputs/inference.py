@@ -1,4 +1,10 @@
-"""The law of a column that the user has not declared."""
+"""Infer the law of a numeric column that the user has not declared.
+
+Four laws are fitted by maximum likelihood: uniform, log-uniform, normal and log-normal. The best is taken if it passes
+tests of goodness of fit, and has about the sample's variance. Otherwise the column gets its empirical law: the observed
+values, at their frequencies. A fitted law is preferred where it holds, because it has no sampling noise to pass on to
+the sensitivity indices.
+"""
 
 from dataclasses import replace
 from math import inf, log, pi, sqrt
@@ -12,107 +18,191 @@ from rkhsmetamod._messages import some
 from .laws import FEW_VALUES, InputLaw, continuous_law, discrete_law, show_range, uniform_law
 from .repeated_values import draws_of
 
-_REJECTED = 1.95  # sqrt(n) times the Kolmogorov distance, at the level 0.001
-_HANDICAP = 4.0  # the log-likelihood by which another law must beat the uniform
-_CROOKED = 2.33  # the score at which Shapiro and Francia's test rejects a normal law, at the level 0.01
-_NEAR = 1.4  # the most that a law's variance and the sample's may differ: two standard errors of 30 uniform values'
-_GUESSED = 1.1  # a log-normal tail is cut where it would take the variance above this many times the sample's
+# A column is discrete if its values occur this often on average, or only half as often if they are few.
+_DISCRETE_REPEATS = 4
+# The log-likelihood that a law loses for being logarithmic, and again for being normal, since most designs are uniform.
+_COMPLEXITY_PENALTY = 4.0
+# The critical value of sqrt(n) times the Kolmogorov-Smirnov distance, at the level 0.001.
+_KS_CRITICAL = 1.95
+# The critical value of a one-sided z-score, at the level 0.01.
+_Z_CRITICAL = 2.33
+# A law's variance may differ from the sample's by this factor, which is two standard errors for this many uniform
+# values. A smaller sample is allowed more.
+_VARIANCE_FACTOR = 1.4
+_VARIANCE_FACTOR_SIZE = 30
+# A log-normal tail is a guess, so it is cut where it would take the variance above this many times the sample's.
+_MAX_TAIL_VARIANCE = 1.1
+# The cuts that are tried, in standard deviations of log x beyond the largest value. The last leaves the tail whole.
+_TRIED_CUTS = np.r_[np.linspace(0, 3, 61), inf]
+# Predictions are trusted this far beyond the observed range, as a share of that range.
+_TRUSTED_MARGIN = 0.25
+# A uniform law has no tails, so its margin is this many mean spacings of the values, and no less than this share.
+_TRUSTED_SPACINGS = 10
+_MIN_TRUSTED_MARGIN = 0.02
 
 
 def empirical_law(name: str, values: Floats, counts: Floats) -> InputLaw:
+    """Return the law that takes the ascending observed `values` at their observed frequencies."""
     if len(values) <= FEW_VALUES:
-        description = f"discrete ({some((f'{value:.6g}' for value in values), 5)}), at the observed frequencies"
+        shown = some((f"{value:.6g}" for value in values), 5)
+        description = f"discrete ({shown}), at the observed frequencies"
     else:
         description = f"the observed values, in {show_range(values[0], values[-1])}"
     return _with_margin(discrete_law(name, description, values, counts), values, counts.sum())
 
 
 def infer_law(name: str, values: Floats, counts: Floats, repeats: bool) -> InputLaw:
-    """Uniform, log-uniform, normal or log-normal if one fits; else the data's own law.
+    """Return a uniform, log-uniform, normal or log-normal law if one fits the column, or else its empirical law.
 
-    A fitted law beats the data's where it holds, because it has no sampling noise to pass on to the indices.
-    `repeats` says that `values` are the distinct values themselves, not bins.
+    `values` ascend. If `repeats` is true they are the column's distinct values, and `counts` says how often each
+    occurs. If it is false they stand for the bins of a histogram.
     """
-    n = counts.sum()
-    if len(values) == 1 or (repeats and n >= (2 if len(values) <= FEW_VALUES else 4) * len(values)):
+    least_repeats = _DISCRETE_REPEATS // 2 if len(values) <= FEW_VALUES else _DISCRETE_REPEATS
+    if len(values) == 1 or (repeats and counts.sum() >= least_repeats * len(values)):
         return empirical_law(name, values, counts)
+
     weights = draws_of(values, counts).astype(float) if repeats else counts
-    candidates = [(is_log, is_normal) for is_log in (False, True)[: 1 + int(values[0] > 0)] for is_normal in (0, 1)]
-    fits = [_Fit(values, weights, is_log, bool(is_normal)) for is_log, is_normal in candidates]
-    simplest = max(fits, key=lambda fit: fit.likelihood - _HANDICAP * (fit.is_log + fit.is_normal))
-    likeliest = max(fits, key=lambda fit: fit.likelihood - _HANDICAP * fit.is_log)
-    for fit in (simplest, likeliest):
-        if fit.passes() and fit.keeps_variance(law := fit.law(name)):
-            return _with_margin(law, values, weights.sum())
+    log_choices = (False, True) if values[0] > 0 else (False,)
+    fits = [_LawFit(values, weights, is_log, is_normal) for is_log in log_choices for is_normal in (False, True)]
+    # If the first choice fails its tests, a normal law gets a second chance, without its penalty.
+    first_choice = max(fits, key=lambda fit: fit.penalised_likelihood(normal_penalty=_COMPLEXITY_PENALTY))
+    second_choice = max(fits, key=lambda fit: fit.penalised_likelihood(normal_penalty=0.0))
+    for fit in (first_choice, second_choice):
+        if fit.passes_tests():
+            law = fit.law(name)
+            if fit.keeps_variance(law):
+                return _with_margin(law, values, weights.sum())
     return empirical_law(name, values, counts)
 
 
-class _Fit:
-    """A uniform or normal law for x or for log x."""
+class _LawFit:
+    """A uniform or normal law for x or for log x, fitted to ascending `values` that stand for `weights` draws each.
+
+    `points` holds x or log x, and `low`, `high`, `mean` and `sd` describe those points.
+    """
 
     def __init__(self, values: Floats, weights: Floats, is_log: bool, is_normal: bool) -> None:
-        self.is_log, self.is_normal, self.n = is_log, is_normal, float(weights.sum())
-        points = np.log(values) if is_log else values
-        self.points, self.weights = points, weights
-        self.unit = float(np.abs(values).max())  # so that no square overflows
-        self.variance = _variance(values / self.unit, weights)
-        self.ends, self.mean = (float(points[0]), float(points[-1])), float(np.average(points, weights=weights))
-        width = self.ends[1] - self.ends[0]
-        self.likelihood, self.distance = -inf, inf
-        if width == 0:
-            return
-        self.sd = width * sqrt(np.average(((points - self.mean) / width) ** 2, weights=weights))
-        cdf = special.ndtr((points - self.mean) / self.sd) if is_normal else (points - self.ends[0]) / width
-        above = np.cumsum(weights) / self.n
-        self.distance = float(np.maximum(cdf - above, above - weights / self.n - cdf).max())
-        entropy = log(self.sd) + (log(2 * pi) + 1) / 2 if is_normal else log(width)
-        self.likelihood = -self.n * (entropy + is_log * self.mean)
+        self.is_log = is_log
+        self.is_normal = is_normal
+        self.weights = weights
+        self.n = float(weights.sum())
+        self.unit = float(np.abs(values).max())  # variances are of x / unit, so that no square overflows
+        self.sample_variance = _variance(values / self.unit, weights)
 
-    def passes(self) -> bool:
-        """Kolmogorov's test is blind in the tails, so a normal law must also have a straight quantile plot."""
-        if self.distance > _REJECTED / sqrt(self.n):
+        self.points = np.log(values) if is_log else values
+        self.low, self.high = float(self.points[0]), float(self.points[-1])
+        self.mean = float(np.average(self.points, weights=weights))
+        width = self.high - self.low
+        if width == 0:  # the values are so close that their logarithms are equal
+            self.log_likelihood = -inf
+            self.ks_distance = inf
+            return
+        self.sd = width * sqrt(np.average(((self.points - self.mean) / width) ** 2, weights=weights))
+
+        if is_normal:
+            cdf = special.ndtr((self.points - self.mean) / self.sd)
+            entropy = log(self.sd) + (log(2 * pi) + 1) / 2
+        else:
+            cdf = (self.points - self.low) / width
+            entropy = log(width)
+        log_jacobian = self.mean if is_log else 0.0  # this turns a density of log x into a density of x
+        self.log_likelihood = -self.n * (entropy + log_jacobian)
+        # The Kolmogorov-Smirnov distance, with each tie given the benefit of its whole step: rounded values would
+        # otherwise fail for their rounding alone.
+        share_up_to = np.cumsum(weights) / self.n
+        self.ks_distance = float(np.maximum(cdf - share_up_to, share_up_to - weights / self.n - cdf).max())
+
+    def penalised_likelihood(self, normal_penalty: float) -> float:
+        """Return the log-likelihood, less a penalty if the law is logarithmic, and `normal_penalty` if it is normal."""
+        penalty = _COMPLEXITY_PENALTY if self.is_log else 0.0
+        if self.is_normal:
+            penalty += normal_penalty
+        return self.log_likelihood - penalty
+
+    def passes_tests(self) -> bool:
+        """Return whether the law passes the Kolmogorov-Smirnov test, and a second test for what that one misses."""
+        if self.ks_distance > _KS_CRITICAL / sqrt(self.n):
             return False
-        if not self.is_normal:  # nor may a uniform one have a hump, which its variance shows best
-            return bool(12 * (self.sd / np.ptp(self.ends)) ** 2 > 1 - _CROOKED * sqrt(0.8 / self.n))
-        scores = special.ndtri((np.cumsum(self.weights) - self.weights / 2 + 1 / 8) / (self.n + 1 / 4))
-        product = np.average(scores * (self.points - self.mean) / self.sd, weights=self.weights)
-        size = log(np.clip(self.n, 5, 5000))  # Royston's approximation holds for these sizes
-        centre, spread = -1.2725 + 1.0521 * (log(size) - size), 1.0308 - 0.26758 * (log(size) + 2 / size)
-        return bool(1 - product**2 / _variance(scores, self.weights) < np.exp(centre + _CROOKED * spread))
+        return self._passes_shapiro_francia() if self.is_normal else self._has_no_hump()
+
+    def _has_no_hump(self) -> bool:
+        """Return whether the points have as much variance as a uniform law on their range. A hump would lower it."""
+        # A uniform law's variance is width^2 / 12. The ratio of a sample's variance to it has the variance 0.8 / n.
+        ratio = 12 * (self.sd / (self.high - self.low)) ** 2
+        return bool(ratio > 1 - _Z_CRITICAL * sqrt(0.8 / self.n))
+
+    def _passes_shapiro_francia(self) -> bool:
+        """Return whether the normal quantile plot is straight, which tests the tails that the KS distance overlooks.
+
+        The Shapiro-Francia statistic W is the squared correlation of the points with their normal scores. By Royston's
+        approximation, whose coefficients these are, log(1 - W) is normal for 5 to 5000 points.
+        """
+        blom_scores = special.ndtri((np.cumsum(self.weights) - self.weights / 2 + 1 / 8) / (self.n + 1 / 4))
+        covariance = np.average(blom_scores * (self.points - self.mean) / self.sd, weights=self.weights)
+        statistic = covariance**2 / _variance(blom_scores, self.weights)
+        log_n = log(np.clip(self.n, 5, 5000))
+        null_mean = -1.2725 + 1.0521 * (log(log_n) - log_n)
+        null_sd = 1.0308 - 0.26758 * (log(log_n) + 2 / log_n)
+        return bool(1 - statistic < np.exp(null_mean + _Z_CRITICAL * null_sd))
 
     def keeps_variance(self, law: InputLaw) -> bool:
-        """Indices are shares of variance, so a law that passes its tests may still not do."""
+        """Return whether x has about the sample's variance under `law`.
+
+        Sensitivity indices are shares of variance, so a law that passes its tests but fails here would distort them.
+        """
         variance = _variance(law.axis.values(law.measure.nodes) / self.unit, law.measure.weights)
-        limit = _NEAR ** max(1, sqrt(30 / self.n))
-        return bool(self.variance / limit <= variance <= self.variance * limit)
+        factor = _VARIANCE_FACTOR ** max(1, sqrt(_VARIANCE_FACTOR_SIZE / self.n))
+        return bool(self.sample_variance / factor <= variance <= self.sample_variance * factor)
 
     def law(self, name: str) -> InputLaw:
-        unwarp = np.exp if self.is_log else np.asarray
-        if self.is_normal:
-            mean, sd = self.mean, self.sd
-            description = f"normal with mean {mean:.4g} and standard deviation {sd:.4g}"
-            description = f"log-normal: its logarithm is {description}" if self.is_log else description
-            cut = self._cut() if self.is_log else inf
-            description += f", cut at {np.exp(mean + sd * cut):.4g}" if cut < inf else ""
-            kept = special.ndtr(cut)
-            return continuous_law(name, description, lambda u: unwarp(mean + sd * special.ndtri(kept * u)), (-inf, inf))
+        """Return the fitted law, for the input `name`."""
+        return self._normal_law(name) if self.is_normal else self._uniform_law(name)
+
+    def _uniform_law(self, name: str) -> InputLaw:
+        """Return the uniform or log-uniform law, whose ends lie a little beyond the smallest and largest values."""
         # The extremes fall short of the ends by one spacing in a random sample, and by half in a stratified one.
-        spacings = 0.5 if self.distance < 1 / self.n else 1.0
-        margin = spacings * (self.ends[1] - self.ends[0]) / (self.n - 1)
-        low, high = unwarp([self.ends[0] - margin, self.ends[1] + margin]).tolist()
+        is_stratified = self.ks_distance < 1 / self.n
+        spacings = 0.5 if is_stratified else 1.0
+        margin = spacings * (self.high - self.low) / (self.n - 1)
+        low, high = self._to_values(np.array([self.low - margin, self.high + margin])).tolist()
         return uniform_law(name, low, high, self.is_log)
 
-    def _cut(self) -> float:
-        """The normal score at which a log-normal law ends. It is never below the largest value's."""
-        cuts = (self.ends[1] - self.mean) / self.sd + np.r_[np.linspace(0, 3, 61), inf]
-        first, second = (
-            k * (self.mean - log(self.unit)) + (k * self.sd) ** 2 / 2 + special.log_ndtr(cuts - k * self.sd)
-            for k in (1, 2)
-        )
-        kept = special.ndtr(cuts)
+    def _normal_law(self, name: str) -> InputLaw:
+        """Return the normal law, or the log-normal law with its upper tail cut if need be."""
+        description = f"normal with mean {self.mean:.4g} and standard deviation {self.sd:.4g}"
+        cut = inf
+        if self.is_log:
+            description = f"log-normal: its logarithm is {description}"
+            cut = self._log_normal_cut()
+            if cut < inf:
+                description += f", cut at {np.exp(self.mean + self.sd * cut):.4g}"
+        kept_mass = special.ndtr(cut)
+
+        def quantile(probabilities: Floats) -> Floats:
+            return self._to_values(self.mean + self.sd * special.ndtri(kept_mass * probabilities))
+
+        return continuous_law(name, description, quantile, (-inf, inf))
+
+    def _to_values(self, points: Floats) -> Floats:
+        """Undo the logarithm, if this fit took one."""
+        return np.exp(points) if self.is_log else points
+
+    def _log_normal_cut(self) -> float:
+        """Return the z-score at which to end a log-normal law, so that its variance stays near the sample's.
+
+        It is infinite if the whole tail will do, and never below the z-score of the largest value.
+        """
+        cuts = (self.high - self.mean) / self.sd + _TRIED_CUTS
+
+        def log_partial_moment(k: int) -> Floats:
+            """Return, for each cut, the logarithm of the integral of (x / unit)^k below it."""
+            return k * (self.mean - log(self.unit)) + (k * self.sd) ** 2 / 2 + special.log_ndtr(cuts - k * self.sd)
+
+        first, second = log_partial_moment(1), log_partial_moment(2)
+        kept_masses = special.ndtr(cuts)
         with np.errstate(over="ignore", invalid="ignore"):
-            variances = np.exp(second) / kept - (np.exp(first) / kept) ** 2
-        return float(cuts[variances <= _GUESSED * self.variance].max(initial=cuts[0]))
+            variances = np.exp(second) / kept_masses - (np.exp(first) / kept_masses) ** 2
+        return float(cuts[variances <= _MAX_TAIL_VARIANCE * self.sample_variance].max(initial=cuts[0]))
 
 
 def _variance(values: Floats, weights: Floats) -> float:
@@ -120,8 +210,14 @@ def _variance(values: Floats, weights: Floats) -> float:
 
 
 def _with_margin(law: InputLaw, values: Floats, n: float) -> InputLaw:
-    """New points from the same source fall a little outside the observed range, and deserve no warning."""
-    low, high = law.axis.positions(values[[0, -1]])
-    margin = (high - low) * (float(np.clip(10 / n, 0.02, 0.25)) if law.measure.is_unit_uniform else 0.25)
-    ends = law.axis.values(np.array([low - margin, high + margin])).tolist()
-    return replace(law, support=(-inf, inf), trusted=(min(ends[0], values[0]), max(ends[1], values[-1])))
+    """Return `law` with an unbounded support, and a trusted range a little wider than that of the `n` observed draws.
+
+    New points from the same source often fall a little outside the observed range, and deserve no warning.
+    """
+    share = _TRUSTED_MARGIN
+    if law.measure.is_unit_uniform:
+        share = float(np.clip(_TRUSTED_SPACINGS / n, _MIN_TRUSTED_MARGIN, _TRUSTED_MARGIN))
+    first, last = law.axis.positions(values[[0, -1]])
+    margin = (last - first) * share
+    low, high = law.axis.values(np.array([first - margin, last + margin])).tolist()
+    return replace(law, support=(-inf, inf), trusted=(min(low, values[0]), max(high, values[-1])))
