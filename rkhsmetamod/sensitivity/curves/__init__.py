@@ -1,1 +1,1 @@
-"""`analyze` for an output that is a curve."""
+"""The sensitivity analysis of an output that is a curve: Sobol indices at each point, and of the whole curve."""

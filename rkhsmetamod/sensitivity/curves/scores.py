@@ -1,4 +1,8 @@
-"""The predicted curves' principal scores, for whatever can only take functions with one value."""
+"""The principal component scores of the predicted curves, each as a fitted function with a single value.
+
+The analysis of dependent inputs, and that of the design's blind spots, take only such functions. The scores' variances
+add up to the curve's, so the indices of the whole curve can be put together from the scores'.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,26 +14,33 @@ from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.models.curves.function import CurveFunction
 
-_MOST_SCORES, _LEFT_OUT = 24, 1e-4  # and the share of the variance that fewer may leave
+_MOST_SCORES = 24  # this bounds the cost, since each score is analysed as an output of its own
+_NEGLIGIBLE_SHARE = 1e-4  # leaving out so little of the variance moves no index by more than that
 
 
 class _Scores:
-    """It keeps its last answer, since each score asks for the same positions in turn."""
+    """Projects a function's curves on some directions. It keeps its last answer, since each score asks in turn."""
 
     def __init__(self, function: CurveFunction, columns: Indices, directions: Floats) -> None:
-        self.function, self.columns, self.directions = function, columns, directions
-        self.positions = self.values = np.zeros(0)
+        self.function = function
+        self.columns = columns
+        self.directions = directions  # a row for each point in `columns`, and a column for each score
+        self.last_positions = self.last_scores = np.zeros(0)
 
     def __call__(self, positions: Floats) -> Floats:
-        if not np.array_equal(positions, self.positions):
+        """Return the scores, with a row for each position."""
+        if not np.array_equal(positions, self.last_positions):
             chunks = self.function.chunks(positions, self.columns)
-            self.values = np.vstack([self.function.predict(chunk, self.columns) @ self.directions for chunk in chunks])
-            self.positions = positions.copy()
-        return self.values
+            scores = [self.function.predict(chunk, self.columns) @ self.directions for chunk in chunks]
+            self.last_scores = np.vstack(scores)
+            self.last_positions = positions.copy()
+        return self.last_scores
 
 
 @dataclass(frozen=True)
 class _Score(FittedFunction):
+    """The one of `scores` that has this number."""
+
     scores: _Scores
     number: int
 
@@ -40,13 +51,24 @@ class _Score(FittedFunction):
 def leading_scores(
     function: CurveFunction, refits: Sequence[CurveFunction], sample: Floats, columns: Indices, weights: Floats
 ) -> tuple[list[ValidatedFit], float]:
-    """Their variances add up to the curves' over the positions of `sample`, less the share that is also returned."""
+    """Return a fit for each leading score, and the share of the curves' variance that those scores leave out.
+
+    The components are those of the curves that `function` predicts at the settings in `sample`, on the quadrature rule
+    of `columns` and `weights`. The `refits` are projected on the same components, so that they can be compared.
+    """
     curves = function.predict(sample, columns)
-    _, roots, vectors = np.linalg.svd((curves - curves.mean(axis=0)) * np.sqrt(weights), full_matrices=False)
-    left = np.append(np.cumsum(roots[::-1] ** 2)[::-1][1:], 0) / (roots @ roots or 1)
-    count = min(_MOST_SCORES, 1 + int(np.argmax(left < _LEFT_OUT)))
-    whole, *others = (_Scores(part, columns, (vectors[:count] * np.sqrt(weights)).T) for part in (function, *refits))
-    return [
-        ValidatedFit(None, _Score(whole, k), whole(sample)[:, k], "", [_Score(other, k) for other in others])
+    weighted = (curves - curves.mean(axis=0)) * np.sqrt(weights)
+    _, singular_values, vectors = np.linalg.svd(weighted, full_matrices=False)
+    # Entry k is the share of the variance that lies beyond component k.
+    tail_sums = np.cumsum(singular_values[::-1] ** 2)[::-1]
+    left_out = np.append(tail_sums[1:], 0) / (singular_values @ singular_values or 1)
+    count = min(_MOST_SCORES, 1 + int(np.argmax(left_out < _NEGLIGIBLE_SHARE)))
+
+    directions = (vectors[:count] * np.sqrt(weights)).T
+    scores = _Scores(function, columns, directions)
+    refits_scores = [_Scores(refit, columns, directions) for refit in refits]
+    fits = [
+        ValidatedFit(None, _Score(scores, k), scores(sample)[:, k], "", [_Score(other, k) for other in refits_scores])
         for k in range(count)
-    ], float(left[count - 1])
+    ]
+    return fits, float(left_out[count - 1])
