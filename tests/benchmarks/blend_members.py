@@ -1,0 +1,65 @@
+"""What each member of the blend is worth: the errors on the development simulators when it is left out.
+
+Each figure is a geometric mean of ratios to the whole blend's error, so a member that helps has a figure above 1.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from accuracy import FLOOR, error_of, missed_by, new_points, record_peer
+from development_simulators import SIMULATORS
+from joblib import Parallel, delayed
+
+import rkhsmetamod as rk
+from rkhsmetamod.core.estimators.metamodel import fitted_function
+from rkhsmetamod.models.blend.member import Task
+from rkhsmetamod.models.blend.members import MEMBERS
+from rkhsmetamod.sensitivity.shares import VarianceShares
+
+
+def name_of(member):
+    return f"{member.__module__.rpartition('.')[2]}.{member.__name__}"
+
+
+def errors_without_each(simulator, case, run):
+    """A member's fit to a fold does not depend on the other members, so each is made once."""
+    fits, rows, d = {}, [], len(case["S1"])
+
+    def once(task, work):
+        if (work, task.fold) not in fits:
+            fits[work, task.fold] = work(task)
+        return fits[work, task.fold]
+
+    for left_out in [None, *MEMBERS]:
+        members = [member for member in MEMBERS if member is not left_out]
+        with (
+            patch.object(Task, "once", once),
+            patch("rkhsmetamod.models.blend.cross_validation.MEMBERS", members),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            model = rk.BlendRegressor((0, 1)).fit(np.array(run["X"]), run["y"])
+        shares = VarianceShares(d, fitted_function(model).terms)
+        error = error_of([shares.first()[0], shares.total()[0]], case)
+        missed = missed_by(model.predict(new_points(d)), case)
+        rows.append((name_of(left_out) if left_out else "none", simulator, error, missed))
+    return rows
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cache", type=Path, help="the JSON file of accuracy.py")
+    parser.add_argument("--replicates", type=int, default=3)
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    suite = record_peer(SIMULATORS, options.cache, options.replicates)
+    jobs = (delayed(errors_without_each)(name, case, run) for name, case in suite.items() for run in case["runs"])
+    rows = [row for rows in Parallel(options.jobs)(jobs) for row in rows]
+    errors = pd.DataFrame(rows, columns=["left out", "simulator", "indices", "prediction"])
+    errors = errors.groupby(["left out", "simulator"]).mean().clip(lower=[FLOOR, 0])
+    logs = np.log(errors / errors.loc["none"]).drop("none").groupby("left out")
+    table = pd.concat({"mean": np.exp(logs.mean()), "worst": np.exp(logs.max())}, axis=1)
+    print(table.to_string(float_format="{:.3f}".format))
