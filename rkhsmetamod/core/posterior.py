@@ -39,6 +39,12 @@ class TermErrors:
     rest: UnlistedTerms  # errors that are too fine to sample, and so the same in every sample
     effects: list[Floats]  # for each input, the error of its main effect, with a column for each point of its grid
 
+    @classmethod
+    def of_sizes(cls, groups: list[Group], along: Floats, grids: Sequence[Floats]) -> "TermErrors":
+        """Return errors that only change the terms' standard deviations, and leave the main effects' bands alone."""
+        effects = [np.zeros((1, len(grid))) for grid in grids]
+        return cls(groups, along, np.zeros_like(along), UnlistedTerms.none(len(grids)), effects)
+
     @property
     def variance(self) -> float:
         """The variance of the whole error under the input laws, averaged over the samples."""

@@ -13,7 +13,7 @@ from rkhsmetamod.core.blind_spots import find_blind_spots
 from rkhsmetamod.core.estimators.metamodel import fitted_function
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.inputs.declared import distribution_law
-from rkhsmetamod.sensitivity.uncertainty.blind_spots import hidden_draws
+from rkhsmetamod.sensitivity.uncertainty.blind_spots import errors_in_blind_spots
 
 
 def spots_of(U, law=None):
@@ -46,6 +46,8 @@ def test_what_they_may_hide_does_not_depend_on_their_basis():
     U = DESIGNS["one at a time"](30, 3, np.random.default_rng(0))
     spots, function = spots_of(U), fitted_function(KrigingRegressor(inputs=(0, 1)).fit(U, U @ [1, 2, 3]))
     rotated = replace(spots, directions=spots.directions @ stats.ortho_group.rvs(spots.directions.shape[1], 1, 0))
-    first, second = (hidden_draws(each, function, 1.0, [np.linspace(0, 1, 5)] * 3) for each in (spots, rotated))
+    first, second = (
+        errors_in_blind_spots(each, function, 1.0, [np.linspace(0, 1, 5)] * 3) for each in (spots, rotated)
+    )
     assert_allclose(first.along, second.along, atol=1e-6)
     assert_allclose(first.across, second.across, atol=1e-6)

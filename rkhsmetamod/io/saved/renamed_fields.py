@@ -13,6 +13,7 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     # Hierarchical kernel learning and sail.
     #
     # Kriging and the blend.
+    ("blend", 1): {"shape": "ordinary_kriging", "freedom": "degrees_of_freedom"},
     #
     # Curves.
     ("curve-form", 1): {"shape": "components"},

@@ -1,4 +1,7 @@
-"""The scale on which a process finds the output most likely."""
+"""Choose the link behind which a Gaussian process finds the output most likely, as in Box and Cox's method.
+
+The likelihood of the outputs is that of their latent values, times the link's Jacobian.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -13,51 +16,60 @@ from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 # How far beyond the runs a logarithm's pole may lie, as shares of their range. Any nearer, and the likelihood would
 # grow without end on the one run beside it.
 _MARGINS = (1.0, 0.3, 0.1, 0.03, 0.01)
+_POWERS = (0, 0.25, 0.5)  # of the distance from the user's zero: the logarithm, and two steps towards the output itself
+_FARTHEST_ZERO = 3  # ranges. Further from 0, a power is nearly a straight line
+_LEAST_SPAN = 0.2  # of the unit interval, which an output must cover before it is tried as a proportion
 _HANDICAP = 3.0  # the log likelihood by which the best of so many links must beat the output's own scale
-_ROUNDS = 3
+_ROUNDS = 3  # the choice seldom changes after the second
 
 
 def candidate_links(y: Floats, zero: float, one: float) -> list[Link]:
-    """`zero` and `one` are where the user's 0 and 1 lie on the scale of y."""
+    """Return the links that are worth trying. `zero` and `one` are where the user's 0 and 1 lie on the scale of y."""
     low, high = float(y.min()), float(y.max())
+    span = high - low
     links = []
-    for margin in (share * (high - low) for share in _MARGINS):
-        links += [
-            Link(low - margin, 1, 0),
-            Link(high + margin, -1, 0),
-            Link(low - margin, 1, 0, high - low + 2 * margin),
-        ]
-    # Far from 0, a power is nearly a straight line, and only rounding would tell it from one.
-    if (low > zero or high < zero) and min(abs(low - zero), abs(high - zero)) < 3 * (high - low):
-        links += [Link(zero, float(np.sign(low - zero)), power) for power in (0, 0.25, 0.5)]
-    if zero < low and high < one and high - low > 0.2 * (one - zero):
-        links.append(Link(zero, 1, 0, one - zero))
+    for margin in (share * span for share in _MARGINS):
+        links.append(Link(low - margin, sign=1, power=0))
+        links.append(Link(high + margin, sign=-1, power=0))
+        links.append(Link(low - margin, sign=1, power=0, width=span + 2 * margin))
+    has_one_sign = low > zero or high < zero
+    if has_one_sign and min(abs(low - zero), abs(high - zero)) < _FARTHEST_ZERO * span:
+        links += [Link(zero, float(np.sign(low - zero)), power) for power in _POWERS]
+    if zero < low and high < one and span > _LEAST_SPAN * (one - zero):
+        links.append(Link(zero, sign=1, power=0, width=one - zero))
     return links
 
 
 def likeliest_link(
-    behind: Callable[[Link], RadialProblem], links: Sequence[Link], y: Floats, plain: Optimum, max_iter: int
+    problem_behind: Callable[[Link], RadialProblem], links: Sequence[Link], y: Floats, plain: Optimum, max_iter: int
 ) -> tuple[Link, Optimum]:
-    """By turns, the best link for the hyperparameters and the best of those for the link.
+    """Return the likeliest of `links`, and the hyperparameters' optimum behind it.
 
-    `plain` is the optimum behind the first link, which is the identity. Turns begin there, and at white noise.
+    The first link is the identity, and `plain` is the optimum behind that one. A search for every link would cost too
+    much. So this alternates between the best link for the current correlations, and the best hyperparameters for that
+    link. It starts once from `plain`, and once from white noise, which picks the link that makes y look normal.
     """
     n = len(y)
     latents = np.column_stack([link.latent(y) for link in links])
-    stretches = np.array([np.log(link.slopes(y)).sum() for link in links]) - _HANDICAP * (np.arange(len(links)) > 0)
+    log_jacobians = np.array([np.log(link.slopes(y)).sum() for link in links])
+    log_jacobians[1:] -= _HANDICAP
     optima = {0: plain}
 
-    def best_for(conditioning: Conditioning) -> int:
+    def best_link(conditioning: Conditioning) -> int:
+        """Each link's likelihood is taken at its own best variance, with the correlations held."""
         squares = np.sum(latents * conditioning.solve(latents)[1], axis=0)
-        return int(np.argmax(stretches - (n - 1) / 2 * np.log(np.maximum(squares, 1e-300))))
+        return int(np.argmax(log_jacobians - (n - 1) / 2 * np.log(np.maximum(squares, 1e-300))))
 
-    for conditioning in behind(links[0]).conditioning(plain.point), Conditioning(np.eye(n), np.ones((n, 1))):
+    white_noise = Conditioning(np.eye(n), np.ones((n, 1)))
+    for conditioning in problem_behind(links[0]).conditioning(plain.point), white_noise:
         point = plain.point
         for _ in range(_ROUNDS):
-            if (choice := best_for(conditioning)) in optima:
+            choice = best_link(conditioning)
+            if choice in optima:
                 break
-            problem = behind(links[choice])
+            problem = problem_behind(links[choice])
             optima[choice] = problem.search(point, max_iter)
-            conditioning = problem.conditioning(point := optima[choice].point)
-    choice = max(optima, key=lambda i: optima[i].score + stretches[i])
+            point = optima[choice].point
+            conditioning = problem.conditioning(point)
+    choice = max(optima, key=lambda i: optima[i].score + log_jacobians[i])
     return links[choice], optima[choice]

@@ -1,4 +1,9 @@
-"""The scales on which members fit the output: its own, and behind the likeliest link. Each has its noise."""
+"""The two scales on which members fit the output: its own, and behind the likeliest link.
+
+On either scale, a run on the output's floor or ceiling is *censored*: it says only that the latent value is at least
+that far out. The noise may also be heteroscedastic, with a variance for each run. A quick radial process, which is
+fitted once for each task, makes all of these choices for every member.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod._rounding import distinct_rows
 from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.links import Link, Linked
+from rkhsmetamod.data.repeats import Repeats
 from rkhsmetamod.inputs.coordinates import Coordinates
 from rkhsmetamod.models.kriging.heteroscedastic import varying_noise
 from rkhsmetamod.models.kriging.observations import Observations, sampled_rows
@@ -18,126 +23,154 @@ from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 from .link_choice import candidate_links, likeliest_link
 from .member import DENSE_ROWS, MemberFit, Task
 
-_RADIAL_ROWS = 300  # for its likelihood, which is searched many times
-_LEAST_INSIDE = 10  # runs off the floor and the ceiling. With fewer, a process learns from those on them too
-_REACH = 30  # times the runs' range: so far beyond them, an exponential is only extrapolating
-_NOISY = 0.5  # of the errors' variance. If noise has less, they show where the function is rough, and not the noise
+_RADIAL_ROWS = 300  # the most that the radial process's likelihood sees, since it is searched many times
+_LEAST_VALUES = 10  # distinct outputs off the floor and the ceiling. With fewer, no run counts as censored
+_REACH = 30  # times the runs' range: a prediction that is further beyond them is only an exponential running away
+_NOISY = 0.5  # of the errors' variance. If noise has less, the errors show where the function is rough, not the noise
 
 
 @dataclass(frozen=True)
 class OutputScale:
-    """`runs` hold the latent values. `sides` is -1 for a run on the floor, where the latent value may be lower, and 1
-    on the ceiling. Processes learn from the rows `inside`, where a radial one has its `optimum`.
-    """
+    """A task's runs as seen behind `link`."""
 
     link: Link
-    runs: Observations
-    sides: Floats
-    inside: np.ndarray
-    limits: tuple[float, float]
-    optimum: Optimum
+    runs: Observations  # with the latent values as their outputs
+    sides: Floats  # -1 for a run on the floor, whose latent value may be lower; 1 on the ceiling; otherwise 0
+    uncensored: np.ndarray  # a mask of the runs from which processes learn their hyperparameters
+    limits: tuple[float, float]  # of the predictions, on the output's own scale
+    optimum: Optimum  # the radial process's hyperparameters
 
     def radial(self, rows: np.ndarray) -> RadialProblem:
-        return _radial(self.runs[rows])
+        return _radial_problem(self.runs[rows])
 
     def radial_sample(self) -> RadialProblem:
-        return _radial(self.runs[self.inside].sample(_RADIAL_ROWS))
+        """Return the radial process's problem on the runs that its likelihood sees."""
+        return _radial_problem(self.runs[self.uncensored].sample(_RADIAL_ROWS))
 
-    def censored(self, fit: Callable[[np.ndarray], FittedFunction]) -> FittedFunction:
-        """`fit` takes rows. A run on the floor joins them only if the fit would otherwise pass above it."""
-        rows = self.inside
+    def fit_censored(self, fit: Callable[[np.ndarray], FittedFunction]) -> FittedFunction:
+        """Return `fit(rows)` for a mask of rows that holds a censored run only if the fit would contradict it.
+
+        A run on the floor, for one, is added if the fit without it would pass above the floor there.
+        """
+        rows = self.uncensored
         while not rows.all():
             function = fit(rows)
-            crossed = ~rows & (self.sides * (self.runs.y - function.predict(self.runs.positions)) > 0)
-            if not crossed.any():
+            contradicted = ~rows & (self.sides * (self.runs.y - function.predict(self.runs.positions)) > 0)
+            if not contradicted.any():
                 return function
-            rows = rows | crossed
+            rows = rows | contradicted
         return fit(rows)
 
-    def candidate(self, latent: MemberFit) -> MemberFit:
-        """From a fit on this scale."""
+    def to_output(self, latent: MemberFit) -> MemberFit:
+        """Take a fit to the latent values back to the output's own scale."""
         function = Linked(latent.function, self.link, latent.noise, self.limits)
         noise = np.mean(function.output_std(self.runs.y, np.sqrt(latent.noise)) ** 2)
         return MemberFit(function, latent.description + self.link.description, float(noise), latent.optima)
 
 
-def plain_scale(task: Task) -> OutputScale:
-    """The identity, which only standardises."""
-    y, (floor, ceiling) = task.runs.y, task.reached
-    sides = 1.0 * (y >= ceiling) - (y <= floor)
-    inside = (sides == 0) | (len(np.unique(y[sides == 0])) < _LEAST_INSIDE)
-    reach = _REACH * np.ptp(y)
-    limits, link = (max(floor, y.min() - reach), min(ceiling, y.max() + reach)), Link().standardised(y[inside])
-    runs = _behind(link, task.runs)
-    return OutputScale(
-        link, runs, sides, inside, limits, _radial(runs[inside].sample(_RADIAL_ROWS)).best(task.max_iter)
-    )
-
-
 def own_scale(task: Task) -> OutputScale:
-    return _with_noise(task.once(plain_scale), task)
+    """Return the output's own scale."""
+    return _with_heteroscedastic_noise(task.once(_identity_scale), task)
 
 
 def best_scale(task: Task) -> OutputScale:
-    plain = task.once(plain_scale)
-    sample = task.runs[plain.inside].sample(_RADIAL_ROWS)
-    if len(np.unique(sample.y)) < 3:  # every link is then a straight line
+    """Return the scale of the likeliest link, which may be the output's own."""
+    identity = task.once(_identity_scale)
+    sample = task.runs[identity.uncensored].sample(_RADIAL_ROWS)
+    if len(np.unique(sample.y)) < 3:  # through two values, every link is a straight line
         return task.once(own_scale)
     links = [link.standardised(sample.y) for link in candidate_links(task.runs.y, task.zero, task.one)]
     link, optimum = likeliest_link(
-        lambda link: _radial(_behind(link, sample)), [plain.link, *links], sample.y, plain.optimum, task.max_iter
+        lambda link: _radial_problem(_behind(link, sample)),
+        [identity.link, *links],
+        sample.y,
+        identity.optimum,
+        task.max_iter,
     )
-    if link is plain.link:
+    if link is identity.link:
         return task.once(own_scale)
-    return _with_noise(replace(plain, link=link, runs=_behind(link, task.runs), optimum=optimum), task)
+    scale = replace(identity, link=link, runs=_behind(link, task.runs), optimum=optimum)
+    return _with_heteroscedastic_noise(scale, task)
 
 
 def dense_scale(task: Task) -> OutputScale:
-    """The best scale, on as many runs as one Cholesky factor can take. Those off the floor come first."""
+    """Return the best scale, on no more runs than an exact process can take. Uncensored runs are preferred."""
     scale = task.once(best_scale)
-    rows = np.sort(np.argsort(np.random.RandomState(0).rand(len(scale.runs)) - 0.5 * scale.inside)[:DENSE_ROWS])
-    return replace(scale, runs=scale.runs[rows], sides=scale.sides[rows], inside=scale.inside[rows])
+    priorities = np.random.RandomState(0).rand(len(scale.runs)) - 0.5 * scale.uncensored
+    rows = np.sort(np.argsort(priorities)[:DENSE_ROWS])
+    return replace(scale, runs=scale.runs[rows], sides=scale.sides[rows], uncensored=scale.uncensored[rows])
 
 
 def with_learnt_noise(task: Task) -> Observations:
-    """The task's runs, for a process that fits the output as it is."""
+    """Return the runs for an exact process with no link: the task's own outputs, and any noise that varies."""
     scale = task.once(own_scale)
     noises = None if scale.runs.noises is None else scale.runs.noises * scale.link.scale**2
     return replace(task.runs, noises=noises).sample(DENSE_ROWS)
 
 
+def _identity_scale(task: Task) -> OutputScale:
+    """Return the scale whose link only standardises the output, with one noise variance for all runs."""
+    y = task.runs.y
+    floor, ceiling = task.reached
+    sides = np.where(y >= ceiling, 1.0, 0.0) - np.where(y <= floor, 1.0, 0.0)
+    uncensored = sides == 0
+    if len(np.unique(y[uncensored])) < _LEAST_VALUES:
+        uncensored = np.ones(len(y), dtype=bool)
+    reach = _REACH * np.ptp(y)
+    limits = max(floor, y.min() - reach), min(ceiling, y.max() + reach)
+    link = Link().standardised(y[uncensored])
+    runs = _behind(link, task.runs)
+    optimum = _radial_problem(runs[uncensored].sample(_RADIAL_ROWS)).best(task.max_iter)
+    return OutputScale(link, runs, sides, uncensored, limits, optimum)
+
+
 def _behind(link: Link, runs: Observations) -> Observations:
-    return replace(
-        runs, y=link.latent(runs.y), noises=None if runs.noises is None else runs.noises * link.slopes(runs.y) ** 2
-    )
+    """Return the runs with latent outputs. Known noise variances are carried over by the delta method."""
+    noises = None if runs.noises is None else runs.noises * link.slopes(runs.y) ** 2
+    return replace(runs, y=link.latent(runs.y), noises=noises)
 
 
-def _radial(runs: Observations) -> RadialProblem:
+def _radial_problem(runs: Observations) -> RadialProblem:
     return RadialProblem(Coordinates.of(runs.axes), runs.positions, runs.y, runs.known_noises)
 
 
-def _with_noise(scale: OutputScale, task: Task) -> OutputScale:
-    """With a variance for each run, where they show that it varies."""
-    if scale.runs.noises is not None or len(np.unique(scale.runs.y)) < _LEAST_INSIDE:
+def _with_heteroscedastic_noise(scale: OutputScale, task: Task) -> OutputScale:
+    """Return the scale with a noise variance for each run, if the runs show that it varies, and otherwise unchanged.
+
+    The evidence is the scatter of repeats if most runs are repeated, and otherwise the leave-one-out errors.
+    """
+    runs = scale.runs
+    if runs.noises is not None or len(np.unique(runs.y)) < _LEAST_VALUES:
         return scale
-    runs, rows = scale.runs, scale.inside.copy()
-    rows[rows] = sampled_rows(rows.sum(), _RADIAL_ROWS)
-    problem, places = scale.radial(rows), distinct_rows(runs.positions)
-    function, counts = problem.function(scale.optimum.point), np.bincount(places)[places]
-    seen = scale.inside & (counts > 1)
-    if seen.mean() > 0.5:
-        squares = ((runs.y - (np.bincount(places, runs.y)[places] / counts)) ** 2 * counts)[seen] / (counts[seen] - 1)
+    sample = scale.uncensored.copy()
+    sample[sample] = sampled_rows(sample.sum(), _RADIAL_ROWS)
+    problem = scale.radial(sample)
+    function = problem.function(scale.optimum.point)
+
+    repeats = Repeats.of(runs.positions, runs.y)
+    counts = repeats.counts[repeats.settings]
+    repeated = scale.uncensored & (counts > 1)
+    has_repeats = repeated.mean() > 0.5
+    if has_repeats:
+        squares = (repeats.residuals**2 * counts)[repeated] / (counts[repeated] - 1)
     else:
-        seen, errors = rows, problem.left_out_errors(scale.optimum.point)
+        errors = problem.left_out_errors(scale.optimum.point)
         if function.noise < _NOISY * np.mean(errors**2):
             return scale
         squares = errors**2 * function.noise / np.mean(errors**2)
-    linear = np.vstack([problem.coordinates.values(runs.positions), function.predict(runs.positions)])
-    if (noises := varying_noise(squares, seen, np.vstack([linear, linear**2]))) is None:
+
+    # The noise may depend on the inputs and on the output itself, each through a parabola.
+    features = np.vstack([problem.coordinates.values(runs.positions), function.predict(runs.positions)])
+    noises = varying_noise(squares, repeated if has_repeats else sample, np.vstack([features, features**2]))
+    if noises is None:
         return scale
-    scale = replace(scale, runs=replace(runs, noises=noises))
-    if seen is rows:  # what one process takes for noise, another kind may fit
-        constant, varying = (task.krige(some[rows], some.constant_trend(), ["matern52"]) for some in (runs, scale.runs))
-        if varying.optimum.score < constant.optimum.score:
-            return replace(scale, runs=runs)
-    return replace(scale, optimum=scale.radial_sample().search(scale.optimum.point, task.max_iter))
+    noisy = replace(scale, runs=replace(runs, noises=noises))
+    # What the radial process takes for noise, an ANOVA process may be able to fit.
+    if not has_repeats and _anova_score(noisy.runs[sample], task) < _anova_score(runs[sample], task):
+        return scale
+    return replace(noisy, optimum=noisy.radial_sample().search(scale.optimum.point, task.max_iter))
+
+
+def _anova_score(runs: Observations, task: Task) -> float:
+    """Return the log posterior that an ANOVA process reaches on these runs."""
+    return task.krige(runs, runs.constant_trend(), ["matern52"]).optimum.score

@@ -1,4 +1,11 @@
-"""The blend as a fitted function: its members' weighted mean, with error bars that cross-validation has sized."""
+"""The blend's posterior: its members' weighted mean, with error bars that cross-validation has scaled.
+
+Networks and averages have no posterior of their own. So the blend's error is modelled as the sum of two independent
+parts, each multiplied by a factor that was fitted to the held-out errors:
+
+- the error of one Gaussian process, which grows with the distance from the runs;
+- the members' disagreement, which is large where unlike models extrapolate differently.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,32 +16,28 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.largest_terms import LargestTerms
 from rkhsmetamod.core.function import AroundMean, FittedFunction
 from rkhsmetamod.core.mixture import Mixture
-from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
+from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, root_covariance, root_paths
 from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
 
-_POINTS = 1024
-# Folds lack a fifth of the runs, and overstate the error of a process that suits the simulator. Set so that intervals
-# hold 95% of the indices of smooth test functions.
+_POINTS = 1024  # drawn from the input laws; they give a mean variance to a few percent
+# A fold lacks a fifth of the runs, and so overstates the error of a process that suits the simulator. This share of
+# that error is taken off again. It was set so that intervals hold 95% of the indices of smooth test functions.
 _SHORT_FOLDS = 0.5
+_LEADING_SHARE = 0.4  # if ANOVA processes have more of the weight, the heaviest of them describes the errors best
 
 
 @dataclass(frozen=True)
-class Blend(AroundMean, Posterior, tag="blend"):
-    """`mean` is that of `members`, with its terms. Its covariance is `factors[0]` times that of `posterior`, plus
-    `factors[1]` times that among the members.
+class Blend(AroundMean, Posterior, tag="blend", version=2):
+    """The covariance is `factors[0]` times that of `posterior`, plus `factors[1]` times that among the `members`."""
 
-    `shape` is a process on the output's own scale. Cross-validation has fixed the errors' size with so many degrees
-    of `freedom`.
-    """
-
-    mean: FittedFunction
+    mean: FittedFunction  # the members' weighted mean, with its ANOVA terms
     members: Mixture
     posterior: Posterior
     factors: Floats
-    shape: Posterior
+    ordinary_kriging: Posterior  # on the output's own scale, so that its terms are those of the output
     axes: Axes
-    freedom: float
+    degrees_of_freedom: float  # with which cross-validation has fixed the size of the errors
 
     def variance(self, positions: Floats) -> Floats:
         between = np.sum(self.members.disagreement(positions) ** 2, axis=1)
@@ -51,28 +54,55 @@ class Blend(AroundMean, Posterior, tag="blend"):
         return lambda positions: within_size * within(positions) + between_size * between(positions)
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        """A process's errors say which terms the blend's fall on.
+        """Sample the error of each ANOVA term, from a process whose terms' errors are known exactly.
 
-        That holds as far as the blend is made of such processes. For the rest of it the errors' size is itself in
-        doubt, and the members' disagreement about each term comes on top. A term that is large where the blend is less
-        sure than the process takes more of the errors.
+        The indices of the blend's own sample paths would have to be found by Monte Carlo; docs/architecture.md has
+        the comparison. The process's errors are adapted to the blend in three ways:
+
+        1. They are scaled to the blend's cross-validated variance. That variance is itself an estimate, so each sample
+           gets a size of its own, which makes the errors follow Student's law.
+        2. A term that is large where the blend is less sure than the process gets a larger error.
+        3. The members' disagreement about each term is added.
+
+        The more weight such processes have in the blend, the less of steps 1 and 3 is applied.
         """
+        process, process_share = self._leading_process()
+        errors = process.term_errors(count, grids, rng)
+        points = self.axes.sample(_POINTS)[0]
+        variances = self.variance(points)
+
+        validated_size = (1 - _SHORT_FOLDS * process_share) * variances.mean() / (errors.variance or np.inf)
+        mean_size = max(process_share, validated_size)
+        student_factors = self.degrees_of_freedom / rng.chisquare(self.degrees_of_freedom, (count, 1))
+        sizes = mean_size * student_factors ** (1 - process_share)
+        along = np.sqrt(sizes) * errors.along
+
+        terms = LargestTerms(self.mean, points)
+        exposures = np.maximum(1, _exposures(terms, variances) / _exposures(terms, process.variance(points)))
+        disagreements = (1 - process_share) * terms.along(self.members.disagreement(points).T)
+        shifts = disagreements.T @ rng.standard_normal((len(disagreements), count))
+        columns = {group: i for i, group in enumerate(errors.groups)}
+        for group, exposure, shift in zip(terms.groups, exposures, shifts, strict=True):
+            if group in columns:
+                along[:, columns[group]] = exposure * along[:, columns[group]] + shift
+
+        effects = [np.sqrt(sizes) * effect for effect in errors.effects]
+        return TermErrors(errors.groups, along, sizes * errors.across, errors.rest.times(mean_size), effects)
+
+    def _leading_process(self) -> tuple[Posterior, float]:
+        """Return the ANOVA process that best stands for the blend, and the total weight of all such members."""
         weights, parts = self.members.flattened()
-        weights = weights * [isinstance(part, AnovaKriging) for part in parts]
-        share = min(1.0, float(weights.sum()))
-        shape = posterior_of(parts[np.argmax(weights)]) if share > 0.4 else self.shape
-        draws, points = shape.term_errors(count, grids, rng), self.axes.sample(_POINTS)[0]
-        terms, variances = LargestTerms(self.mean, points), self.variance(points)
-        size = max(share, (1 - _SHORT_FOLDS * share) * variances.mean() / (draws.variance or np.inf))
-        sizes = size * (self.freedom / rng.chisquare(self.freedom, (count, 1))) ** (1 - share)
-        along, places = np.sqrt(sizes) * draws.along, {group: i for i, group in enumerate(draws.groups)}
-        ours, its = (
-            (v + 1e-30) @ (terms.columns**2 + 1e-9) / np.sum(v + 1e-30) for v in (variances, shape.variance(points))
-        )
-        exposures, gaps = np.maximum(1, ours / its), (1 - share) * terms.along(self.members.disagreement(points).T)
-        moves = gaps.T @ rng.standard_normal((len(gaps), count))
-        for group, exposure, move in zip(terms.groups, exposures, moves, strict=True):
-            if group in places:
-                along[:, places[group]] = exposure * along[:, places[group]] + move
-        effects = [np.sqrt(sizes) * effect for effect in draws.effects]
-        return TermErrors(draws.groups, along, sizes * draws.across, draws.rest.times(size), effects)
+        processes = [(w, part) for w, part in zip(weights, parts, strict=True) if isinstance(part, AnovaKriging)]
+        share = min(1.0, float(sum(weight for weight, _ in processes)))
+        if share > _LEADING_SHARE:
+            return max(processes, key=lambda pair: pair[0])[1], share
+        return self.ordinary_kriging, share
+
+
+def _exposures(terms: LargestTerms, variances: Floats) -> Floats:
+    """Return each term's mean square over the points, weighted by the error's variance at each point.
+
+    It is above 1 for a term that is large just where the error is.
+    """
+    weights = variances + 1e-30  # these two tiny numbers keep 0 / 0 out of the ratio of two exposures
+    return np.asarray(weights @ (terms.columns**2 + 1e-9) / np.sum(weights))

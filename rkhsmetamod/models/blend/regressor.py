@@ -1,4 +1,4 @@
-"""Unlike models, averaged by their cross-validated errors. It is what `analyze` fits by default."""
+"""The blend: unlike models, stacked by their cross-validated errors. It is what `analyze` fits by default."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
@@ -6,40 +6,61 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from rkhsmetamod._arrays import Floats
-from rkhsmetamod._rounding import distinct_rows
 from rkhsmetamod._seeds import seed_of
-from rkhsmetamod.core.anova.projection import POINTS, with_terms
 from rkhsmetamod.core.estimators.base import with_constructor
-from rkhsmetamod.core.function import FittedFunction
-from rkhsmetamod.core.mixture import Mixture
-from rkhsmetamod.core.variance_scaling import effective_degrees_of_freedom, variance_factors
-from rkhsmetamod.inputs.axes import Axes
-from rkhsmetamod.models.kriging.anova.decomposition import AnovaMixture
-from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
 from rkhsmetamod.models.kriging.model import GaussianModel, StandardisedData
-from rkhsmetamod.models.kriging.observations import Observations, replicates_noise
 
-from .cross_validation import validate_members, weighted_errors
+from .blending import FittedBlend, fit_blend
 from .limits import output_limits, reached_limits
-from .member import DENSE_ROWS, MemberFit, Task
-from .posterior import Blend
-from .stacking import stack
+from .member import Task
 
-_DECADES = 2  # over which an output must also be right in proportion
-_EXACT_CENTRES = 3000  # beyond these, exact terms cost more than a projection
-_REPLICATES = 10  # that measure the noise better than the members guess it
-# The errors' robust variance over their mean square, which is 1 for normal noise. Far less shows misfit in places.
-_BELL_SHAPED = (0.25, 0.6)
+_DECADES = 2  # an output of one sign that spans more must also be predicted in proportion
 
 
 @with_constructor
 class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
-    """Processes and networks, on the output's own scale and behind a link, stacked by cross-validation.
+    """Gaussian processes and small neural networks, averaged with the weights that cross-validation finds best.
 
-    `description_` says what it holds, and `cv_predictions_` has each run's prediction by members that never saw it.
+    It needs no settings. It learns whether the output is simpler on a logarithmic or similar scale, whether it has a
+    floor or a ceiling, and whether its noise varies. Its error bars are scaled to its cross-validated errors.
+
+    Parameters
+    ----------
+    inputs : list, dict or SALib problem, optional
+        Each column's law, as for `RKHSRegressor`.
+    max_iter : int
+        The most steps of each likelihood's optimiser. A fit that needs more warns.
+    n_jobs : int, optional
+        Folds that joblib runs at once. By default they share the engine's threads.
+    verbose : bool
+        Show a progress bar. On a terminal, a long fit shows one anyway.
+    noise_variance : float or array, optional
+        The variance of a run's error, or of each run's. By default it is learnt.
+    random_state : int, NumPy generator or None
+        Seeds the folds and the networks' first weights.
+
+    Attributes
+    ----------
+    inputs_, intercept_, terms_, term_variances_
+        As for every metamodel; see `predict_terms`.
+    noise_variance_ : float
+        The variance of the noise: its mean, if it varies from run to run.
+    n_iter_ : int
+        The most steps that a likelihood's optimiser took.
+
+    References
+    ----------
+    L. Breiman (1996), *Stacked regressions*, Machine Learning 24.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rkhsmetamod import BlendRegressor
+    >>> X = np.random.default_rng(0).random((20, 2))
+    >>> model = BlendRegressor(inputs=(0, 1)).fit(X, X[:, 0] * X[:, 1])
+    >>> model.sample_y([[0.5, 0.8]], n_samples=3).round(2).tolist()
+    [[0.4, 0.4, 0.4]]
     """
 
     inputs: Any = None
@@ -49,6 +70,7 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
     verbose: bool = False
     noise_variance: Any = None
     random_state: Any = 0
+    # `analyze` reads these after the fit: the members in words, and each run's prediction when it was held out.
     _unsaved = "description_ cv_predictions_"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
@@ -64,78 +86,42 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
         return self
 
     def _fit_blend(self, table: StandardisedData, advance: Callable[[float], None]) -> None:
-        runs, units, sizes = table.runs, table.units, np.abs(table.y)
-        marks = (0, 1, *units.limits, *reached_limits(table.y))
-        zero, one, low, high, floor, ceiling = ((mark - units.shift) / units.scale for mark in marks)
-        is_over_decades = not np.ptp(np.sign(table.y)) and sizes.max() > 10**_DECADES * sizes.min()
+        units = table.units
+
+        def standardised(pair: tuple[float, float]) -> tuple[float, float]:
+            return (pair[0] - units.shift) / units.scale, (pair[1] - units.shift) / units.scale
+
+        magnitudes = np.abs(table.y)
+        has_one_sign = not np.ptp(np.sign(table.y))
+        zero, one = standardised((0, 1))
         task = Task(
-            runs,
+            table.runs,
             zero,
             one,
-            (floor, ceiling),
+            standardised(reached_limits(table.y)),
             self.max_iter,
-            len(runs.averaged()),
-            bool(is_over_decades),
+            n_runs=len(table.runs.averaged()),
+            is_over_decades=bool(has_one_sign and magnitudes.max() > 10**_DECADES * magnitudes.min()),
             seed=seed_of(self.random_state),
         )
-        trials = validate_members(task, (low, high), self.n_jobs, advance)
-
-        errors, (predictions, spreads) = weighted_errors(task, trials.values), np.empty((2, len(runs)))
-        for train, test in trials.folds:
-            weights = stack(errors[train])
-            predictions[test] = trials.values[test] @ weights
-            spreads[test] = (trials.values[test] - predictions[test, None]) ** 2 @ weights
-        weights, residuals = stack(errors), runs.y - predictions
-        kept, weights = [trials.candidates[i] for i in np.flatnonzero(weights)], weights[weights > 0]
-        members, guess = (
-            Mixture(weights, [c.function for c in kept], (low, high), task.reached),
-            float(weights @ [c.noise for c in kept]),
-        )
-
-        noises, tested = _noises(runs, residuals, guess, trials.noises), ~np.isnan(trials.variances)
-        # The posterior saw only some of many runs, and errors that come from noise fall as the runs grow.
-        expected = np.array([min(1, DENSE_ROWS / task.n_runs), 1])
-        factors = variance_factors(
-            residuals[tested], np.array([trials.variances, spreads])[:, tested], noises[tested], expected
-        )
-        mean = _with_terms(members, runs.axes, float(np.mean(residuals**2)))
-        blend = Blend(
-            mean, members, trials.posterior, factors, trials.shape, runs.axes, effective_degrees_of_freedom(residuals)
-        )
-        self.description_ = _describe(kept, weights, table, trials.noises is not None and runs.noises is None)
-        self.cv_predictions_ = np.clip(units.shift + units.scale * predictions[table.rows], *units.limits)
-        self._set_function(table, blend, noises.mean(), [optimum for candidate in kept for optimum in candidate.optima])
+        blend = fit_blend(task, standardised(units.limits), self.n_jobs, advance)
+        self.description_ = _describe(blend, table)
+        self.cv_predictions_ = np.clip(units.shift + units.scale * blend.held_out[table.rows], *units.limits)
+        optima = [optimum for fit in blend.fits for optimum in fit.optima]
+        self._set_function(table, blend.posterior, blend.noise, optima)
 
 
-def _noises(runs: Observations, residuals: Floats, guess: float, pattern: Floats | None) -> Floats:
-    """Each run's variance: as given, or as replicates show, or as the members `guess`, in proportion to `pattern`."""
-    if runs.noises is not None:
-        return runs.noises
-    places, pattern = distinct_rows(runs.positions), np.ones(len(runs)) if pattern is None else pattern / pattern.mean()
-    if len(runs) - places.max() > _REPLICATES:
-        noises = replicates_noise(places, runs.y)
-        return pattern * noises.mean() if np.ptp(pattern) else noises
-    squares = residuals**2 / pattern + 1e-30
-    likeness = np.median(squares) / stats.chi2.median(1) / squares.mean()
-    return np.asarray(pattern * min(guess, float(np.mean(residuals**2))) * np.interp(likeness, _BELL_SHAPED, [0, 1]))
-
-
-def _with_terms(mixture: Mixture, axes: Axes, error: float) -> FittedFunction:
-    """Exact ones, if it is nothing but processes on the output's own scale. Else to well within its own `error`."""
-    weights, parts = mixture.flattened()
-    processes = [part for part in parts if isinstance(part, AnovaKriging)]
-    is_plain = np.isinf(mixture.limits).all() and len(processes) == len(parts)
-    if is_plain and sum(len(part.y) for part in processes) <= _EXACT_CENTRES:
-        return AnovaMixture(weights, processes)
-    return with_terms(mixture, axes, POINTS // (4 if error > 1e-2 else 2 if error > 1e-3 else 1))
-
-
-def _describe(kept: list[MemberFit], weights: Floats, table: StandardisedData, has_varying_noise: bool) -> str:
-    shares = pd.Series(weights, [candidate.description for candidate in kept]).groupby(level=0).sum()
-    facts = [f"{share:.0%} {name}" for name, share in shares.sort_values(ascending=False, kind="stable").items()]
-    for limit, end, side in zip(table.units.limits, (table.y.min(), table.y.max()), ("below", "above"), strict=True):
-        if limit == end:
+def _describe(blend: FittedBlend, table: StandardisedData) -> str:
+    """Return the summary's account of the blend, such as "70% kriging; 30% networks; never below 0"."""
+    weights = pd.Series(blend.posterior.members.weights, [fit.description for fit in blend.fits])
+    shares = weights.groupby(level=0).sum().sort_values(ascending=False, kind="stable")
+    facts = [f"{share:.0%} {name}" for name, share in shares.items()]
+    extremes = table.y.min(), table.y.max()
+    for limit, extreme, side in zip(table.units.limits, extremes, ("below", "above"), strict=True):
+        if limit == extreme:
             facts.append(f"never {side} {limit:.6g}")
-        elif np.isfinite(limit):
-            facts.append(f"taken never to go {side} {round(limit) if abs(limit) > abs(end) else 0}")
-    return "; ".join(facts + ["with noise that varies"] * has_varying_noise)
+        elif np.isfinite(limit):  # a natural bound, of which 0 is held as a tiny number of the output's sign
+            facts.append(f"taken never to go {side} {round(limit) if abs(limit) > abs(extreme) else 0}")
+    if blend.has_varying_noise:
+        facts.append("with noise that varies")
+    return "; ".join(facts)

@@ -1,4 +1,4 @@
-"""Lasso Kriging, for simulators that are nearly a sparse polynomial."""
+"""Lasso Kriging (Park, 2021), for simulators that are nearly a sparse polynomial."""
 
 from rkhsmetamod.models.blend.member import MemberFit, Task
 from rkhsmetamod.models.blend.output_scales import with_learnt_noise
@@ -7,5 +7,7 @@ from .ordinary import processes
 
 
 def fit(task: Task) -> MemberFit:
-    runs, family = task.once(with_learnt_noise), task.once(processes)[0].family
+    """The lasso picks the polynomial trend. The kernel is the one that ordinary kriging found likeliest."""
+    runs = task.once(with_learnt_noise)
+    family = task.once(processes)[0].family
     return MemberFit.kriged(task.krige(runs, runs.lasso_trend(), [family]), "kriging on a sparse polynomial")

@@ -1,4 +1,4 @@
-"""Kriging behind the likeliest link, and beneath a floor or above a ceiling: for skewed and clipped outputs."""
+"""Kriging behind the likeliest link, with censoring at a floor or a ceiling: for skewed and clipped outputs."""
 
 from dataclasses import replace
 
@@ -12,16 +12,18 @@ from . import ordinary
 
 
 def fit(task: Task) -> MemberFit:
+    """With no link and no censored run, this is ordinary kriging, whose fit is then shared."""
     scale = task.once(dense_scale)
-    if scale.link.is_identity and scale.inside.all():
+    if scale.link.is_identity and scale.uncensored.all():
         return task.once(ordinary.fit)
     runs = scale.runs
-    inside = task.krige(runs[scale.inside], runs.constant_trend(), ["matern52"])
+    kriging = task.krige(runs[scale.uncensored], runs.constant_trend(), ["matern52"])
 
-    def on(rows: np.ndarray) -> AnovaKriging:
-        return AnovaKriging.of(
-            replace(inside.mean.process, centres=runs[rows].positions, noises=runs[rows].noises), runs.y[rows]
-        )
+    def with_same_hyperparameters(rows: np.ndarray) -> AnovaKriging:
+        prior = replace(kriging.mean.process, centres=runs[rows].positions, noises=runs[rows].noises)
+        return AnovaKriging.of(prior, runs.y[rows])
 
-    latent = MemberFit.kriged(inside, "kriging")
-    return scale.candidate(latent if scale.inside.all() else replace(latent, function=scale.censored(on)))
+    latent = MemberFit.kriged(kriging, "kriging")
+    if not scale.uncensored.all():
+        latent = replace(latent, function=scale.fit_censored(with_same_hyperparameters))
+    return scale.to_output(latent)

@@ -1,4 +1,7 @@
-"""Kriging on each point's nearest runs, for the detail that a long table shows."""
+"""Kriging with a radial kernel on all the runs, for the fine detail that a long table shows.
+
+The other processes see only a sample of a long table. This one sees every run, through the Vecchia approximation.
+"""
 
 from rkhsmetamod.inputs.coordinates import Coordinates
 from rkhsmetamod.models.blend.member import DENSE_ROWS, MemberFit, Task
@@ -9,9 +12,9 @@ from . import ridges
 
 
 def fit(task: Task) -> MemberFit:
-    if task.n_runs <= DENSE_ROWS:  # one process then takes them all
-        return ridges.fit_plain(task)
+    if task.n_runs <= DENSE_ROWS:  # the exact process can take them all
+        return ridges.fit_without_ridges(task)
     scale = task.once(best_scale)
     runs = scale.runs
     function, optimum = fit_vecchia(Coordinates.of(runs.axes), runs.positions, runs.y, runs.noises, task.max_iter)
-    return scale.candidate(MemberFit(function, "local kriging", function.noise, [optimum]))
+    return scale.to_output(MemberFit(function, "local kriging", function.noise, [optimum]))

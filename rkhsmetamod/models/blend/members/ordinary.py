@@ -1,4 +1,4 @@
-"""Ordinary kriging, averaged over the kernels by their likelihoods."""
+"""Ordinary kriging on the ANOVA kernel, averaged over kernels of different smoothness by their likelihoods."""
 
 import numpy as np
 from scipy.special import softmax
@@ -7,20 +7,26 @@ from rkhsmetamod.models.blend.member import MemberFit, Task
 from rkhsmetamod.models.blend.output_scales import with_learnt_noise
 from rkhsmetamod.models.kriging.anova.fit import KrigingFit
 
-_TEMPER = 0.5  # each likelihood is at its own best hyperparameters, so their ratios are too sure
-_LEAST_WEIGHT = 0.15  # a lighter kernel is not worth its predictions' cost
+_TEMPER = 0.5  # on the log likelihoods. Each is at its own best hyperparameters, so their plain ratios are too sure
+_LEAST_WEIGHT = 0.15  # a lighter kernel is not worth the cost of its predictions
+_WITHIN_REACH = 2  # of the best log likelihood: from a kernel that is further behind, the search goes no further
 
 
 def processes(task: Task) -> list[KrigingFit]:
-    """Likeliest first. Kernels are tried from a middling smoothness outwards, each from its neighbour's optimum."""
+    """Return a fit for each kernel that was tried, likeliest first.
+
+    The search starts at Matern 5/2. It goes on to the smoother kernel and then to the rougher ones, and each starts
+    from its neighbour's hyperparameters.
+    """
     runs = task.once(with_learnt_noise)
     trend = runs.constant_trend()
-    fits = [first := task.krige(runs, trend, ["matern52"])]
+    fits = [task.krige(runs, trend, ["matern52"])]
     for direction in (["gaussian"], ["matern", "exponential"]):
-        last = first
+        neighbour = fits[0]
         for family in direction:
-            if last.optimum.score >= max(fit.optimum.score for fit in fits) - 2:
-                fits.append(last := task.krige(runs, trend, [family], last.optimum.point))
+            if neighbour.optimum.score >= max(fit.optimum.score for fit in fits) - _WITHIN_REACH:
+                neighbour = task.krige(runs, trend, [family], neighbour.optimum.point)
+                fits.append(neighbour)
     return sorted(fits, key=lambda fit: -fit.optimum.score)
 
 
@@ -28,6 +34,5 @@ def fit(task: Task) -> MemberFit:
     fits = task.once(processes)
     weights = softmax([_TEMPER * fit.optimum.score for fit in fits])
     weights = weights[weights >= _LEAST_WEIGHT]
-    return MemberFit.mean_of(
-        [MemberFit.kriged(fit, "kriging") for fit in fits[: len(weights)]], weights / np.sum(weights)
-    )
+    kept = [MemberFit.kriged(fit, "kriging") for fit in fits[: len(weights)]]
+    return MemberFit.mean_of(kept, weights / np.sum(weights))

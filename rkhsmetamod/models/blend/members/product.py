@@ -1,4 +1,4 @@
-"""Kriging on a product trend, for simulators that are nearly a product of functions of one input."""
+"""Kriging on a product trend, for simulators that are nearly a product of functions of one input each."""
 
 import numpy as np
 
@@ -8,13 +8,17 @@ from rkhsmetamod.models.kriging.anova.product_trend import product_trend
 
 from .ordinary import processes
 
-_TRUSTS = (0.1, 0.3)  # in the product, before and after the process has been refitted beside it
+# How far the product is trusted in each of two rounds. The second starts from a process that was refitted beside the
+# first product, and so can trust its own more.
+_TRUSTS = (0.1, 0.3)
 
 
 def fit(task: Task) -> MemberFit:
-    runs, best = task.once(with_learnt_noise), task.once(processes)[0]
+    runs = task.once(with_learnt_noise)
+    best = task.once(processes)[0]
     for trust in _TRUSTS:
         trend = product_trend(best.mean.process, runs.y, trust)
-        if np.linalg.matrix_rank(trend.values(runs.positions), tol=1e-6) == 2:
+        differs_from_constant = np.linalg.matrix_rank(trend.values(runs.positions), tol=1e-6) == 2
+        if differs_from_constant:
             best = task.krige(runs, trend, [best.family], best.optimum.point)
     return MemberFit.kriged(best, "kriging on a product of effects")

@@ -1,4 +1,4 @@
-"""Processes on learnt coordinates, for ridges, valleys and fronts that lie along no axis."""
+"""Radial kriging on learnt coordinates, for ridges, valleys and fronts that lie along no axis."""
 
 from dataclasses import replace
 
@@ -8,29 +8,36 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.models.blend.member import MemberFit, Task
 from rkhsmetamod.models.blend.output_scales import OutputScale, dense_scale
 
-_STRAIGHT = 0.25  # of the usual curvature
-_STEPS = 60  # a ridge that is stopped here is smoother, and no worse
+_STRAIGHTER = 0.25  # times the usual prior size of a ridge's curvature
+_STEPS = 60  # of the search. A ridge that is stopped here is smoother, and no worse
 
 
-def _candidate(scale: OutputScale, point: Floats, bend: float, description: str) -> MemberFit:
-    function = scale.censored(lambda rows: replace(scale.radial(rows), bend=bend).function(point))
-    return MemberFit(function, description, float(np.exp(point[1]) + scale.runs.known_noises.mean()))
-
-
-def fit_plain(task: Task) -> MemberFit:
-    """With no ridge: only the inputs' scales are learnt."""
+def fit_without_ridges(task: Task) -> MemberFit:
+    """Only each input's length scale is learnt (ARD), which the choice of the link has done already."""
     scale = task.once(dense_scale)
-    return scale.candidate(_candidate(scale, scale.optimum.point, 1, "radial kriging"))
+    return scale.to_output(_latent_fit(scale, scale.optimum.point, 1, "radial kriging"))
 
 
 def fit(task: Task) -> MemberFit:
-    """The likelihood has many peaks, so two are averaged: a curved ridge from the best line, and a straighter one."""
+    """The likelihood has many peaks, so two fits are averaged.
+
+    One has a curved ridge, which starts along the best linear fit. The other has a straighter one, which starts in a
+    random direction among the inputs that matter.
+    """
     scale = task.once(dense_scale)
-    problem, point = scale.radial_sample(), scale.optimum.point
-    line = problem.best_line()
-    random = np.exp(point[2:])[problem.coordinates.owners] * np.random.RandomState(0).standard_normal(len(line))
-    candidates = []
-    for direction, bend in (line, 1.0), (random, _STRAIGHT):
-        optimum = replace(problem, bend=bend).search(problem.with_ridge(point, direction), _STEPS)
-        candidates.append(_candidate(scale, optimum.point, bend, "kriging along ridges"))
-    return scale.candidate(MemberFit.mean_of(candidates))
+    problem = scale.radial_sample()
+    point = scale.optimum.point
+    linear_direction = problem.best_line()
+    rates = np.exp(point[2:])[problem.coordinates.owners]
+    random_direction = rates * np.random.RandomState(0).standard_normal(len(rates))
+    fits = []
+    for direction, curvature in (linear_direction, 1.0), (random_direction, _STRAIGHTER):
+        optimum = replace(problem, bend=curvature).search(problem.with_ridge(point, direction), _STEPS)
+        fits.append(_latent_fit(scale, optimum.point, curvature, "kriging along ridges"))
+    return scale.to_output(MemberFit.mean_of(fits))
+
+
+def _latent_fit(scale: OutputScale, point: Floats, curvature: float, description: str) -> MemberFit:
+    """Return the radial process with the hyperparameters `point`, conditioned on the runs' latent values."""
+    function = scale.fit_censored(lambda rows: replace(scale.radial(rows), bend=curvature).function(point))
+    return MemberFit(function, description, float(np.exp(point[1]) + scale.runs.known_noises.mean()))
