@@ -35,7 +35,7 @@ class Coordinates(Saved, tag="coordinates"):
             else:
                 mean = measure.weights @ measure.nodes
                 deviation = np.sqrt(measure.weights @ (measure.nodes - mean) ** 2)
-                rows.append((a, -1, float(mean), deviation))
+                rows.append((a, -1, float(mean), float(deviation)))
         owners, levels, centres, scales = np.array(rows).T
         return cls(owners.astype(np.intp), levels.astype(np.intp), centres.copy(), scales.copy())
 

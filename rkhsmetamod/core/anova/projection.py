@@ -119,7 +119,7 @@ def with_terms(function: FittedFunction, axes: Axes, size: int = POINTS) -> Fitt
         return function
     positions = axes.sample(size)[0]
     fit = Backfitting(axes, positions, function.predict(positions))
-    main_effects = [(a,) for a in range(len(axes.measures)) if fit.bases[a].rank]
+    main_effects: list[Group] = [(a,) for a in range(len(axes.measures)) if fit.bases[a].rank]
     for _ in range(_SWEEPS):
         fit.sweep(main_effects)
 

@@ -1,4 +1,8 @@
-"""A Gaussian copula: the inputs' normal scores are jointly normal."""
+"""A Gaussian copula: each input keeps its own law, and their normal scores are jointly normal.
+
+The *normal score* of a value is the standard normal quantile of its rank under the input's law. So a draw takes
+correlated normal scores, and passes each through its input's quantile function.
+"""
 
 from collections.abc import Sequence
 
@@ -10,54 +14,86 @@ from rkhsmetamod.inputs.measure import Measure
 
 from .law import DependentBlock, coalitions_of
 
-_JITTER = 1e-8  # so that a correlation of 1 can be conditioned on
-_HEAVY = 0.05  # a value with less mass says nearly all of its normal score
-_REACH, _STEP = 6, 1e-3  # of a table of quantiles by score, which is ten times faster than a search
-_SWEEPS = 8
+# The eigenvalues of the correlation matrix are raised to this, so that a correlation of 1 can be conditioned on.
+_MIN_EIGENVALUE = 1e-8
+# An input counts as discrete if one of its values has more mass than this. A lighter value nearly fixes its score.
+_DISCRETE_MASS = 0.05
+# Quantiles are read from a table by score, which is ten times faster than a search. It spans this many standard
+# deviations on each side, in cells of this width.
+_TABLE_REACH = 6
+_TABLE_STEP = 1e-3
+# The sweeps of the Gibbs sampler. More would forget the starting scores better, and take longer.
+_GIBBS_SWEEPS = 8
 
 
 class GaussianCopula(DependentBlock):
+    """The law in which the `inputs` follow their `measures`, and their normal scores have this `correlation` matrix."""
+
     description = "a Gaussian copula"
 
     def __init__(self, inputs: list[int], measures: Sequence[Measure], correlation: Floats) -> None:
-        self.inputs, self.measures = inputs, measures
-        sizes, vectors = np.linalg.eigh(correlation)
-        self.root = vectors * np.sqrt(np.maximum(sizes, _JITTER)) @ vectors.T
-        self.correlation = self.root @ self.root
-        shares = special.ndtr(np.arange(_STEP / 2 - _REACH, _REACH, _STEP))
-        self.quantiles = np.array([measure.quantiles(shares) for measure in measures])
-        self.is_stepped = np.array([measure.weights.max() > _HEAVY for measure in measures])
+        self.inputs = inputs
+        self.measures = measures
+        eigenvalues, vectors = np.linalg.eigh(correlation)
+        self._root = vectors * np.sqrt(np.maximum(eigenvalues, _MIN_EIGENVALUE)) @ vectors.T  # symmetric
+        self.correlation = self._root @ self._root
+        cell_middles = np.arange(_TABLE_STEP / 2 - _TABLE_REACH, _TABLE_REACH, _TABLE_STEP)
+        probabilities = special.ndtr(cell_middles)
+        self._quantile_table = np.array([measure.quantiles(probabilities) for measure in measures])
+        self._is_discrete = np.array([measure.weights.max() > _DISCRETE_MASS for measure in measures])
 
     def points(self, noise: Floats) -> Floats:
-        return self._positions(noise @ self.root)
+        """Correlate the noise into normal scores, and convert those to positions."""
+        return self._positions(noise @ self._root)
 
     def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
-        """Matheron's rule: a free draw, plus the regression of its miss on the known scores."""
-        scores, twins = noise @ self.root, fresh @ self.root
-        for held, rows in coalitions_of(known):
-            given, precision = scores[rows][:, held], np.linalg.inv(self.correlation[held][:, held])
-            if (self.is_stepped & held).any():
-                given = self._within_steps(given, held, precision, len(fresh))
-            twins[:, rows] += (given - twins[:, rows][..., held]) @ precision @ self.correlation[held]
-        return self._positions(twins)
+        """Draw partners given the known inputs, by Matheron's rule for conditioning a normal law.
+
+        Take an unconditional draw z of the scores, and add (known scores - z[known]) C[known, known]^-1 C[known, :].
+        """
+        scores = noise @ self._root
+        draws = fresh @ self._root
+        for coalition, rows in coalitions_of(known):
+            known_scores = scores[rows][:, coalition]
+            precision = np.linalg.inv(self.correlation[coalition][:, coalition])
+            if (self._is_discrete & coalition).any():
+                known_scores = self._redraw_discrete_scores(known_scores, coalition, precision, len(fresh))
+            differences = known_scores - draws[:, rows][..., coalition]
+            draws[:, rows] += differences @ precision @ self.correlation[coalition]
+        return self._positions(draws)
 
     def _positions(self, scores: Floats) -> Floats:
-        cells = ((scores + _REACH) / _STEP).astype(np.intp).clip(0, self.quantiles.shape[1] - 1)
-        return self.quantiles[np.arange(len(self.inputs)), cells]
+        """Convert normal scores, of shape (..., inputs), to positions."""
+        cells = ((scores + _TABLE_REACH) / _TABLE_STEP).astype(np.intp).clip(0, self._quantile_table.shape[1] - 1)
+        return self._quantile_table[np.arange(len(self.inputs)), cells]
 
-    def _within_steps(self, scores: Floats, known: np.ndarray, precision: Floats, copies: int) -> Floats:
-        """A discrete value only bounds its score, so Gibbs sweeps draw that again between its bounds."""
-        rng, bounds = np.random.default_rng(0), {}
+    def _redraw_discrete_scores(self, scores: Floats, known: np.ndarray, precision: Floats, n_copies: int) -> Floats:
+        """Return copies of the known `scores`, with each discrete input's score drawn again given the known values.
+
+        Knowing a discrete value only bounds its score, so conditioning on the exact score would tell too much. A Gibbs
+        sampler draws it from a truncated normal law. `precision` is the inverse correlation of the known scores. The
+        result has the shape (n_copies, points, known inputs).
+        """
+        bounds = {}
         for i, a in enumerate(np.flatnonzero(known).tolist()):
-            if self.is_stepped[a]:
-                cuts = np.r_[-np.inf, special.ndtri(np.cumsum(self.measures[a].weights)[:-1].clip(0, 1)), np.inf]
-                steps = np.searchsorted(cuts, scores[:, i])
-                bounds[i] = np.array([cuts[steps - 1], cuts[steps]])[:, None]
-        scores = np.tile(scores, (copies, 1, 1))
-        for _ in range(_SWEEPS if len(bounds) > 1 else 1):
-            for i, ends in bounds.items():
-                mean, deviation = scores[..., i] - scores @ precision[i] / precision[i, i], precision[i, i] ** -0.5
-                low, high = special.ndtr((ends - mean) / deviation)
+            if self._is_discrete[a]:
+                bounds[i] = _score_bounds(self.measures[a], scores[:, i])
+        rng = np.random.default_rng(0)
+        scores = np.tile(scores, (n_copies, 1, 1))
+        n_sweeps = _GIBBS_SWEEPS if len(bounds) > 1 else 1  # a single score is drawn exactly at once
+        for _ in range(n_sweeps):
+            for i, (lower, upper) in bounds.items():
+                mean = scores[..., i] - scores @ precision[i] / precision[i, i]
+                deviation = precision[i, i] ** -0.5
+                low = special.ndtr((lower - mean) / deviation)
+                high = special.ndtr((upper - mean) / deviation)
                 drawn = special.ndtri((low + (high - low) * rng.random(mean.shape)).clip(1e-15, 1 - 1e-15))
-                scores[..., i] = np.clip(mean + deviation * drawn, ends[0] + _STEP, ends[1] - _STEP)
+                scores[..., i] = np.clip(mean + deviation * drawn, lower + _TABLE_STEP, upper - _TABLE_STEP)
         return scores
+
+
+def _score_bounds(measure: Measure, scores: Floats) -> tuple[Floats, Floats]:
+    """Return, for each score, the lower and upper ends of the interval of scores that give the same discrete value."""
+    cuts = np.r_[-np.inf, special.ndtri(np.cumsum(measure.weights)[:-1].clip(0, 1)), np.inf]
+    above = np.searchsorted(cuts, scores)
+    return cuts[above - 1], cuts[above]

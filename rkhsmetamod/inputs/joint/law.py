@@ -1,4 +1,12 @@
-"""A joint law: blocks of inputs that move together, each independent of all else."""
+"""The joint law of inputs that depend on each other, and conditional sampling from it.
+
+The inputs fall into *blocks*. Those in one block move together, and are independent of all the others. Each block turns
+independent standard normal *noise* into positions.
+
+Shapley effects need, for a point and a *coalition* (a set of inputs that are known), a *partner*: a second point that
+shares the known inputs, and whose other inputs are drawn afresh from their conditional law. All coalitions use the same
+noise (common random numbers), so most of the sampling error cancels when two of them are compared.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -13,95 +21,117 @@ from scipy.stats import qmc
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.inputs.measure import Measure
 
-_SOBOL_INPUTS = 200  # beyond these, Sobol points are no better than random ones
+# Only this many inputs get Sobol points. In further columns, they would be no better than random ones.
+_SOBOL_INPUTS = 200
 
 
 class DependentBlock(ABC):
-    """Turns independent standard normal `noise`, with an input on its last axis, into positions of its `inputs`."""
+    """The joint law of a set of inputs. The last axis of every array that it takes or returns follows `inputs`."""
 
-    inputs: list[int]
-    description: str
+    inputs: list[int]  # the indices of the block's inputs
+    description: str  # the law in words, for summaries
 
     @abstractmethod
-    def points(self, noise: Floats) -> Floats: ...
+    def points(self, noise: Floats) -> Floats:
+        """Turn independent standard normal `noise` into positions of the same shape that follow this law."""
 
     @abstractmethod
     def redrawn(self, noise: Floats, known: np.ndarray, fresh: Floats) -> Floats:
-        """For each set of `fresh` noise, the points of `noise` with their other inputs drawn given the `known`.
+        """Return partners of `points(noise)`, whose unknown inputs are drawn from their law given the `known` ones.
 
-        `known` has a row for each point, which is neither all true nor all false.
+        `noise` and the boolean `known` have the shape (points, inputs), and no row of `known` is all true or all false.
+        `fresh` is new noise of the shape (copies, points, inputs), which is also the result's. The caller puts the
+        points' own values in the known entries, so those need not be exact.
         """
 
     def aligned(self, output: Callable[[Floats], Floats]) -> "DependentBlock":
-        """The same law, drawn so that like noise gives like `output` whatever is known, if that is not so already."""
+        """Return the same law, arranged so that similar noise gives a similar `output` whichever inputs are known.
+
+        Common random numbers help only if that holds. By default a block is taken to be so already.
+        """
         return self
 
 
 def coalitions_of(known: np.ndarray) -> Iterator[tuple[np.ndarray, Indices]]:
-    """Each distinct row, and where it stands."""
+    """Yield each distinct row of the boolean matrix `known`, with the numbers of the rows that equal it."""
+    # Packed into a string of bytes, a row can be sorted as a single item, which is much faster.
     packed = np.ascontiguousarray(np.packbits(known, axis=1))
-    _, which, counts = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True, return_counts=True)
-    return ((known[rows[0]], rows) for rows in np.split(np.argsort(which, kind="stable"), counts.cumsum()[:-1]))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, coalition_of_row, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    for rows in np.split(np.argsort(coalition_of_row, kind="stable"), counts.cumsum()[:-1]):
+        yield known[rows[0]], rows
 
 
 @dataclass(frozen=True)
 class JointLaw:
-    """An input outside the `blocks` follows its measure. Those that vary are in `order`, which no layout can change.
+    """The law of all the inputs together."""
 
-    The law is as uncertain as one learnt from `size` independent rows.
-    """
-
-    measures: Sequence[Measure]
-    order: list[int]
+    measures: Sequence[Measure]  # each input's own law, which it follows if it is in no block
+    order: list[int]  # the inputs that vary, in their canonical order, so that the table's layout changes no result
     blocks: Sequence[DependentBlock]
-    size: float = inf
+    size: float = inf  # the law is as uncertain as one learnt from this many independent rows; infinite if declared
 
     @property
     def parts(self) -> list[list[int]]:
-        """The sets of inputs that are independent of each other."""
-        tied = {a for block in self.blocks for a in block.inputs}
-        return [*(block.inputs for block in self.blocks), *([a] for a in self.order if a not in tied)]
+        """The sets of inputs that are independent of each other: each block, then each other varying input alone."""
+        in_blocks = {a for block in self.blocks for a in block.inputs}
+        return [block.inputs for block in self.blocks] + [[a] for a in self.order if a not in in_blocks]
 
     def aligned(self, function: Callable[[Floats], Floats]) -> "JointLaw":
-        """Each block is aligned with the function's first column, with all other inputs at one point of the law."""
-        point = self.points(np.full((1, len(self.measures)), 0.5))
+        """Return the same law, with each block aligned with `function` (see `DependentBlock.aligned`).
+
+        A block sees the function's first column, with the inputs outside the block held at one point of the law.
+        """
+        reference = self.points(np.full((1, len(self.measures)), 0.5))
 
         def output(inputs: list[int], rows: Floats) -> Floats:
-            positions = point.repeat(len(rows), axis=0)
+            """Return the function at the reference point, with `inputs` set to each of the `rows` in turn."""
+            positions = reference.repeat(len(rows), axis=0)
             positions[:, inputs] = rows
             return function(positions).reshape(len(rows), -1)[:, 0]
 
         return replace(self, blocks=[block.aligned(partial(output, block.inputs)) for block in self.blocks])
 
     def points(self, noise: Floats) -> Floats:
-        positions = np.stack([m.quantiles(special.ndtr(noise[..., a])) for a, m in enumerate(self.measures)], axis=-1)
+        """Turn independent standard normal `noise`, of shape (..., inputs), into positions that follow the law."""
+        columns = [measure.quantiles(special.ndtr(noise[..., a])) for a, measure in enumerate(self.measures)]
+        positions = np.stack(columns, axis=-1)
         for block in self.blocks:
             positions[..., block.inputs] = block.points(noise[..., block.inputs])
         return positions
 
 
 class JointSample:
-    """`size` points of a law, each with independent `twins`. `size` is a power of 2."""
+    """A fixed quasi-random sample of a law, with independent copies from which partners are made.
 
-    def __init__(self, law: JointLaw, size: int, twins: int) -> None:
-        self.law, first = law, law.order[:_SOBOL_INPUTS]
-        self.noise = np.zeros((1 + twins, size, len(law.measures)))
-        self.noise[..., law.order] = np.random.RandomState(0).standard_normal((1 + twins, size, len(law.order)))
-        shares = qmc.Sobol(len(first) * (1 + twins), seed=0).random(size).reshape(size, len(first), -1)
-        self.noise[..., first] = special.ndtri(shares.transpose(2, 0, 1).clip(1e-9, 1 - 1e-9))
-        drawn = law.points(self.noise)
-        self.points, self.twins = drawn[0], drawn[1:]
+    `points` has the shape (size, inputs), and `copies` (n_copies, size, inputs). `size` must be a power of 2.
+    """
 
-    def partners(self, known: np.ndarray, twins: slice) -> Floats:
-        """The twins, moved to share with each point the inputs in its row of `known`, and otherwise independent.
+    def __init__(self, law: JointLaw, size: int, n_copies: int) -> None:
+        self.law = law
+        n_sets = 1 + n_copies
+        self._noise = np.zeros((n_sets, size, len(law.measures)))
+        self._noise[..., law.order] = np.random.RandomState(0).standard_normal((n_sets, size, len(law.order)))
+        sobol_inputs = law.order[:_SOBOL_INPUTS]
+        uniforms = qmc.Sobol(len(sobol_inputs) * n_sets, seed=0).random(size).reshape(size, len(sobol_inputs), n_sets)
+        self._noise[..., sobol_inputs] = special.ndtri(uniforms.transpose(2, 0, 1).clip(1e-9, 1 - 1e-9))
+        drawn = law.points(self._noise)
+        self.points = drawn[0]
+        self.copies = drawn[1:]
 
-        Each coalition moves the same twins, so that most of the sampling error cancels between coalitions.
+    def partners(self, known: np.ndarray, copies: slice) -> Floats:
+        """Return a partner of each point from each of the chosen `copies`, with shape (copies, size, inputs).
+
+        A partner shares the inputs that are true in its point's row of `known`. Given those, the two are independent.
         """
-        partners = np.where(known, self.points, self.twins[twins])
+        partners = np.where(known, self.points, self.copies[copies])
+        # That is right for a block that is wholly known or wholly unknown. Any other needs its conditional law.
         for block in self.law.blocks:
-            held = known[:, block.inputs]
-            if len(rows := np.flatnonzero(held.any(axis=1) & ~held.all(axis=1))):
-                noise, place = self.noise[..., block.inputs][:, rows], (slice(None), rows[:, None], block.inputs)
-                drawn = block.redrawn(noise[0], held[rows], noise[1:][twins])
-                partners[place] = np.where(held[rows], partners[place], drawn)
+            known_in_block = known[:, block.inputs]
+            rows = np.flatnonzero(known_in_block.any(axis=1) & ~known_in_block.all(axis=1))
+            if len(rows):
+                noise = self._noise[..., block.inputs][:, rows]
+                drawn = block.redrawn(noise[0], known_in_block[rows], fresh=noise[1:][copies])
+                entries = (slice(None), rows[:, None], block.inputs)
+                partners[entries] = np.where(known_in_block[rows], partners[entries], drawn)
         return partners

@@ -1,4 +1,10 @@
-"""The tables of effects under a joint law. Their intervals hold the doubt in the law, the model and the sampling."""
+"""The tables of Shapley, full and unique effects under a joint law, with their confidence intervals.
+
+An interval adds up the variances from four sources: the metamodel's error, the inferred laws of single inputs, the
+joint law if it was learnt from rows, and the Monte Carlo sample. The first two are carried through to the effects to
+first order (the delta method). The interval is then stretched to allow for variance that the metamodel does not
+explain.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,10 +20,21 @@ from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.inputs.joint.law import JointLaw
 from rkhsmetamod.inputs.plausible_laws import plausible_positions
 
-from .effects import KINDS, Columns, Effects, joint_effects
+from .effects import KINDS, Effects, joint_effects
+from .game import Columns
 from .wording import describe_law
 
-_POINTS, _LAWS = 512, 24  # at which the function's errors are taken, and the other laws that an inferred one might be
+# The metamodel's errors are taken at this many of the sampled points. Factorising their covariance has cubic cost.
+_ERROR_POINTS = 512
+# The alternatives that are drawn to each inferred law. More give a steadier variance, and each costs a prediction at
+# all of those points.
+_PLAUSIBLE_LAWS = 24
+# Student's t gets at most this many degrees of freedom, since the variances are estimates even under a declared law.
+_MAX_DEGREES_OF_FREEDOM = 60
+# An interval is shifted away from 0 or 1 by at most this share of its half-width.
+_MAX_LEAN = 0.5
+# How much of a correlation that the rows cannot show would count in each of the `KINDS` of effect.
+_HIDDEN_CORRELATION_SHARES = np.array([[0.5], [1], [0]])
 
 
 def dependent_tables(
@@ -28,72 +45,110 @@ def dependent_tables(
     unexplained: float,
     is_flat: bool = False,
 ) -> dict[str, Any]:
-    """The fields of a result, for the sum of the `columns`' variances.
+    """Return the fields of a result that describe dependent inputs, or no field if the study has no joint law.
 
-    The share `unexplained` of the variance may be anyone's. `is_flat` says that there is no variance to share.
-    Of `study`, only the inputs are read.
+    The effects are shares of the summed variances of the fits in `columns`: one fit for a single output, and several
+    for a curve. `level` is the intervals' confidence level. The share `unexplained` of the variance may belong to any
+    input. If `is_flat`, there is no variance to share, and the tables hold NaN. The outputs in `study` are not used.
     """
-    if (law := study.joint_law) is None:
+    law = study.joint_law
+    if law is None:
         return {}
-    scale = 1 / (max(np.ptp(fitted.predicted) for fitted in columns) or 1)  # so that no square overflows
-
-    def function(positions: Floats) -> Floats:
-        return np.column_stack([fitted.function.predict(positions) for fitted in columns]) * scale
-
-    table = np.full((3, len(KINDS), len(study.laws) + len(groups)), np.nan)
-    if not is_flat:
-        effects = joint_effects(law, function, list(groups.values()))
-        points, slopes = effects.points[:_POINTS], effects.slopes[:_POINTS]
-        doubt, missed = _doubt_of_margins(law, study, function, points, slopes), 0.0
-        for c, fitted in enumerate(columns):
-            root = scale * _error_root(fitted, points)
-            doubt += np.sum(np.tensordot(root, slopes[:, c] / len(points), 1) ** 2, axis=0)
-            missed += root.var(axis=1).sum()
-        unexplained = max(unexplained, missed / (missed + effects.variance) if effects.variance else 1)
-        table = _with_intervals(effects, doubt, unexplained, law.size, level)
-        table[..., [a for a in range(len(study.laws)) if a not in law.order]] = 0
-    names = [kind + end for kind in KINDS for end in ("", "_low", "_high")]
-    inputs, sets = np.split(table.transpose(2, 1, 0).reshape(-1, len(names)), [len(study.laws)])
+    n_inputs = len(study.laws)
+    if is_flat:
+        table = np.full((3, len(KINDS), n_inputs + len(groups)), np.nan)
+    else:
+        table = _effects_with_bounds(law, study, columns, list(groups.values()), level, unexplained)
+    headings = [kind + suffix for kind in KINDS for suffix in ("", "_low", "_high")]
+    rows = table.transpose(2, 1, 0).reshape(-1, len(headings))
+    input_names = pd.Index([input_law.name for input_law in study.laws], name="input")
+    group_names = pd.Index(list(groups), name="group")
     return {
-        "dependent": pd.DataFrame(inputs, pd.Index([law.name for law in study.laws], name="input"), names),
-        "dependent_groups": pd.DataFrame(sets, pd.Index(list(groups), name="group"), names) if groups else None,
+        "dependent": pd.DataFrame(rows[:n_inputs], input_names, headings),
+        "dependent_groups": pd.DataFrame(rows[n_inputs:], group_names, headings) if groups else None,
         "_joint_law": describe_law(law, study.laws),
     }
 
 
+def _effects_with_bounds(
+    law: JointLaw, study: Dataset, fits: Sequence[ValidatedFit], groups: list[Group], level: float, unexplained: float
+) -> Floats:
+    """Return the effects, their lower bounds and their upper bounds, with shape (3, kinds, inputs and groups)."""
+    scale = 1 / (max(np.ptp(fit.predicted) for fit in fits) or 1)  # so that no square overflows
+
+    def function(positions: Floats) -> Floats:
+        return np.column_stack([fit.function.predict(positions) for fit in fits]) * scale
+
+    effects = joint_effects(law, function, groups)
+    points = effects.points[:_ERROR_POINTS]
+    slopes = effects.slopes[:_ERROR_POINTS]
+    propagated = _variance_from_inferred_laws(law, study, function, points, slopes)
+    error_variance = 0.0  # the expected variance, over the points, of the metamodel's error
+    for c, fit in enumerate(fits):
+        root = scale * _error_root(fit, points)
+        propagated += np.sum(np.tensordot(root, slopes[:, c] / len(points), 1) ** 2, axis=0)
+        error_variance += root.var(axis=1).sum()
+    error_share = error_variance / (error_variance + effects.variance) if effects.variance else 1
+
+    table = _with_intervals(effects, propagated, max(unexplained, error_share), law.size, level)
+    constant_inputs = [a for a in range(len(study.laws)) if a not in law.order]
+    table[..., constant_inputs] = 0
+    return table
+
+
 def _error_root(fitted: ValidatedFit, points: Floats) -> Floats:
-    """R, such that R'R is the covariance of the function's errors: its posterior's, or else the jackknife's."""
+    """Return R, with a column for each point, such that R'R is the covariance of the metamodel's errors there.
+
+    That is the posterior covariance if the metamodel has one. Otherwise it is the jackknife's, from the refits that
+    each left out a fold.
+    """
     if fitted.function.has_posterior:
-        sizes, vectors = np.linalg.eigh(posterior_of(fitted.function).covariance(points))
-        return np.asarray(fitted.widening * (vectors * np.sqrt(sizes.clip(0))).T)
+        eigenvalues, vectors = np.linalg.eigh(posterior_of(fitted.function).covariance(points))
+        return np.asarray(fitted.widening * (vectors * np.sqrt(eigenvalues.clip(0))).T)
     values = np.array([refit.predict(points) for refit in fitted.refits])
     return np.asarray((values - values.mean(axis=0)) * np.sqrt(1 - 1 / len(values)))
 
 
-def _doubt_of_margins(law: JointLaw, study: Dataset, function: Columns, points: Floats, slopes: Floats) -> Floats:
-    """A joint law that owes nothing to the runs may still use input laws that were inferred from them.
+def _variance_from_inferred_laws(
+    law: JointLaw, study: Dataset, function: Columns, points: Floats, slopes: Floats
+) -> Floats:
+    """Return the variance of each effect that is due to input laws which were inferred from the runs.
 
-    Another such law acts as a change of the function.
+    Moving the `points` to another plausible law changes the function's values there, and the `slopes` turn that into a
+    change of the effects. This is needed only if the joint law is surer than the runs alone could make it. A law that
+    was learnt from the runs has this uncertainty in its influence function already.
     """
-    rng, moved = np.random.RandomState(0), np.tile(points, (_LAWS, 1, 1))
-    for a in (a for a in law.order if law.size > len(study.y) and law.measures[a] is study.laws[a].measure):
-        others = plausible_positions(study.laws[a], study.positions[:, a], points[:, a], _LAWS, rng)
-        moved[..., a] = points[:, a] if others is None else others
+    moved = np.tile(points, (_PLAUSIBLE_LAWS, 1, 1))
+    if law.size > len(study.y):
+        rng = np.random.RandomState(0)
+        for a in law.order:
+            if law.measures[a] is not study.laws[a].measure:  # this input follows a table of samples instead
+                continue
+            plausible = plausible_positions(study.laws[a], study.positions[:, a], points[:, a], _PLAUSIBLE_LAWS, rng)
+            if plausible is not None:
+                moved[..., a] = plausible
     if (moved == points).all():
         return np.zeros(slopes.shape[2:])
-    changes = function(np.concatenate(moved)).reshape(_LAWS, len(points), -1) - function(points)
+    changes = function(np.concatenate(moved)).reshape(_PLAUSIBLE_LAWS, len(points), -1) - function(points)
     return np.asarray(np.mean(np.tensordot(changes, slopes / len(points), 2) ** 2, axis=0))
 
 
-def _with_intervals(effects: Effects, doubt: Floats, unexplained: float, size: float, level: float) -> Floats:
-    """The estimates, and their lower and upper bounds."""
+def _with_intervals(effects: Effects, propagated: Floats, unexplained: float, n_rows: float, level: float) -> Floats:
+    """Return the estimates, their lower bounds and their upper bounds, stacked on a first axis.
+
+    `propagated` is the estimates' variance from the metamodel and the inferred input laws, and `n_rows` is the number
+    of rows that the joint law is worth.
+    """
     estimates = effects.estimates.clip(0, 1)
-    quantile = stats.t.ppf((1 + level) / 2, min(size, 60))
-    margins = quantile * np.sqrt(doubt + effects.sampling + effects.influence / size)
-    # A share's error grows with its distance from 0 and 1, so the interval leans away from them.
-    lean = np.clip(margins * (1 - 2 * estimates) / (4 * estimates * (1 - estimates) + 1e-12), -0.5, 0.5)
-    # An input without effect may still be correlated with the output by too little for the rows to show.
-    unseen = quantile**2 / size * np.array([[0.5], [1], [0]])
-    bounds = estimates - (1 - lean) * margins, estimates + np.maximum((1 + lean) * margins, unseen)
-    low, high = (1 - unexplained) * np.clip(bounds, 0, 1)
-    return np.array([estimates, low, np.clip(high + unexplained, estimates, 1)])
+    quantile = stats.t.ppf((1 + level) / 2, min(n_rows, _MAX_DEGREES_OF_FREEDOM))
+    margins = quantile * np.sqrt(propagated + effects.sampling + effects.influence / n_rows)
+    # A share's error grows with its distance from 0 and 1, so the interval leans towards the middle.
+    lean = np.clip(margins * (1 - 2 * estimates) / (4 * estimates * (1 - estimates) + 1e-12), -_MAX_LEAN, _MAX_LEAN)
+    # An input without effect may still be correlated with the output, by up to about quantile / sqrt(n_rows).
+    least_upper_margins = quantile**2 / n_rows * _HIDDEN_CORRELATION_SHARES
+    low = estimates - (1 - lean) * margins
+    high = estimates + np.maximum((1 + lean) * margins, least_upper_margins)
+    # An input may have none of the unexplained variance, or all of it.
+    low = (1 - unexplained) * np.clip(low, 0, 1)
+    high = (1 - unexplained) * np.clip(high, 0, 1) + unexplained
+    return np.array([estimates, low, np.clip(high, estimates, 1)])
