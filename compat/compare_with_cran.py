@@ -18,7 +18,10 @@ from rkhsmetamod.io.tables.table import read_table
 
 
 def read_runs(path: Path, response: str | None) -> dict[str, Any]:
-    """X and Y, and XT and YT if an R workspace has them."""
+    """Return the inputs "X" and the output "Y" in a file, and the test runs "XT" and "YT" if an R workspace has them.
+
+    In a table, the output is the column `response`, or else the last one.
+    """
     if path.suffix.lower() in (".rdata", ".rda", ".rds"):
         table = read_r(path)
         if isinstance(table, Mapping) and {"X", "Y"} <= set(table):
@@ -38,14 +41,14 @@ def read_runs(path: Path, response: str | None) -> dict[str, Any]:
 
 
 def rescaled(runs: dict[str, Any]) -> dict[str, Any]:
-    """Each input's range, over the training and test rows, mapped onto [0, 1]."""
+    """Return the runs with each input's range, over the training and test rows together, mapped onto [0, 1]."""
     tables = {name: pd.DataFrame(numbers(runs[name], name)) for name in ("X", "XT") if name in runs}
     both = pd.concat(tables.values())
     span = (both.max() - both.min()).replace(0, 1)
     return runs | {name: (table - both.min()) / span for name, table in tables.items()}
 
 
-def main(argv: list[str] | None = None) -> int:
+def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", type=Path, help="a table; or an .RData file with X, Y and, if you like, XT, YT")
     parser.add_argument("--response", help="the table's column for Y (default: the last)")
@@ -57,15 +60,20 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--q", type=int, default=Job.q, help="the number of groups for the two searches")
     parser.add_argument("--library", help="the R library that holds RKHSMetaMod (default: R's own)")
     parser.add_argument("--output", type=Path, help="write every field's difference to this CSV file")
-    options = parser.parse_args(argv)
+    return parser.parse_args(argv)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the comparison, print its report, and return the exit status."""
+    options = _parse_arguments(argv)
     try:
         runs = read_runs(options.runs, options.response)
         settings = {name: getattr(options, name) for name in ("kernel", "Dmax", "gamma", "frc", "q")}
         job = Job(**(rescaled(runs) if options.rescale else runs), **settings)
-        name, (n, d) = getattr(runs["Y"], "name", None) or "Y", job.X.shape
-        print(
-            f"Fitting {name} on {d} inputs and {n} runs. With hundreds of runs, CRAN can take minutes.", file=sys.stderr
-        )
+        output = getattr(runs["Y"], "name", None) or "Y"
+        n_runs, n_inputs = job.X.shape
+        task = f"Fitting {output} on {n_inputs} inputs and {n_runs} runs."
+        print(f"{task} With hundreds of runs, CRAN can take minutes.", file=sys.stderr)
         report = compare(job, options.library)
         print(report)
         if options.output:
@@ -73,7 +81,7 @@ def main(argv: list[str] | None = None) -> int:
     except (OSError, ValueError, TypeError, MemoryError, RuntimeError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    return int(not report.unexplained.empty)
+    return 0 if report.unexplained.empty else 1
 
 
 if __name__ == "__main__":

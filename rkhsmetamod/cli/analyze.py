@@ -1,4 +1,4 @@
-"""`rkhsmetamod analyze`."""
+"""The command `rkhsmetamod analyze`, which reads a table of runs, analyses each output, and prints the results."""
 
 import json
 import sys
@@ -14,7 +14,12 @@ from .options import Decimal, Encoding, Ignore, Inputs, Names, Sheet, open_table
 from .terminal import check_targets, tell, tell_notes
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from rkhsmetamod.analysis.summary import Summary
+
+    from .columns import Study
+    from .curves import Curves
 
 
 def analyze(
@@ -69,7 +74,6 @@ def analyze(
     """
     import pandas as pd
 
-    from rkhsmetamod.analysis.analyze import analyze as analyze_runs
     from rkhsmetamod.analysis.methods import check_method
     from rkhsmetamod.io.saved.archive import save as save_model
 
@@ -80,89 +84,80 @@ def analyze(
     check_method(method)
     check_targets([save, report], [runs, inputs, dependence_path(dependence)])
     table = open_table(runs, sheet, encoding, decimal)
-    choices = (table, output or [], columns or [], ignore or [], inputs, missing or [], groups)
+    column_options = (output or [], columns or [], ignore or [], inputs, missing or [], groups)
     if over is None:
-        study = read_study(*choices, noise_variance or [])
-        outputs: list[tuple[Any, Any]] = [(study.y, None)]
+        study = read_study(table, *column_options, noise_variance or [])
+        curves = None
     elif method != "auto" or noise_variance:
         raise ValueError("curves have a metamodel of their own, so --over takes neither --method nor --noise-variance")
     else:
-        study, curves = read_curve_study(*choices, over, dropna)
-        outputs = [({name: curve}, curve.columns) for name, curve in curves.items()]
+        study, curves = read_curve_study(table, *column_options, over, dropna)
     if not dropna:
         remedy = "Use --dropna to leave out those rows, or --ignore to leave out a column."
         table.require_complete(pd.concat([study.X, study.y], axis=1), remedy)
-    declared = read_dependence_file(dependence, study.X, table.notes, encoding, decimal)
+    given_dependence = read_dependence_file(dependence, study.X, table.notes, encoding, decimal)
     tell_notes(table.notes)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
-        parts = [
-            analyze_runs(
-                study.X,
-                y,
-                study.inputs,
-                method,
-                dropna,
-                input_groups=study.groups,
-                verbose=sys.stderr.isatty(),
-                groups=study.runs,
-                noise_variance=study.noises,
-                dependence=declared,
-                over=points,
-            )
-            for y, points in outputs
-        ]
-    found = parts[0] if len(parts) == 1 else {part.output: part for part in parts}
+
+    found = _analyze_study(study, curves, method, dropna, given_dependence)
     results = list(found.values()) if isinstance(found, dict) else [found]
     # The files come first: a reader that closes the pipe, as `head` does, ends the command.
     if save:
         save_model(found, save)
     if report:
-        from rkhsmetamod.report.page import html_report
-
-        page = html_report(results, "standard input" if str(runs) == "-" else runs.name, table.notes)
-        with replacing(report) as file:
-            file.write(page.encode(errors="replace"))
+        _write_report(results, report, runs, table.notes)
     if as_json:
-        print(json.dumps({result.output: _as_json(result) for result in results}, indent=2, allow_nan=False))
-        for result in results:
-            for warning in result.warnings:
-                tell("Warning", f"{result.output}: {warning}")
+        _print_json(results)
     else:
         print("\n\n\n".join(map(str, results)))
     sys.stdout.flush()
-    for kind, path in (("Model", save), ("Report", report)):
-        if path:
-            tell(kind, str(path))
+    if save:
+        tell("Model", str(save))
+    if report:
+        tell("Report", str(report))
 
 
-def _as_json(result: "Summary") -> dict[str, Any]:
-    import numpy as np
-    import pandas as pd
+def _analyze_study(
+    study: "Study", curves: "Curves | None", method: str, dropna: bool, dependence: "pd.DataFrame | bool | None"
+) -> Any:
+    """Return the result for a single output, or a dict of results by output. The outputs are the `curves`, if any."""
+    from rkhsmetamod.analysis.analyze import analyze as analyze_runs
 
-    from rkhsmetamod.analysis.summary import joint_law_of
-    from rkhsmetamod.sensitivity.dependent.wording import HOW_TO_READ
+    def run(y: Any, over: Any) -> Any:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
+            return analyze_runs(
+                study.X,
+                y,
+                study.laws,
+                method,
+                dropna,
+                input_groups=study.input_groups,
+                verbose=sys.stderr.isatty(),
+                groups=study.run_labels,
+                noise_variance=study.noise_variances,
+                dependence=dependence,
+                over=over,
+            )
 
-    from .curves import curve_json
+    if curves is None:
+        return run(study.y, over=None)
+    results = [run({name: curve}, over=curve.columns) for name, curve in curves.items()]  # each has its own points
+    return results[0] if len(results) == 1 else {result.output: result for result in results}
 
-    def rows(table: pd.DataFrame | None) -> dict[Any, Any]:
-        if table is None:
-            return {}
-        return dict(zip(table.index, table.astype(object).where(table.notna(), None).to_dict("records"), strict=True))
 
-    return {
-        "q2": result.q2 if np.isfinite(result.q2) else None,
-        "how_to_read": None if result.dependent is None else HOW_TO_READ,
-        "dependent": rows(result.dependent) or None,
-        "dependent_groups": rows(result.dependent_groups),
-        "indices": rows(result.indices),
-        "terms": rows(result.terms),
-        "input_groups": rows(result.input_groups),
-        "inputs": {law.name: {"law": law.description, "inferred": law.inferred} for law in result.model.inputs_},
-        "joint_law": joint_law_of(result),
-        "method": result.method,
-        "outcome": result.outcome,
-        "n_runs": result.n_runs,
-        "n_dropped": result.n_dropped,
-        "warnings": result.warnings,
-        **curve_json(result),
-    }
+def _write_report(results: list["Summary"], target: Path, runs: Path, notes: list[str]) -> None:
+    """Write the HTML report to `target`. It names the file of `runs`, and repeats the `notes` on how that was read."""
+    from rkhsmetamod.report.page import html_report
+
+    page = html_report(results, "standard input" if str(runs) == "-" else runs.name, notes)
+    with replacing(target) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _print_json(results: list["Summary"]) -> None:
+    """Print the results as JSON, by output. Their warnings also go to standard error, where a person will see them."""
+    from .json_output import result_json
+
+    print(json.dumps({result.output: result_json(result) for result in results}, indent=2, allow_nan=False))
+    for result in results:
+        for warning in result.warnings:
+            tell("Warning", f"{result.output}: {warning}")

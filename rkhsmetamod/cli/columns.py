@@ -1,35 +1,40 @@
-"""From the command line's choices and a table to its inputs, their laws and its outputs."""
+"""Give each column of a table its role, from the command line's options: input, output, run label or noise variance.
 
-import re
+Without `--columns`, every column that has no other role is an input, unless it looks like a run number or a result.
+Each such choice adds a note to the table.
+"""
+
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rkhsmetamod._messages import some
-from rkhsmetamod.data.output_copies import copies_of
 from rkhsmetamod.inputs.declared import holds_labels
-from rkhsmetamod.io.tables.inputs_file import Declared, read_declared
-from rkhsmetamod.io.tables.table import Table, about
-from rkhsmetamod.io.tables.text import find_name, loose, tidy
+from rkhsmetamod.io.tables.inputs_file import DeclaredInputs
+from rkhsmetamod.io.tables.table import Table
+from rkhsmetamod.io.tables.text import find_name, tidy
 
-from .terminal import tell_notes
+from .disguised_outputs import without_disguised_outputs
+from .laws_file import laws_for_table
 
+# More inputs or outputs than this are almost surely the points of a curve, and fitting them would take very long.
 _MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True)
-class ColumnRoles:
-    X: pd.DataFrame
-    y: pd.DataFrame
-    inputs: dict[str, Any]
-    groups: dict[str, list[str]] | None
-    runs: Any
-    noises: dict[Any, Any] | None
+class Study:
+    """The arguments of `analyze` that come from a table and a file of laws. Each frame has a row for each run."""
+
+    X: pd.DataFrame  # the inputs
+    y: pd.DataFrame  # the outputs. It has no columns if they are curves, which come separately.
+    laws: dict[str, Any]  # of the inputs that were declared
+    input_groups: dict[str, list[str]] | None  # each declared group's inputs
+    run_labels: "pd.Series[Any] | None"  # from --groups: rows with one label stay together in cross-validation
+    noise_variances: dict[Any, Any] | None  # by output: one number, or a Series with each run's variance
 
 
 def read_study(
@@ -39,52 +44,56 @@ def read_study(
     ignore: Sequence[str],
     inputs: Path | None,
     missing: Sequence[str] = (),
-    runs: str | None = None,
-    noises: Sequence[str] = (),
-) -> ColumnRoles:
-    """Missing values are left in, and the codes of `missing` become such.
+    groups: str | None = None,
+    noise_variance: Sequence[str] = (),
+) -> Study:
+    """Return the study that the options of `analyze` describe. Each argument after `table` is the option of its name.
 
-    The choices that were made for the user add to the table's notes.
+    Missing values are left in, and an output that holds a code of `missing` becomes one.
     """
-    declared = declared_for(table, inputs)
+    declared = laws_for_table(table, inputs)
     require_outputs(table, outputs)
-    responses, ignored = table.select(outputs), table.select(ignore)
-    _require_few(table, responses, "outputs")
-    run_column = [] if runs is None else [one_column(table, runs, "--groups")]
-    variances = [_variance(table, text) for text in noises]
-    variances *= len(responses) if len(variances) == 1 and isinstance(variances[0], float) else 1
-    if len(variances) not in (0, len(responses)):
-        raise ValueError(f"give --noise-variance once for each output, in their order: {some(responses)}")
-    ignored += [item for item in variances if isinstance(item, str)]
-    ignored += [name for name in run_column if name not in table.select(columns) and name not in declared.laws]
-    free = input_columns(table, columns, responses + ignored, declared)
-    guessed = [] if columns else [name for name in free if name not in declared.laws]
-    X, y = inputs_frame(table, free, declared.laws_of(free)), table.outputs(responses, missing)
-    X = X.drop(columns=_copies(table, X, y, guessed))
-    free, guessed = list(X.columns), [name for name in guessed if name in X]
-    if alike := [name for name in guessed if any(_are_alike(name, response) for response in responses)]:
-        table.notes.append(f"Taken as inputs, though named like the output: {some(alike)}. --ignore leaves them out.")
+    output_names = table.select(outputs)
+    left_out = output_names + table.select(ignore)
+    _require_few(table, output_names, "outputs")
+    run_column = None if groups is None else one_column(table, groups, "--groups")
+    noise_sources = _noise_sources(table, noise_variance, output_names)
+    left_out += [source for source in noise_sources if isinstance(source, str)]
+    if run_column and run_column not in table.select(columns) and run_column not in declared.laws:
+        left_out.append(run_column)
+
+    input_names = input_columns(table, columns, left_out, declared)
+    X = inputs_frame(table, input_names, declared.laws_of(input_names))
+    y = table.outputs(output_names, missing)
+    guessed = [] if columns else [name for name in input_names if name not in declared.laws]
+    X = without_disguised_outputs(table, X, y, guessed)
     # Scripts look a result up by the name that they gave, whatever its letter case in the file.
-    y = y.rename(columns={find_name(name, responses): tidy(name) for name in outputs if table.has(name)})
-    labels = table.frame(run_column, labelled=run_column)
-    table.require_complete(labels, "--groups needs one in every row.")
-    known = [table.frame([item], numeric=[item])[item] if isinstance(item, str) else item for item in variances]
-    return ColumnRoles(
+    y = y.rename(columns={find_name(name, output_names): tidy(name) for name in outputs if table.has(name)})
+
+    run_labels = read_run_labels(table, run_column)
+    variances = [
+        table.frame([source], numeric=[source])[source] if isinstance(source, str) else source
+        for source in noise_sources
+    ]
+    return Study(
         X,
         y,
-        declared.laws_of(free),
-        declared.groups_of(free),
-        labels.iloc[:, 0] if run_column else None,
-        dict(zip(y.columns, known, strict=True)) if known else None,
+        declared.laws_of(list(X.columns)),
+        declared.groups_of(list(X.columns)),
+        run_labels,
+        noise_variances=dict(zip(y.columns, variances, strict=True)) if variances else None,
     )
 
 
 def require_outputs(table: Table, outputs: Sequence[str]) -> None:
+    """Refuse a command without `--output`, and list the columns that the user can choose from."""
     if not outputs:
-        raise ValueError(f"say which column is the output, with --output. {table.path} has {some(table.columns, 30)}.")
+        names = some(table.columns, most=30)
+        raise ValueError(f"say which column is the output, with --output. {table.path} has {names}.")
 
 
 def _require_few(table: Table, names: Sequence[str], role: str) -> None:
+    """Refuse more columns than can be analysed in one `role`, which is "inputs" or "outputs"."""
     if len(names) > _MOST_COLUMNS:
         raise ValueError(
             f"{table.path}: {len(names):,} columns would be {role}, and the limit is {_MOST_COLUMNS:,}. If they are "
@@ -93,43 +102,53 @@ def _require_few(table: Table, names: Sequence[str], role: str) -> None:
 
 
 def one_column(table: Table, request: str, flag: str) -> str:
-    if len(names := table.select([request])) != 1:
+    """Return the name of the single column that `request` means. The error for several names the option's `flag`."""
+    names = table.select([request])
+    if len(names) != 1:
         raise ValueError(f"{flag} takes one column, but {request!r} means {some(names)}")
     return names[0]
 
 
-def _variance(table: Table, text: str) -> str | float:
-    """A column's name, or a number."""
+def read_run_labels(table: Table, run_column: str | None) -> "pd.Series[Any] | None":
+    """Return the column of `--groups` as labels, or None if there is none. Every row must have a label."""
+    if run_column is None:
+        return None
+    labels = table.frame([run_column], labelled=[run_column])
+    table.require_complete(labels, "--groups needs one in every row.")
+    return labels.iloc[:, 0]
+
+
+def _noise_sources(table: Table, options: Sequence[str], output_names: Sequence[str]) -> list[str | float]:
+    """Return, for each output, its noise variance or the name of the column of variances; or [] if none was given.
+
+    A single number serves all the outputs.
+    """
+    sources = [_column_or_number(table, text) for text in options]
+    if len(sources) == 1 and isinstance(sources[0], float):
+        sources *= len(output_names)
+    if len(sources) not in (0, len(output_names)):
+        raise ValueError(f"give --noise-variance once for each output, in their order: {some(output_names)}")
+    return sources
+
+
+def _column_or_number(table: Table, text: str) -> str | float:
+    """Return one value of `--noise-variance` as a column's name or as a number. A column named 0.5 is a column."""
     with suppress(ValueError):
-        return one_column(table, text, "") if table.has(text) else float(text)
+        if not table.has(text):
+            return float(text)
     return one_column(table, text, "--noise-variance")
 
 
-def declared_in(path: Path) -> Declared:
-    """What the file of `--inputs` declares, where there is no table. Its notes are told at once."""
-    declared = read_declared(path, notes := list[str]())
-    tell_notes(f"{path.name}: {note}" for note in notes)
-    return declared
+def input_columns(
+    table: Table, chosen: Sequence[str], left_out: Collection[str], declared: DeclaredInputs
+) -> list[str]:
+    """Return the names of the inputs, which are never among `left_out`.
 
-
-def declared_for(table: Table, path: Path | None) -> Declared:
-    """What the file of `--inputs` declares, under the table's names."""
-    if path is None:
-        return Declared()
-    notes: list[str] = []
-    declared = read_declared(path, notes)
-    table.notes += [f"{path.name}: {note}" for note in notes]
-    names = list(declared.laws)
-    if not table.has_header and len(names) < len(table.columns) and not any(map(table.has, names)):
-        table.rename(names)
-    with about(path):
-        return declared.for_columns(list(table.columns))
-
-
-def input_columns(table: Table, chosen: Sequence[str], left_out: Collection[str], declared: Declared) -> list[str]:
-    """Those of `--columns`; or else those that are declared, or look like inputs."""
+    They are the columns `chosen` with `--columns`, or else all that are declared or look like inputs.
+    """
     names = [name for name in table.select(chosen) or table.columns if name not in left_out]
-    names = names if chosen else table.likely_inputs(names, declared.laws)
+    if not chosen:
+        names = table.likely_inputs(names, declared.laws)
     if not names:
         raise ValueError(f"{table.path}: no column is left as an input")
     _require_few(table, names, "inputs")
@@ -137,51 +156,8 @@ def input_columns(table: Table, chosen: Sequence[str], left_out: Collection[str]
 
 
 def inputs_frame(table: Table, names: Sequence[str], laws: dict[str, Any]) -> pd.DataFrame:
-    kinds = dict(zip(laws, holds_labels(list(laws.values())), strict=True))
-    labelled, numeric = ([name for name, kind in kinds.items() if kind is wanted] for wanted in (True, False))
+    """Return the named inputs, each as numbers or as labels: as its law demands, or else as its content suggests."""
+    is_labelled = dict(zip(laws, holds_labels(list(laws.values())), strict=True))  # None where a law allows either
+    labelled = [name for name in laws if is_labelled[name] is True]
+    numeric = [name for name in laws if is_labelled[name] is False]
     return table.frame(names, numeric=numeric, labelled=labelled)
-
-
-def _copies(table: Table, X: pd.DataFrame, y: pd.DataFrame, guessed: Sequence[str]) -> list[str]:
-    """The `guessed` inputs that are an output again. Every copy among them gets a note, even one that stays."""
-    if not guessed:
-        return []
-    names = list(X.columns)
-    labelled = [a for a, name in enumerate(names) if X[name].dtype.kind != "f"]
-    values = np.column_stack([X[name].cat.codes if a in labelled else X[name] for a, name in enumerate(names)])
-    found = {output: copies_of(y[output].to_numpy(), values, labelled) for output in y.select_dtypes(float).columns}
-    left_out: list[str] = []
-    for output, copies in found.items():
-        # Another output's copy depends on every input, and would make a true one look like a result.
-        foreign = {copy.column for others in found.values() for copy in others} - {copy.column for copy in copies}
-        if copies and foreign:
-            blanked = np.where(np.isin(np.arange(len(names)), list(foreign)), 0.0, values)
-            copies = copies_of(y[output].to_numpy(), blanked, labelled)
-        for a, is_result in copies:
-            if (name := names[a]) not in guessed or name in left_out:
-                continue
-            if len(left_out) + 1 < len(names) and (is_result or _is_filed_with(name, output, table, names)):
-                left_out.append(name)
-                table.notes.append(f"Column {name} copies the output {output}, and was left out. --columns keeps it.")
-            else:
-                table.notes.append(
-                    f"Column {name} matches the output {output}, and was kept, since the other inputs do not predict "
-                    "it. If it is a result too, --ignore leaves it out."
-                )
-    return left_out
-
-
-def _is_filed_with(name: str, output: str, table: Table, inputs: Sequence[str]) -> bool:
-    """Whether it is named after the output, as is stress_MPa, or follows it while all other inputs come before."""
-    words = [re.findall(r"[^\W_]+", re.sub(r"(?<=.)[\[(].*", "", loose(text))) for text in (name, output)]
-    place = list(table.columns).index
-    follows = max((place(other) for other in inputs if other != name), default=0) < place(output) < place(name)
-    return follows or (bool(words[1]) and words[0][: len(words[1])] == words[1])
-
-
-def _are_alike(first: str, second: str) -> bool:
-    """As are deaths_day2 and deaths_day3, or heating_load and cooling_load."""
-    words = [re.findall(r"[^\W\d_]+", re.sub(r"[\[(].*", "", loose(name))) for name in (first, second)]
-    if words[0] == words[1]:
-        return bool(words[0]) and words[0] not in (["x"], ["v"], ["var"], ["col"], ["column"])
-    return min(map(len, words)) > 1 and words[0][-1] == words[1][-1] and len(words[0][-1]) > 3

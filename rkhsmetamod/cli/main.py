@@ -27,22 +27,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (
-    analyze,
-    predict,
-    design,
-    suggest,
-    demo,
-):
+for command in (analyze, predict, design, suggest, demo):
     app.command(no_args_is_help=command is not demo)(command)
 
 
 def _show_version(asked: bool) -> None:
+    """Print the version and stop, if `--version` was given. Typer calls this whether or not it was."""
     if asked:
         print(f"rkhsmetamod {version('rkhsmetamod')}")
         raise typer.Exit
 
 
+# This declares the options that come before a subcommand. Its docstring is the text of `rkhsmetamod --help`.
 @app.callback()
 def _root(
     _: Annotated[
@@ -56,12 +52,15 @@ def _root(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0, with 1 after an error, with 2 for wrong usage, or with 130 if interrupted."""
+    """Run the command with `arguments`, or else with the process's own, and print each error or warning as one line.
+
+    It exits with 0, with 1 after an error, with 2 for wrong usage, or with 130 if it is interrupted.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     try:
         with warnings.catch_warnings():
-            tell_once = cache(tell)
+            tell_once = cache(tell)  # the cache drops a warning that repeats
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell_once("Warning", str(message))
             # On Windows, a pattern of columns such as 'stress_*' would otherwise be expanded to the names of files.

@@ -1,4 +1,4 @@
-"""The options that several subcommands share."""
+"""The options that several subcommands share, as type annotations from which Typer builds the command line."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -8,7 +8,7 @@ import typer
 if TYPE_CHECKING:
     from rkhsmetamod.io.tables.table import Table
 
-Names = list[str] | None
+Names = list[str] | None  # the values of an option that may repeat, or None if it was not given
 
 Ignore = Annotated[Names, typer.Option(metavar="COLUMN", help="Columns that are not inputs.")]
 Inputs = Annotated[
@@ -22,6 +22,8 @@ Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="The dec
 
 
 def open_table(path: Path, sheet: Sheet, encoding: Encoding, decimal: Decimal) -> "Table":
+    """Read a table, with the values of the options `--sheet`, `--encoding` and `--decimal`."""
     from rkhsmetamod.io.tables.table import read_table
 
-    return read_table(path, sheet=sheet, encoding=encoding, decimal={"point": ".", "comma": ",", None: None}[decimal])
+    mark = {"point": ".", "comma": ",", None: None}[decimal]
+    return read_table(path, sheet=sheet, encoding=encoding, decimal=mark)

@@ -1,9 +1,9 @@
-"""What the subcommands write: results on standard output or in files, and all else on standard error."""
+"""Write for the subcommands. Results go to standard output or to files, and all else goes to standard error."""
 
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rkhsmetamod._messages import printable
 from rkhsmetamod.io.atomic import replacing
@@ -13,16 +13,21 @@ if TYPE_CHECKING:
 
 
 def tell(kind: str, message: str) -> None:
+    """Print a line such as "Note: ..." on standard error, with any control characters spelt out."""
     print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
 def tell_notes(notes: Iterable[str]) -> None:
+    """Print each distinct note once, in order."""
     for note in dict.fromkeys(notes):
         tell("Note", note)
 
 
 def check_targets(targets: Iterable[Path | None], sources: Iterable[Path | None]) -> None:
-    """Before any long work: each file can be written, and would overwrite none of the others."""
+    """Refuse a target that cannot be written, or that would overwrite a source or another target.
+
+    Commands call this before any long work. None stands for a file that was not asked for.
+    """
     taken = {source.resolve() for source in sources if source}
     for target in filter(None, targets):
         if target.resolve() in taken:
@@ -35,9 +40,17 @@ def check_targets(targets: Iterable[Path | None], sources: Iterable[Path | None]
 
 
 def write_csv(table: "pd.DataFrame", target: Path | None) -> None:
-    """To a file, or else to standard output. Numbers keep every digit, and text stays text in a spreadsheet."""
-    table = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.astype(object).map(_inert))
-    text = table.to_csv(index=False, header=[str(_inert(name)) for name in table], lineterminator="\n")
+    """Write a table as CSV to `target`, or else to standard output.
+
+    Numbers keep every digit, and no text can be taken for a formula by a spreadsheet.
+    """
+
+    def escaped(column: "pd.Series[Any]") -> "pd.Series[Any]":
+        is_numeric = column.dtype.kind in "biuf"
+        return column if is_numeric else column.astype(object).map(_escape_formula)
+
+    header = [str(_escape_formula(name)) for name in table]
+    text = table.apply(escaped).to_csv(index=False, header=header, lineterminator="\n")
     if target is None:
         sys.stdout.write(text)
         return
@@ -47,8 +60,8 @@ def write_csv(table: "pd.DataFrame", target: Path | None) -> None:
         tell("Warning", f"{target} holds CSV, which a spreadsheet refuses under that name. Rename it to end in .csv.")
 
 
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula, unless an apostrophe comes first."""
+def _escape_formula(cell: object) -> object:
+    """Return the cell, with an apostrophe before any text that a spreadsheet would otherwise run as a formula."""
     if not isinstance(cell, str):
         return cell
     text = printable(cell)

@@ -1,1 +1,1 @@
-"""Users' tables in; saved models in and out."""
+"""Files: users' tables and input laws in `tables`, saved models in `saved`, and R's files in `r_files`."""

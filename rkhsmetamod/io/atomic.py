@@ -1,4 +1,7 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Write a file atomically, so that a crash or a full disk leaves either the old file or the whole new one.
+
+The content goes to a draft in the same folder, which is flushed to disk and then renamed over the target.
+"""
 
 import os
 import secrets
@@ -13,13 +16,13 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` once it is safely on disk."""
+    """Yield a binary file to write to. If the block succeeds, it replaces `path` and takes its permissions."""
     path = Path(path).expanduser()
     if path.exists() and not path.is_file():  # a pipe or a device must be written to, not replaced
         with path.open("wb") as file:
             yield file
         return
-    target = path.resolve()
+    target = path.resolve()  # so that a symbolic link stays one
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("xb") as file:

@@ -105,8 +105,8 @@ def test_codes_runs_noises_and_outcomes_are_read(tmp_path):
     assert list(study.X) == ["x"]
     np.testing.assert_array_equal(study.y["y"], [1, np.nan, 3, np.nan, 5, 7])
     assert list(study.y["state"]) == ["burst", "ok", "ok"] * 2
-    assert list(study.runs) == ["r0", "r0", "r1", "r1", "r2", "r2"]
-    np.testing.assert_allclose(study.noises["y"], np.arange(1, 7) / 100)
-    assert study.noises["state"] == 0.5
+    assert list(study.run_labels) == ["r0", "r0", "r1", "r1", "r2", "r2"]
+    np.testing.assert_allclose(study.noise_variances["y"], np.arange(1, 7) / 100)
+    assert study.noise_variances["state"] == 0.5
     with pytest.raises(ValueError, match=r"FAIL.*--missing"):
         read_study(table, ["y"], [], ["state"], None)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rkhsmetamod.cli.columns import read_study
-from rkhsmetamod.io.tables.layout import NoRunsError
+from rkhsmetamod.io.tables.errors import NoRunsError
 from rkhsmetamod.io.tables.table import read_table
 
 RANDOM = np.random.default_rng(0)

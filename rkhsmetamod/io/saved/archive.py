@@ -1,4 +1,8 @@
-"""Saved models: a ZIP archive of one JSON document and NumPy arrays, with no pickle."""
+"""Write and read a saved model's file: a ZIP archive of one JSON document and NumPy arrays.
+
+It holds no pickle, so loading it runs no code from the file. Sizes are checked before anything is allocated, and a
+SHA-256 digest shows any damage. docs/file-format.md specifies the format.
+"""
 
 import hashlib
 import io
@@ -16,16 +20,20 @@ from rkhsmetamod._memory import require_memory
 from rkhsmetamod._state import UnknownKindError
 from rkhsmetamod.io.atomic import FilePath, replacing
 
-from .values import PLAIN_TYPES, Decoder, Encoder
+from .values import PLAIN_DTYPE_KINDS, Decoder, Encoder
 
 FORMAT_VERSION = 3
-MAX_DOCUMENT_BYTES = 64 << 20
-_DOCUMENT, _ARRAY = "model.json", "arrays/{}.npy"
-_LONGEST_EMPTY_AXIS = 10**6
+MAX_DOCUMENT_BYTES = 64 << 20  # parsed JSON takes many times its size in memory. Arrays are not part of it.
+_DOCUMENT_NAME = "model.json"
+_ARRAY_NAME = "arrays/{}.npy"
+# An array of shape (n, 0) takes no bytes, whatever n is. Code that reads its length would then allocate n of something.
+_LONGEST_AXIS_OF_EMPTY_ARRAY = 10**6
+_ZIP64_BYTES = 1 << 30  # a member of over 2 GiB needs ZIP64 to be chosen before it is written; this leaves a margin
+_CHUNK_BYTES = 1 << 20  # the digest reads this much at a time, so that it needs no second copy of a large array
 
 
 class _RefusedError(ValueError):
-    """The rest of a sentence that begins with the file's name."""
+    """A file cannot be loaded. The message is the rest of a sentence that begins with the file's name."""
 
 
 def save(obj: Any, path: FilePath) -> None:
@@ -53,7 +61,7 @@ def save(obj: Any, path: FilePath) -> None:
 
 
 def to_bytes(obj: Any) -> bytes:
-    """What `save` writes."""
+    """Return the content of the file that `save` would write."""
     encoder = Encoder()
     try:
         root = encoder.encode(obj, type(obj).__name__)
@@ -61,15 +69,15 @@ def to_bytes(obj: Any) -> bytes:
         raise TypeError(f"cannot save this {type(obj).__name__}: it contains itself") from None
     header = {"format": "rkhsmetamod", "version": FORMAT_VERSION, "written_by": version("rkhsmetamod")}
     content = io.BytesIO()  # the digest reads the arrays back, which a pipe would not allow
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # the quickest level
         for number, array in enumerate(encoder.arrays):
-            with archive.open(_ARRAY.format(number), "w", force_zip64=array.nbytes > 1 << 30) as member:
+            with archive.open(_ARRAY_NAME.format(number), "w", force_zip64=array.nbytes > _ZIP64_BYTES) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
         document = header | {"root": root, "objects": encoder.objects}
         text = json.dumps(document | {"sha256": digest(document, archive)}, allow_nan=False)
         if len(text) > MAX_DOCUMENT_BYTES:
             raise ValueError(f"cannot save this {type(obj).__name__}: its text exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
-        archive.writestr(_DOCUMENT, text)
+        archive.writestr(_DOCUMENT_NAME, text)
     return content.getvalue()
 
 
@@ -86,85 +94,101 @@ def load(path: FilePath) -> Any:
     [3.0]
     """
     with Path(path).expanduser().open("rb") as file:
-        return _loaded(file, path)
+        return _read_or_explain(file, path)
 
 
 def from_bytes(content: bytes, name: str) -> Any:
-    """The inverse of `to_bytes`. Errors begin with `name`."""
-    return _loaded(io.BytesIO(content), name)
+    """Return the object that `to_bytes` gave this content for. Errors begin with `name`."""
+    return _read_or_explain(io.BytesIO(content), name)
 
 
-def _loaded(file: BinaryIO, name: FilePath) -> Any:
+def _read_or_explain(file: BinaryIO, name: FilePath) -> Any:
+    """Return the object in an open file, and word any failure as an error that begins with the file's `name`."""
     try:
         return _read(file)
     except _RefusedError as error:
         raise ValueError(f"{name} {error}") from None
     except MemoryError as error:
         raise MemoryError(f"{name} is too large, or damaged: {error}") from None
-    except ImportError:
+    except ImportError:  # the installation is at fault, not the file
         raise
     except Exception as error:  # zipfile, zlib, json, NumPy and the constructors each have errors of their own
         raise ValueError(f"{name} is damaged: {error}") from error
 
 
 def digest(document: dict[str, Any], archive: zipfile.ZipFile) -> str:
-    """Unlike the archive's own checksums, it outlives unpacking and packing again."""
-    total = hashlib.sha256(json.dumps([document["root"], document["objects"]]).encode())
-    for number in range(sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())):
-        with archive.open(_ARRAY.format(number)) as member:
-            while chunk := member.read(1 << 20):
-                total.update(chunk)
-    return total.hexdigest()
+    """Return the SHA-256 digest of the document's root and objects, followed by each array's file.
+
+    Unlike the archive's own checksums, it still shows a change after the archive was unpacked and packed again.
+    """
+    sha256 = hashlib.sha256(json.dumps([document["root"], document["objects"]]).encode())
+    n_arrays = sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())
+    for number in range(n_arrays):
+        with archive.open(_ARRAY_NAME.format(number)) as member:
+            while chunk := member.read(_CHUNK_BYTES):
+                sha256.update(chunk)
+    return sha256.hexdigest()
 
 
 def _read(file: BinaryIO) -> Any:
+    """Check that an open file is a whole, unaltered saved model that fits in memory, and return its object."""
     start = file.read(2)
-    if not start.startswith(b"PK"):
-        found = "is empty" if not start else "is a pickle" if start[:1] == b"\x80" else "is of another type"
-        raise _RefusedError(f"is not a model saved by rkhsmetamod: it {found}")
+    if not start:
+        raise _RefusedError("is not a model saved by rkhsmetamod: it is empty")
+    if start.startswith(b"\x80"):
+        raise _RefusedError("is not a model saved by rkhsmetamod: it is a pickle")
+    if start != b"PK":
+        raise _RefusedError("is not a model saved by rkhsmetamod: it is of another type")
     if not zipfile.is_zipfile(file):
         raise _RefusedError("is truncated or damaged: its end is missing")
     with zipfile.ZipFile(file) as archive:
-        require_memory(sum(m.file_size for m in archive.infolist()), "Loading it", "Use a larger machine.")
-        document = _document(archive)
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        require_memory(unpacked_bytes, "Loading it", "Use a larger machine.")
+        document = _read_document(archive)
         if document.get("sha256") != digest(document, archive):
             raise _RefusedError("is damaged: its contents were altered after it was saved")
+        read_array = cache(partial(_read_array, archive))  # cached, so that an array that was shared stays shared
         try:
-            return Decoder(document["objects"], cache(partial(_array, archive))).decode(document["root"])
+            return Decoder(document["objects"], read_array).decode(document["root"])
         except UnknownKindError as error:
-            raise _RefusedError(f"holds a {error}. {_upgrade(document)}") from None
+            raise _RefusedError(f"holds a {error}. {_upgrade_advice(document)}") from None
 
 
-def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read_document(archive: zipfile.ZipFile) -> dict[str, Any]:
+    """Return the archive's JSON document. Refuse one that is too large, of another program, or of a newer format."""
     document = None
-    if _DOCUMENT in archive.namelist():
-        if archive.getinfo(_DOCUMENT).file_size > MAX_DOCUMENT_BYTES:
-            raise _RefusedError(f"is too large: its {_DOCUMENT} exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
-        with archive.open(_DOCUMENT) as member:
+    if _DOCUMENT_NAME in archive.namelist():
+        if archive.getinfo(_DOCUMENT_NAME).file_size > MAX_DOCUMENT_BYTES:
+            raise _RefusedError(f"is too large: its {_DOCUMENT_NAME} exceeds {MAX_DOCUMENT_BYTES >> 20} MiB")
+        with archive.open(_DOCUMENT_NAME) as member:
             document = json.loads(member.read(MAX_DOCUMENT_BYTES + 1))
     if not isinstance(document, dict) or document.get("format") != "rkhsmetamod":
         raise _RefusedError("is not a model saved by rkhsmetamod: it is another kind of ZIP archive")
     if document["version"] > FORMAT_VERSION:
-        raise _RefusedError(
-            f"has format version {document['version']}; this release reads {FORMAT_VERSION}. {_upgrade(document)}"
-        )
+        versions = f"has format version {document['version']}; this release reads {FORMAT_VERSION}"
+        raise _RefusedError(f"{versions}. {_upgrade_advice(document)}")
     return document
 
 
-def _upgrade(document: dict[str, Any]) -> str:
+def _upgrade_advice(document: dict[str, Any]) -> str:
+    """Return the remedy for a file that a newer release wrote."""
     return f"Upgrade rkhsmetamod to {document.get('written_by')!s:.40} or later."
 
 
-def _array(archive: zipfile.ZipFile, number: int) -> np.ndarray:
-    info = archive.getinfo(_ARRAY.format(number))
+def _read_array(archive: zipfile.ZipFile, number: int) -> np.ndarray:
+    """Return the archive's array of that number, in this machine's byte order.
+
+    Its header is checked against its true size first, because NumPy would allocate whatever the header claims.
+    """
+    info = archive.getinfo(_ARRAY_NAME.format(number))
     with archive.open(info) as member:
         np.lib.format.read_magic(member)
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        if dtype.kind not in PLAIN_TYPES or not dtype.itemsize:
+        if dtype.kind not in PLAIN_DTYPE_KINDS or not dtype.itemsize:
             raise ValueError(f"array {number} holds {dtype} values")
-        # NumPy would allocate what it claims, and so would code that takes an empty array's length.
-        is_hollow = not prod(shape) and max(shape) > _LONGEST_EMPTY_AXIS
-        if is_hollow or member.tell() + prod(shape) * dtype.itemsize != info.file_size:
+        n_values = prod(shape)
+        is_empty_but_long = n_values == 0 and max(shape) > _LONGEST_AXIS_OF_EMPTY_ARRAY
+        if is_empty_but_long or member.tell() + n_values * dtype.itemsize != info.file_size:
             raise ValueError(f"array {number} does not have its stated size")
         member.seek(0)
         array = np.lib.format.read_array(member, allow_pickle=False)

@@ -1,6 +1,7 @@
-"""Objects of pandas, SciPy, NumPy, scikit-learn and Cython, as the plain values that make them again.
+"""Save the objects of pandas, SciPy, NumPy, scikit-learn and Cython as the plain values that make them again.
 
-Only what is listed here can be made, whatever a file asks for.
+`describe` gives an object's tag and state, and `BUILDERS[tag](**state)` makes it again. So the names of a builder's
+parameters are part of the file format. Only what is listed here can be made, whatever a file asks for.
 """
 
 import inspect
@@ -16,6 +17,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from rkhsmetamod._ext.products import Pattern
 from rkhsmetamod._state import State
 
+# The classes of SciPy's newer interface to distributions, with their parameters.
 _RANDOM_VARIABLES = {
     "Normal": ("mu", "sigma"),
     "StandardNormal": (),
@@ -23,6 +25,7 @@ _RANDOM_VARIABLES = {
     "Binomial": ("n", "p"),
     "Logistic": (),
 }
+# scikit-learn's classes that split runs into folds for cross-validation.
 _SPLITTERS = (
     "GroupKFold",
     "GroupShuffleSplit",
@@ -44,15 +47,16 @@ _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
 def describe(value: Any) -> tuple[str, State] | None:
-    """A tag of `BUILDERS` and its arguments, or None for an object that is not known here."""
+    """Return an object's tag in `BUILDERS` and that builder's arguments, or None if its type is not known here."""
     if isinstance(value, pd.DataFrame):
-        return "frame", {"index": value.index, "columns": value.columns, "data": [_column(c) for _, c in value.items()]}
+        data = [_describe_column(column) for _, column in value.items()]
+        return "frame", {"index": value.index, "columns": value.columns, "data": data}
     if isinstance(value, pd.Series):
-        return "series", {"index": value.index, "name": value.name, "data": _column(value)}
+        return "series", {"index": value.index, "name": value.name, "data": _describe_column(value)}
     if isinstance(value, pd.RangeIndex):
         return "range-index", {"start": value.start, "stop": value.stop, "step": value.step, "name": value.name}
     if isinstance(value, pd.Index):
-        levels = [_column(value.get_level_values(level)) for level in range(value.nlevels)]
+        levels = [_describe_column(value.get_level_values(level)) for level in range(value.nlevels)]
         return "index", {"levels": levels, "names": list(value.names)}
     if isinstance(value, np.random.RandomState):
         return "random-state", {"state": value.get_state(legacy=False)}
@@ -61,22 +65,28 @@ def describe(value: Any) -> tuple[str, State] | None:
     if isinstance(value, Pattern):
         return "pattern", {"indices": value.indices}
     if isinstance(value, MetadataRequest):
-        requests = {method: own.requests for method, own in vars(value).items() if getattr(own, "requests", None)}
+        requests = {method: part.requests for method, part in vars(value).items() if getattr(part, "requests", None)}
         return "metadata-request", {"requests": requests}
-    library, name = type(value).__module__.partition(".")[0], type(value).__name__
+    library = type(value).__module__.partition(".")[0]
+    name = type(value).__name__
     if library == "sklearn" and name in _SPLITTERS:
-        known = vars(value) | getattr(value, "cvargs", {})
-        return "splitter", {"name": name, "keywords": {p: known[p] for p in inspect.signature(type(value)).parameters}}
+        attributes = vars(value) | getattr(value, "cvargs", {})  # a repeated splitter keeps n_splits in cvargs
+        keywords = {parameter: attributes[parameter] for parameter in inspect.signature(type(value)).parameters}
+        return "splitter", {"name": name, "keywords": keywords}
     if library == "scipy" and name in _RANDOM_VARIABLES:
-        keywords = {p: getattr(value, p) for p in _RANDOM_VARIABLES[name]}
+        keywords = {parameter: getattr(value, parameter) for parameter in _RANDOM_VARIABLES[name]}
         return "random-variable", {"name": "Normal" if name == "StandardNormal" else name, "keywords": keywords}
     return _describe_distribution(value) if library == "scipy" else None
 
 
 def _describe_distribution(value: Any) -> tuple[str, State] | None:
+    """Describe a classic SciPy distribution: a family such as `stats.norm`, or one that is frozen with parameters.
+
+    Return None unless SciPy has the family under its name, or it was made from a list of values and probabilities.
+    """
     family = getattr(value, "dist", value)
     frozen = None if family is value else [list(value.args), value.kwds]
-    if hasattr(family, "xk"):
+    if hasattr(family, "xk"):  # from stats.rv_discrete(values=(xk, pk))
         return "discrete-distribution", {"name": family.name, "values": (family.xk, family.pk), "frozen": frozen}
     name = str(getattr(family, "name", None))
     if type(getattr(stats, name, None)) is type(family):
@@ -84,8 +94,8 @@ def _describe_distribution(value: Any) -> tuple[str, State] | None:
     return None
 
 
-def _column(column: Any) -> Any:
-    """A NumPy array or, for a type of pandas' own, the type's name and the values."""
+def _describe_column(column: Any) -> Any:
+    """Return the data of a Series or an Index: a NumPy array, or a dict of plain values for a dtype of pandas' own."""
     if isinstance(column.dtype, np.dtype):
         return column.to_numpy()
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -95,7 +105,8 @@ def _column(column: Any) -> Any:
     return {"type": str(column.dtype), "values": column.to_numpy(dtype=object, na_value=None)}
 
 
-def _values(data: Any) -> "pd.Series[Any]":
+def _build_column(data: Any) -> "pd.Series[Any]":
+    """Return the Series whose data `_describe_column` gave."""
     if isinstance(data, np.ndarray):
         return pd.Series(data, dtype=data.dtype)
     if "codes" in data:
@@ -103,43 +114,50 @@ def _values(data: Any) -> "pd.Series[Any]":
     return pd.Series(data["values"], dtype=data["type"])
 
 
-def _frame(index: pd.Index, columns: pd.Index, data: list[Any]) -> pd.DataFrame:
-    frame = pd.concat(map(_values, data), axis=1) if data else pd.DataFrame(index=range(len(index)))
+def _build_frame(index: pd.Index, columns: pd.Index, data: list[Any]) -> pd.DataFrame:
+    frame = pd.concat(map(_build_column, data), axis=1) if data else pd.DataFrame(index=range(len(index)))
     return frame.set_axis(index).set_axis(columns, axis=1)
 
 
-def _index(levels: list[Any], names: list[Any]) -> pd.Index:
-    columns = [_values(level) for level in levels]
+def _build_index(levels: list[Any], names: list[Any]) -> pd.Index:
+    """Return an Index from the data of its one level, or a MultiIndex from that of several."""
+    columns = [_build_column(level) for level in levels]
     if len(columns) > 1:
         return pd.MultiIndex.from_arrays(columns, names=names)
     return pd.Index(columns[0], dtype=columns[0].dtype).set_names(names)
 
 
 def _freeze(family: Any, frozen: Any) -> Any:
+    """Return a SciPy family with the parameters in `frozen`, which is [args, kwds], or None for the bare family."""
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise ValueError("it names a distribution that SciPy does not have")
-    return family if frozen is None else family(*frozen[0], **frozen[1])
+    if frozen is None:
+        return family
+    return family(*frozen[0], **frozen[1])
 
 
-def _listed(module: Any, names: Any, name: str) -> Any:
-    if name not in names or not hasattr(module, name):
+def _allowed_class(module: Any, allowed: Any, name: str) -> Any:
+    """Return the module's class of that name, but only if it is `allowed`, so that a file can call nothing else."""
+    if name not in allowed or not hasattr(module, name):
         raise ValueError(f"{name!r} is not available from {module.__name__}")
     return getattr(module, name)
 
 
-def _bit_generator(state: State) -> Any:
-    bits = _listed(np.random, _BIT_GENERATORS, state["bit_generator"])()
+def _build_bit_generator(state: State) -> Any:
+    """Return the NumPy bit generator that `state` names, at the saved point of its random stream."""
+    bits = _allowed_class(np.random, _BIT_GENERATORS, state["bit_generator"])()
     bits.state = state
     return bits
 
 
-def _random_state(state: State) -> np.random.RandomState:
-    generator = np.random.RandomState(_bit_generator(state))
+def _build_random_state(state: State) -> np.random.RandomState:
+    generator = np.random.RandomState(_build_bit_generator(state))
     generator.set_state(state)
     return generator
 
 
-def _metadata_request(requests: dict[str, State]) -> MetadataRequest:
+def _build_metadata_request(requests: dict[str, State]) -> MetadataRequest:
+    """Return scikit-learn's record of the extra arguments, such as `groups`, that each method asked to be passed."""
     request = MetadataRequest(owner="a loaded estimator")  # only messages name the owner
     for method, aliases in requests.items():
         vars(request)[method].requests.update(aliases)
@@ -147,16 +165,16 @@ def _metadata_request(requests: dict[str, State]) -> MetadataRequest:
 
 
 BUILDERS: dict[str, Callable[..., Any]] = {
-    "frame": _frame,
-    "series": lambda index, name, data: pd.Series(_values(data), name=name).set_axis(index),
-    "index": _index,
+    "frame": _build_frame,
+    "series": lambda index, name, data: pd.Series(_build_column(data), name=name).set_axis(index),
+    "index": _build_index,
     "range-index": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
     "distribution": lambda name, frozen: _freeze(getattr(stats, name, None), frozen),
     "discrete-distribution": lambda name, values, frozen: _freeze(stats.rv_discrete(name=name, values=values), frozen),
-    "random-variable": lambda name, keywords: _listed(stats, _RANDOM_VARIABLES, name)(**keywords),
-    "splitter": lambda name, keywords: _listed(model_selection, _SPLITTERS, name)(**keywords),
-    "metadata-request": _metadata_request,
+    "random-variable": lambda name, keywords: _allowed_class(stats, _RANDOM_VARIABLES, name)(**keywords),
+    "splitter": lambda name, keywords: _allowed_class(model_selection, _SPLITTERS, name)(**keywords),
+    "metadata-request": _build_metadata_request,
     "pattern": Pattern,
-    "random-state": _random_state,
-    "generator": lambda state: np.random.Generator(_bit_generator(state)),
+    "random-state": _build_random_state,
+    "generator": lambda state: np.random.Generator(_build_bit_generator(state)),
 }

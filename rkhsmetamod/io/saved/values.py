@@ -1,4 +1,9 @@
-"""Objects as JSON and arrays of numbers, and back. docs/file-format.md specifies the forms."""
+"""Turn objects into JSON values and NumPy arrays, and back. docs/file-format.md specifies the forms.
+
+Numbers, text and containers are written in place. Each array and each other object is stored once, in a list, and is
+referred to as {"array": n} or {"object": n}. An object is stored as a *tag*, which names its kind, and a *state*, the
+mapping of values from which it can be made again.
+"""
 
 from collections.abc import Callable, Mapping
 from math import isfinite
@@ -10,19 +15,20 @@ from rkhsmetamod._state import State, blank, stored_names, tag_of
 
 from . import foreign
 
-PLAIN_TYPES = "biufcmMU"  # NumPy's kinds of array that hold no Python object
+PLAIN_DTYPE_KINDS = "biufcmMU"  # NumPy's codes for the kinds of array that hold no Python object
 
 
 class Encoder:
-    """Collects the arrays and objects that a value refers to. What was shared stays shared."""
+    """Encodes a value, and collects in `arrays` and `objects` all that it refers to. What was shared stays shared."""
 
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
         self.objects: list[dict[str, Any]] = []
-        self._seen: dict[int, tuple[Any, dict[str, int]]] = {}  # it holds each value, so no id is used again
+        # By id: a value and its reference. Keeping the value alive stops Python from using its id again.
+        self._seen: dict[int, tuple[Any, dict[str, int]]] = {}
 
     def encode(self, value: Any, where: str) -> Any:
-        """`where` is the value's place, for errors."""
+        """Return the JSON form of `value`. `where` is its path in the saved object, which errors name."""
         if isinstance(value, np.generic) and value.dtype.kind in "biufU":
             value = float(value) if isinstance(value, np.floating) else value.item()
         if value is None or isinstance(value, bool | int | str):
@@ -36,33 +42,38 @@ class Encoder:
             return items if type(value) is list else {type(value).__name__: items}
         if isinstance(value, Mapping):
             # A SALib problem keeps its samples and results as attributes; its entries are all that a model reads.
-            return {"dict": [[self.encode(k, where), self.encode(v, f"{where}[{k!r}]")] for k, v in value.items()]}
+            pairs = [[self.encode(key, where), self.encode(item, f"{where}[{key!r}]")] for key, item in value.items()]
+            return {"dict": pairs}
         if id(value) not in self._seen:
             self._seen[id(value)] = value, self._store(value, where)
         return self._seen[id(value)][1]
 
     def _store(self, value: Any, where: str) -> dict[str, int]:
-        if type(value) in (np.ndarray, np.memmap) and value.dtype.kind in PLAIN_TYPES:
+        """Append an array to `arrays`, or any other object's entry to `objects`, and return the reference to it."""
+        if type(value) in (np.ndarray, np.memmap) and value.dtype.kind in PLAIN_DTYPE_KINDS:
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
-        tag, state = _describe(value, where)
+        tag, state = _tag_and_state(value, where)
         # An object comes after those it refers to, so that a reader needs one pass and meets no cycle.
         state = {name: self.encode(item, f"{where}.{name}") for name, item in state.items()}
         entry: State = {"kind": tag, "state": state}
-        if tag_of(value):
-            extras = {name: state.pop(name) for name in sorted(state.keys() - stored_names(type(value)))}
-            entry |= {"version": value._version} | ({"extras": extras} if extras else {})
+        if tag_of(value):  # one of this package's classes
+            entry["version"] = value._version
+            added_by_user = sorted(state.keys() - stored_names(type(value)))
+            if added_by_user:
+                entry["extras"] = {name: state.pop(name) for name in added_by_user}
         self.objects.append(entry)
         return {"object": len(self.objects) - 1}
 
 
-def _describe(value: Any, where: str) -> tuple[str, dict[str, Any]]:
+def _tag_and_state(value: Any, where: str) -> tuple[str, dict[str, Any]]:
+    """Return an object's tag and state. For what the format cannot hold, raise TypeError with a remedy."""
     if tag := tag_of(value):
         return tag, value.__getstate__()
     if type(value) is np.ndarray and value.dtype == object:
         return "object-array", {"shape": list(value.shape), "items": value.ravel().tolist()}
-    if described := foreign.describe(value):
-        return described
+    if tag_and_state := foreign.describe(value):
+        return tag_and_state
     what = f"a {type(value).__name__}"
     if callable(value) and hasattr(value, "__name__"):
         what = f"the function {value.__name__}"
@@ -75,14 +86,18 @@ def _describe(value: Any, where: str) -> tuple[str, dict[str, Any]]:
 
 
 class Decoder:
+    """Undoes `Encoder`. It builds all `objects` at once, in order; `read_array(n)` must return array number n."""
+
     def __init__(self, objects: list[dict[str, Any]], read_array: Callable[[int], np.ndarray]) -> None:
         self._read_array = read_array
         self._objects: dict[int, Any] = {}
         for number, entry in enumerate(objects):
-            state = {name: self.decode(item) for name, item in (entry["state"] | entry.get("extras", {})).items()}
+            encoded = entry["state"] | entry.get("extras", {})
+            state = {name: self.decode(item) for name, item in encoded.items()}
             self._objects[number] = _build(entry["kind"], entry.get("version", 1), state)
 
     def decode(self, value: Any) -> Any:
+        """Return the Python value that a JSON form stands for. Anything but the specified forms raises ValueError."""
         match value:
             case None | bool() | int() | float() | str():
                 return value
@@ -106,12 +121,13 @@ class Decoder:
 
 
 def _build(tag: str, version: int, state: State) -> Any:
+    """Return the object that a tag and a decoded state describe. A state of an older `version` is converted."""
     if tag == "object-array":
         return np.fromiter(state["items"], dtype=object).reshape(state["shape"])
     if tag in foreign.BUILDERS:
         return foreign.BUILDERS[tag](**state)
     obj = blank(str(tag), max(version, 1))
-    for name in state:
+    for name in state:  # a file must not be able to replace a method
         if name.startswith("__") or callable(getattr(type(obj), name, None)):
             raise ValueError(f"{name!r} is not an attribute of a {tag}")
     obj.__setstate__(state)

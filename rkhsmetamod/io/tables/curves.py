@@ -1,4 +1,9 @@
-"""Curves in a table: wide, with a column for each point, or long, with a row for each run and step."""
+"""Read curves from a table. A curve is an output with a value at each of several points, such as times.
+
+A *wide* table has a row for each run and a column for each point. A *long* table has a row for each run and *step*,
+and one column says which step that is. Most of this module turns a long table into a wide one. Here `run_ids` is
+always an integer array with an entry for each row of the long table, which numbers that row's run from 0.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,133 +18,193 @@ from rkhsmetamod._messages import some
 from rkhsmetamod._rounding import row_ranks
 from rkhsmetamod.data.curve_grid import evenly_spaced
 
-from .bookkeeping import names_runs
-from .cells import is_number, number
-from .table import Table, about
+from .bookkeeping import is_run_identifier_name
+from .cells import is_number, parse_number
+from .errors import naming_file
+from .table import Table
 from .text import tidy
 
-_LEAST_STEPS = 2
-_SLIPS = 0.25  # of the rows: fewer repeats under a column of run names are faults, and no sign that it is the wrong one
+_ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
+_DURATION = re.compile(r"\s*\d+:\d\d:\d\d(\.\d+)?\s*")
+_OTHER_DATE = re.compile(r"\s*\d{1,4}([-/. ])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}\b")  # day and month may be in either order
+_SAMPLE_CELLS = 20  # these decide a column's type. A later cell of another type is then reported as missing.
+
+_LEAST_STEPS = 2  # a typical run with fewer is no curve
+# If a column of run names leaves a smaller share of repeated steps than this, those rows are faults to report. With
+# more, the column probably does not tell the runs apart, and other ways are tried.
+_MOST_FAULTY_SHARE = 0.25
+# A run that starts or ends within a tenth of the typical span counts as complete, and the common points shrink to fit
+# it. A wider margin would keep more runs, but less of each curve.
+_SPAN_MARGIN_DIVISOR = 10
+_POINT_DECIMALS = 12  # removes the rounding error of an even spacing, so that 0.3 is not shown as 0.30000000000000004
 
 
-def listed_points(text: str, count: int) -> list[float] | None:
-    """From 0,1,5 or from the range 0:10, whose points are evenly spaced. None if it is neither."""
+def parse_points(text: str, count: int) -> list[float] | None:
+    """Return the points of a list such as 0,1,5, or `count` evenly spaced ones for a range such as 0:10; else None."""
     is_range = text.count(":") == 1
-    values = [number(part.strip()) for part in text.split(":" if is_range else ",")]
+    values = [parse_number(part.strip()) for part in text.split(":" if is_range else ",")]
     points = [value for value in values if value is not None]
     if len(points) < max(2, len(values)):
         return None
-    return np.linspace(points[0], points[1], count).round(12).tolist() if is_range else points
+    if is_range:
+        return np.linspace(points[0], points[1], count).round(_POINT_DECIMALS).tolist()
+    return points
 
 
-def steps_of(table: Table, name: str) -> "pd.Series[Any]":
-    """A long table's column of times, places or frequencies: numbers, dates in ISO form, or durations as 0:15:00."""
-    cells = table.columns[name].cells
+def read_steps(table: Table, name: str) -> "pd.Series[Any]":
+    """Return a long table's column of steps: as numbers, as dates if in ISO form, or as durations if like 0:15:00."""
+
+    def labels() -> "pd.Series[Any]":
+        return table.frame([name], labelled=[name])[name].astype(object)
+
+    sample = table.columns[name].cells[:_SAMPLE_CELLS]
     steps: pd.Series[Any]
-    if all(re.match(r"\s*\d{4}-\d\d-\d\d", cell) for cell in cells[:20]):
-        labels = table.frame([name], labelled=[name])[name].astype(object)
-        steps = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
-    elif all(re.fullmatch(r"\s*\d+:\d\d:\d\d(\.\d+)?\s*", cell) for cell in cells[:20]):
-        steps = pd.to_timedelta(table.frame([name], labelled=[name])[name].astype(object), errors="coerce")
-    elif (
-        cells and re.match(r"\s*\d{1,4}([-/. ])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}\b", cells[0]) and not is_number(cells[0])
-    ):
-        raise ValueError(f"{table.path}: column {name} has dates such as {cells[0]!r}. Write them as 2024-03-14.")
+    if all(map(_ISO_DATE.match, sample)):
+        steps = pd.to_datetime(labels(), errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
+    elif all(map(_DURATION.fullmatch, sample)):
+        steps = pd.to_timedelta(labels(), errors="coerce")
+    elif _OTHER_DATE.match(sample[0]) and not is_number(sample[0]):
+        raise ValueError(f"{table.path}: column {name} has dates such as {sample[0]!r}. Write them as 2024-03-14.")
     else:
         steps = table.frame([name], numeric=[name])[name]
     table.require_complete(steps.to_frame(), "--over needs one in every row.")
     return steps
 
 
-def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], column: str | None) -> Indices:
-    """Numbers each row's run: by `column`, or one that is named like it, or by where the steps start again, or else by
-    the `inputs`.
+def find_runs(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str], run_column: str | None) -> Indices:
+    """Return the `run_ids` of a long table, numbered in the order in which the runs first appear.
+
+    They come from `run_column`, if the user named one. Otherwise the first of these is taken that gives each run
+    several steps, and none twice: a column named like "run"; the rows at which the steps start again; the `inputs`.
     """
-    named = [name for name in table.columns if names_runs(name) and name != steps.name]
-    ways = [_codes(table, name) for name in ([column] if column else named)]
-    if not column:
-        changes = np.sign(np.diff(pd.factorize(steps, sort=True)[0]))
-        blocks = np.append(0, np.cumsum(changes != np.sign(changes.sum())))
-        steady = (name for name in inputs if not len(changes_within(table, name, blocks)))
-        ways += [blocks] * any(_codes(table, name).any() for name in steady)
-        ways.append(row_ranks(np.column_stack([_codes(table, name) for name in inputs] or [0 * blocks])))
-    for way, runs in enumerate(ways):
-        again = pd.DataFrame({"run": runs, "step": steps}).duplicated()
-        if not again.any() and np.median(np.bincount(runs)) >= _LEAST_STEPS:
-            return np.asarray(pd.factorize(runs)[0])
-        if way < len(named) and 0 < again.mean() < _SLIPS:
+    if run_column:
+        from_columns = [_value_codes(table, run_column)]
+        guesses = []
+    else:
+        names = [name for name in table.columns if is_run_identifier_name(name) and name != steps.name]
+        from_columns = [_value_codes(table, name) for name in names]
+        guesses = _guess_run_ids(table, steps, inputs)
+    for attempt, run_ids in enumerate(from_columns + guesses):
+        is_repeat = pd.DataFrame({"run": run_ids, "step": steps}).duplicated()
+        if not is_repeat.any() and np.median(np.bincount(run_ids)) >= _LEAST_STEPS:
+            return np.asarray(pd.factorize(run_ids)[0])
+        if attempt < len(from_columns) and 0 < is_repeat.mean() < _MOST_FAULTY_SHARE:
             break
-    fault = f"row(s) {some(again.index[again])} repeat a step" if again.any() else "most runs have a single row"
-    with about(table.path):
+    fault = "most runs have a single row"
+    if is_repeat.any():
+        fault = f"row(s) {some(is_repeat.index[is_repeat])} repeat a step"
+    with naming_file(table.path):
         raise ValueError(
             f"--over {steps.name} needs one row for each run and step, but {fault}. Name the column that tells the "
             "runs apart with --groups. For a column for each step, give --over a name that is no column's."
         )
 
 
-def changes_within(table: Table, name: str, runs: Indices) -> Indices:
-    """In each run that has one, the place of the first cell that differs from the run's first. Blanks do not."""
+def _guess_run_ids(table: Table, steps: "pd.Series[Any]", inputs: Sequence[str]) -> list[Indices]:
+    """Return one or two guesses at the `run_ids` that need no column of run names, the better first.
+
+    The first begins a new run wherever the steps stop going their usual way. It is offered only if an input confirms
+    it, by varying between those runs and never within one. The last takes each setting of the inputs as a run.
+    """
+    directions = np.sign(np.diff(pd.factorize(steps, sort=True)[0]))
+    usual_direction = np.sign(directions.sum())
+    by_restart = np.append(0, np.cumsum(directions != usual_direction))
+    steady_inputs = (name for name in inputs if not len(changes_within_runs(table, name, by_restart)))
+    is_confirmed = any(_value_codes(table, name).any() for name in steady_inputs)
+
+    codes = [_value_codes(table, name) for name in inputs] or [np.zeros_like(by_restart)]
+    by_setting = row_ranks(np.column_stack(codes))
+    return [by_restart, by_setting] if is_confirmed else [by_setting]
+
+
+def changes_within_runs(table: Table, name: str, run_ids: Indices) -> Indices:
+    """Return the row index (from 0) at which the named column first changes, for each run along which it does.
+
+    An empty cell is no change, because people often write an input only in a run's first row.
+    """
     cells = np.array(table.columns[name].cells, dtype=object)
-    firsts = cells[np.unique(runs, return_index=True)[1]][runs]
-    found: dict[int, int] = {}
-    places = np.flatnonzero((cells != firsts) & (cells != ""))
-    for place, run in zip(places.tolist(), runs[places].tolist(), strict=True):
-        if run not in found and _meaning(cells[place]) != _meaning(firsts[place]):
-            found[run] = place
-    return np.array([found[run] for run in sorted(found)], np.intp)
+    first_cells = cells[_first_row_of_each_run(run_ids)][run_ids]
+    respelled_or_changed = np.flatnonzero((cells != first_cells) & (cells != ""))
+    first_change: dict[int, int] = {}
+    for row, run in zip(respelled_or_changed.tolist(), run_ids[respelled_or_changed].tolist(), strict=True):
+        if run not in first_change and _comparable(cells[row]) != _comparable(first_cells[row]):
+            first_change[run] = row
+    return np.array([first_change[run] for run in sorted(first_change)], np.intp)
 
 
-def _meaning(cell: str) -> float | str:
-    """1.5 and 1.50 are one value, as are two spellings of an accent."""
-    return tidy(cell) if (value := number(cell)) is None else value
+def _comparable(cell: str) -> float | str:
+    """Return the cell's number, or else its tidied text, so that 1.5 equals 1.50, and two forms of an accent agree."""
+    value = parse_number(cell)
+    return tidy(cell) if value is None else value
 
 
-def first_rows(table: Table, runs: Indices) -> Table:
-    """The table with a row for each run."""
-    places = np.unique(runs, return_index=True)[1]
+def one_row_per_run(table: Table, run_ids: Indices) -> Table:
+    """Return a long table cut down to each run's first row, which holds its inputs. The two share their notes."""
+    rows = _first_row_of_each_run(run_ids)
+    row_numbers = [table.row_numbers[i] for i in rows]
     columns = {
-        name: replace(old, cells=[old.cells[i] for i in places], rows=[old.rows[i] for i in places])
-        for name, old in table.columns.items()
+        name: replace(column, cells=[column.cells[i] for i in rows], row_numbers=row_numbers)
+        for name, column in table.columns.items()
     }
     return replace(table, columns=columns)
 
 
-def widened(table: Table, numbers: Indices, steps: "pd.Series[Any]", outputs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each output with a row for each run, under the number of its first row, and a column for each step.
+def long_to_wide(
+    table: Table, run_ids: Indices, steps: "pd.Series[Any]", outputs: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Return each column of `outputs` as a (runs, points) frame, indexed by the number of each run's first row.
 
-    A run that stops early or starts late has missing values. Runs with steps of their own are interpolated.
+    A run that stops early or starts late has missing values. Runs with steps of their own are interpolated linearly
+    to common points, with a note.
     """
-    index = steps.index[np.unique(numbers, return_index=True)[1]]
-    places, points = pd.factorize(steps, sort=True)
-    counts, tables = np.bincount(numbers), {}
-    is_shared = 2 * np.median(counts) > len(points) == counts.max()
-    if not is_shared:
-        points = _common_steps(steps, numbers, int(np.median(counts)))
+    index = steps.index[_first_row_of_each_run(run_ids)]
+    step_ranks, points = pd.factorize(steps, sort=True)
+    steps_per_run = np.bincount(run_ids)
+    # The runs share their steps if one run has them all, and the typical run more than half of them.
+    are_steps_shared = steps_per_run.max() == len(points) and np.median(steps_per_run) > len(points) / 2
+    if not are_steps_shared:
+        points = _common_points(steps, run_ids, int(np.median(steps_per_run)))
         table.notes.append(
             f"The runs have different values of {steps.name}, and were interpolated to {len(points):,} points from "
             f"{points[0]} to {points[-1]}."
         )
+    wide = {}
     for name, column in outputs.items():
         values = column.to_numpy()
         curves = np.full((len(index), len(points)), np.nan)
-        if is_shared:
-            curves[numbers, places] = values
+        if are_steps_shared:
+            curves[run_ids, step_ranks] = values
         else:
-            own, wanted = ((times - points[0]) / (points[-1] - points[0]) for times in (steps, points))
-            for run, rows in enumerate(np.split(np.lexsort([places, numbers]), counts.cumsum()[:-1])):
-                curves[run] = np.interp(wanted, own.to_numpy()[rows], values[rows], np.nan, np.nan)
-        tables[str(name)] = pd.DataFrame(curves, index, points.rename(steps.name))
-    return tables
+            # As fractions of the span, dates and durations become plain numbers too.
+            span = points[-1] - points[0]
+            step_fractions = ((steps - points[0]) / span).to_numpy()
+            point_fractions = (points - points[0]) / span
+            rows_of_runs = np.split(np.lexsort([step_ranks, run_ids]), steps_per_run.cumsum()[:-1])
+            for run, rows in enumerate(rows_of_runs):
+                curves[run] = np.interp(point_fractions, step_fractions[rows], values[rows], left=np.nan, right=np.nan)
+        wide[str(name)] = pd.DataFrame(curves, index, points.rename(steps.name))
+    return wide
 
 
-def _codes(table: Table, name: str) -> Indices:
+def _first_row_of_each_run(run_ids: Indices) -> Indices:
+    return np.unique(run_ids, return_index=True)[1]
+
+
+def _value_codes(table: Table, name: str) -> Indices:
+    """Return a code for each cell of the named column: 0, 1, ... for its distinct texts, in order of appearance."""
     return np.asarray(pd.factorize(np.array(table.columns[name].cells, dtype=object))[0])
 
 
-def _common_steps(steps: "pd.Series[Any]", numbers: np.ndarray, count: int) -> pd.Index:
-    """Over the span of the runs that are about as long as most, and as dense as their steps are there."""
-    starts, ends = steps.groupby(numbers).min(), steps.groupby(numbers).max()
-    slack = (ends.median() - starts.median()) / 10
-    start, end = starts[starts <= starts.median() + slack].max(), ends[ends >= ends.median() - slack].min()
+def _common_points(steps: "pd.Series[Any]", run_ids: Indices, count: int) -> pd.Index:
+    """Return up to `count` points to which runs with steps of their own can be interpolated.
+
+    The points span what all the complete runs cover, so that one run that stopped early does not shorten the others.
+    They are quantiles of the runs' steps, and so are dense where those are.
+    """
+    starts = steps.groupby(run_ids).min()
+    ends = steps.groupby(run_ids).max()
+    margin = (ends.median() - starts.median()) / _SPAN_MARGIN_DIVISOR
+    start = starts[starts <= starts.median() + margin].max()
+    end = ends[ends >= ends.median() - margin].min()
     inside = steps[steps.between(start, end)].sort_values()
     return pd.Index(inside.iloc[evenly_spaced(len(inside), count)].unique())

@@ -1,7 +1,8 @@
-"""A script that reads a workbook from standard input, and writes JSON. It imports nothing of this package.
+"""A script that reads a workbook from standard input, and writes its sheets as JSON to standard output.
 
-The library's native code aborts on some damaged files, after asking for any amount of memory. Here that ends only
-a process of its own.
+The native code of the parser, calamine, aborts on some damaged files, after asking for any amount of memory. Here that
+ends only a process of its own. The script imports nothing of this package. Its one argument is a JSON list of the last
+three arguments of `read_workbook`.
 """
 
 import gc
@@ -15,7 +16,8 @@ _MOST_BYTES = 2 << 30  # about twice what the largest table that is allowed need
 
 
 def _limit_memory() -> None:
-    with suppress(ImportError, OSError, ValueError):  # not every system has such a limit, and ours may be lower
+    """Let this process grow by at most `_MOST_BYTES`, and leave no core dump if it aborts."""
+    with suppress(ImportError, OSError, ValueError):  # not every system has such limits, and a lower one may be set
         import resource
 
         import psutil
@@ -25,29 +27,41 @@ def _limit_memory() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 
 
-def _text(value: object, decimal: str) -> str:
-    return repr(value).removesuffix(".0").replace(".", decimal) if isinstance(value, float) else str(value).strip()
+def _cell_text(value: object, decimal: str) -> str:
+    """Return a cell as a text file would hold it. A number keeps every digit, and a whole one has no ".0"."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace(".", decimal)
+    return str(value).strip()
 
 
-def _contents(sheet: Any, decimal: str, most_cells: int) -> dict[str, Any]:
-    """Its size; and, if that is allowed, the number and the cells of each row that holds any."""
+def _sheet_contents(sheet: Any, decimal: str, most_cells: int) -> dict[str, Any]:
+    """Return a sheet's "size", and its "rows" that hold anything, as (number, cells). Too large a sheet gets none."""
     values = sheet.to_python() if sheet.height * sheet.width <= most_cells else []
-    numbered = enumerate(values, 1 + (sheet.start or (0, 0))[0])
-    rows = [(number, [_text(cell, decimal) for cell in row]) for number, row in numbered if row.count("") < len(row)]
+    first_number = sheet.start[0] + 1 if sheet.start else 1
+    rows = [
+        (number, [_cell_text(cell, decimal) for cell in row])
+        for number, row in enumerate(values, first_number)
+        if row.count("") < len(row)
+    ]
     return {"size": [sheet.height, sheet.width], "rows": rows}
 
 
-def _answer(content: bytes, sheet: str | None, decimal: str, most_cells: int) -> dict[str, Any]:
-    """The names of all sheets, and the contents of the named one or else of the visible ones."""
+def read_workbook(content: bytes, sheet: str | None, decimal: str, most_cells: int) -> dict[str, Any]:
+    """Return the "names" of all sheets, and as "sheets" the contents of the named one, or else of the visible ones.
+
+    For a workbook that cannot be read, the answer has the key "has_password" or "damage" instead.
+    """
     import python_calamine as calamine
 
     _limit_memory()
-    gc.disable()  # millions of lists, and no cycle
+    gc.disable()  # it would search millions of lists, and find no cycle
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        visible = [about.name for about in book.sheets_metadata if about.visible == calamine.SheetVisibleEnum.Visible]
-        names = visible if sheet is None else [name for name in book.sheet_names if name == sheet]
-        sheets = {name: _contents(book.get_sheet_by_name(name), decimal, most_cells) for name in names}
+        if sheet is None:
+            names = [info.name for info in book.sheets_metadata if info.visible == calamine.SheetVisibleEnum.Visible]
+        else:
+            names = [name for name in book.sheet_names if name == sheet]
+        sheets = {name: _sheet_contents(book.get_sheet_by_name(name), decimal, most_cells) for name in names}
     except calamine.PasswordError:
         return {"has_password": True}
     except calamine.CalamineError as error:
@@ -56,4 +70,5 @@ def _answer(content: bytes, sheet: str | None, decimal: str, most_cells: int) ->
 
 
 if __name__ == "__main__":
-    sys.stdout.write(json.dumps(_answer(sys.stdin.buffer.read(), *json.loads(sys.argv[1]))))
+    answer = read_workbook(sys.stdin.buffer.read(), *json.loads(sys.argv[1]))
+    sys.stdout.write(json.dumps(answer))
