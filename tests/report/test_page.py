@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 from rkhsmetamod import analyze
-from rkhsmetamod.report.findings import findings, percent
+from rkhsmetamod.report.findings import findings
 from rkhsmetamod.report.page import html_report
+from rkhsmetamod.report.phrases import percent
 
 TAG, MATH, LEVEL = '<b class="x">a</b>', r"$\b^$ 温度", "<i>&amp;"
 
