@@ -1,4 +1,4 @@
-"""Python's values to R's and back. Importing this starts R in the present process."""
+"""Convert Python's values to R's and back, through rpy2. Importing this module starts R in the present process."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,6 +20,7 @@ def base(name: str, *arguments: Any) -> Any:
 
 
 def to_r(value: Any) -> Any:
+    """Return a value as an R object. Mappings become named lists, and pandas' labels become names or dimnames."""
     if value is None:
         return ri.NULL
     if isinstance(value, ri.Sexp):
@@ -30,6 +31,11 @@ def to_r(value: Any) -> Any:
         return ri.ListSexpVector([to_r(item) for item in value])
     if isinstance(value, str | list):
         return ri.StrSexpVector([value] if isinstance(value, str) else value)
+    return _numbers_to_r(value)
+
+
+def _numbers_to_r(value: Any) -> Any:
+    """Return a number, an array or a pandas object as an R vector or matrix of the same type."""
     array = np.asarray(value)
     flat = np.ascontiguousarray(array.ravel(order="F"), dtype=float)
     vector = ri.FloatSexpVector.from_memoryview(flat.data) if flat.size else ri.FloatSexpVector([])
@@ -43,10 +49,12 @@ def to_r(value: Any) -> Any:
 
 
 def _names(labels: Any) -> Any:
+    """Return labels as an R vector of names, or NULL for pandas' default numbers."""
     return ri.NULL if isinstance(labels, pd.RangeIndex) else ri.StrSexpVector([str(label) for label in labels])
 
 
 def from_r(value: Any) -> Any:
+    """Return a copy of an R list, vector or matrix, in the form that rkhsmetamod's own results take."""
     kind = base("typeof", value)[0]
     if kind == "NULL":
         return None
@@ -60,10 +68,13 @@ def from_r(value: Any) -> Any:
         values = np.array(list(value), dtype=_DTYPES[kind])
     else:
         values = np.array(base("as.double", value).memoryview())
-        values = values if np.isnan(values).any() else values.astype(_DTYPES[kind])
+        if not np.isnan(values).any():  # only floats can hold R's NA
+            values = values.astype(_DTYPES[kind])
     dim = _items(base("dim", value))
-    return r_array(values, dim, [_items(axis) for axis in _items(base("dimnames", value))] if dim else [names])
+    labels = [_items(axis) for axis in _items(base("dimnames", value))] if dim else [names]
+    return r_array(values, dim, labels)
 
 
 def _items(vector: Any) -> list[Any]:
+    """Return an R vector's items as a list, which is empty for NULL."""
     return [] if base("is.null", vector)[0] else list(vector)

@@ -1,4 +1,4 @@
-"""Runs a job on both sides, and says where they differ and why."""
+"""Run a job in Python and in R, and report where the results differ and why."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -10,27 +10,38 @@ import pandas as pd
 import rkhsmetamod as rk
 from rkhsmetamod._messages import some
 
-from .differences import Difference, Ruler
-from .job import ON_OUR_KV, Failure, Job, Step, run_steps
+from .differences import Comparer, Difference
+from .job import ON_PYTHON_KV, Failure, Job, Step, run_steps
 from .r_process import run_in_r
 
-AGREES, DIFFERS, NEGATIVE = "agrees", "DIFFERS", "CRAN's negative eigenvalues"
+# The verdicts on a field. The name of any other known fault of CRAN's is a verdict too.
+AGREES = "agrees"
+DIFFERS = "DIFFERS"  # for no known cause
+NEGATIVE = "CRAN's negative eigenvalues"
+
+_MOST_LISTED = 10  # unexplained differences in the printed report. The table has them all.
+_LINE_WIDTH = 110
 
 
 @dataclass(repr=False)
 class Report:
-    """`table` has a row for each vector or matrix compared. `negative` lists the groups that CRAN cannot fit."""
+    """The outcome of a comparison. Printing it gives a summary."""
 
-    package: str
-    table: pd.DataFrame
-    negative: list[str]
+    package: str  # the R package's name and version
+    table: pd.DataFrame  # a row for each vector or matrix: its call, the fields of its `Difference`, and its verdict
+    negative: list[str]  # the groups whose Gram matrix has a negative eigenvalue in R, and which CRAN cannot fit
 
     @property
     def unexplained(self) -> pd.DataFrame:
+        """The rows of `table` that differ for no known cause."""
         return self.table[self.table["verdict"] == DIFFERS]
 
     def summary(self) -> pd.DataFrame:
-        """For each call, the number of its fields and the worst of them."""
+        """Return a row for each call, with the number of its fields and the worst of them.
+
+        An unexplained difference is worse than an explained one. Among equals, the worst is the largest multiple of
+        its tolerance.
+        """
         table = self.table
         ranked = table.assign(
             fields=table.groupby("call")["field"].transform("size"),
@@ -51,22 +62,24 @@ class Report:
                 "groups in silence. That is the cause of the differences so marked: given our matrices, the same "
                 "solver agrees with us. Do not rely on what this release gives for these data and this kernel."
             )
-        paragraphs += [
-            f"{call}{place}: {detail or f'off by {size:.1e}'}"
-            for call, place, detail, size in self.unexplained[["call", "place", "detail", "size"]].to_numpy()[:10]
-        ]
-        return "\n\n".join([table, *(fill(paragraph, 110) for paragraph in paragraphs)])
+        listed = self.unexplained[["call", "place", "detail", "size"]].head(_MOST_LISTED)
+        for call, place, detail, size in listed.to_numpy():
+            what_differs = detail or f"off by {size:.1e}"
+            paragraphs.append(f"{call}{place}: {what_differs}")
+        return "\n\n".join([table, *(fill(paragraph, _LINE_WIDTH) for paragraph in paragraphs)])
 
 
 def compare(job: Job, library: str | None = None, package: str = "RKHSMetaMod") -> Report:
     """Run all nine functions here and in R. `library` is the R library that holds the package, if not R's own."""
     steps = job.steps()
-    ours = run_here(steps)
-    version, theirs = run_in_r(steps, package, library)
-    return judge(job, ours, theirs, f"{package} {version}")
+    in_python = run_in_python(steps)
+    version, in_r = run_in_r(steps, package, library)
+    return judge(job, in_python, in_r, f"{package} {version}")
 
 
-def run_here(steps: list[Step]) -> dict[str, Any]:
+def run_in_python(steps: list[Step]) -> dict[str, Any]:
+    """Run the steps with rkhsmetamod, and return each one's result or Failure by name."""
+
     def call(step: Step, arguments: list[Any]) -> Any:
         try:
             return getattr(rk, step.function)(*arguments)
@@ -76,26 +89,33 @@ def run_here(steps: list[Step]) -> dict[str, Any]:
     return run_steps(steps, call, lambda value, field: value[field])
 
 
-def judge(job: Job, ours: Mapping[str, Any], theirs: Mapping[str, Any], package: str) -> Report:
-    ruler = Ruler(job.Y)
-    found = {name: list(ruler.differences(ours[name], theirs[name], name.split(",")[0])) for name in ours}
-    spectra = {} if isinstance(theirs["calc_Kv"], Failure) else theirs["calc_Kv"]["kv"]
-    negative = [name for name, spectrum in spectra.items() if spectrum["Evalues"].min() < 0]
-    # The eigenvalues are blamed only if CRAN's solver agrees with ours once it is rid of them.
-    is_blamed = bool(negative) and all(item.size <= item.tolerance for item in found[ON_OUR_KV])
+def judge(job: Job, in_python: Mapping[str, Any], in_r: Mapping[str, Any], package: str) -> Report:
+    """Compare the two sides' results, which are by step, and give each field a verdict. `package` names the R side."""
+    comparer = Comparer(job.Y)
+    differences = {
+        call: list(comparer.differences(in_python[call], in_r[call], field=call.split(",")[0])) for call in in_python
+    }
+    spectra = {} if isinstance(in_r["calc_Kv"], Failure) else in_r["calc_Kv"]["kv"]
+    negative = [group for group, spectrum in spectra.items() if spectrum["Evalues"].min() < 0]
+    # The eigenvalues are blamed only if CRAN's solver agrees with Python's once it is rid of them.
+    solvers_agree = all(item.size <= item.tolerance for item in differences[ON_PYTHON_KV])
 
-    def is_touched(call: str, item: Difference) -> bool:
-        return call != "calc_Kv" or any(item.place.startswith(f"$kv${name}$") for name in negative)
+    def can_blame_eigenvalues(call: str, item: Difference) -> bool:
+        """Every fit depends on them, but within `calc_Kv` only the groups that have them do."""
+        if not (negative and solvers_agree):
+            return False
+        return call != "calc_Kv" or any(item.place.startswith(f"$kv${group}$") for group in negative)
 
     rows = [
-        {"call": call, **asdict(item), "verdict": _verdict(item, is_blamed and is_touched(call, item))}
-        for call, items in found.items()
+        {"call": call, **asdict(item), "verdict": _verdict(item, can_blame_eigenvalues(call, item))}
+        for call, items in differences.items()
         for item in items
     ]
     return Report(package, pd.DataFrame(rows).drop(columns="fault"), negative)
 
 
-def _verdict(item: Difference, is_blamed: bool) -> str:
+def _verdict(item: Difference, can_blame_eigenvalues: bool) -> str:
+    """Return AGREES within the tolerance, or else the known cause of the difference, or else DIFFERS."""
     if item.size <= item.tolerance:
         return AGREES
-    return item.fault or (NEGATIVE if is_blamed else DIFFERS)
+    return item.fault or (NEGATIVE if can_blame_eigenvalues else DIFFERS)

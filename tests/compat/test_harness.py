@@ -11,9 +11,9 @@ from support.dense import KERNELS
 from support.problems import g_problem
 
 from cran_harness import Job, RUnavailableError, compare
-from cran_harness.job import ON_OUR_KV, Earlier, Failure, Step
+from cran_harness.job import ON_PYTHON_KV, Earlier, Failure, Step
 from cran_harness.r_process import run_in_r
-from cran_harness.report import AGREES, DIFFERS, NEGATIVE, judge, run_here
+from cran_harness.report import AGREES, DIFFERS, NEGATIVE, judge, run_in_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is empty")
 
@@ -45,7 +45,7 @@ def test_every_result_survives_the_way_through_r(r, rpy2, tarball):
     report = compare(random_job(1), str(r.library), "RKHSMetaModPy")
     assert set(report.table["verdict"]) == {AGREES}
     assert len(report.table) > 190
-    assert report.table.query("call != @ON_OUR_KV")["size"].max() < 1e-12  # that one takes the dense route in R
+    assert report.table.query("call != @ON_PYTHON_KV")["size"].max() < 1e-12  # that one takes the dense route in R
 
 
 def test_the_conversions(rpy2):
@@ -76,7 +76,7 @@ def job():
 
 @pytest.fixture(scope="module")
 def ours(job):
-    return run_here(job.steps())
+    return run_in_python(job.steps())
 
 
 @pytest.fixture
@@ -126,7 +126,7 @@ def test_negative_eigenvalues_are_blamed_only_if_the_solver_agrees_without_them(
     theirs["calc_Kv"]["kv"]["v1."]["Evalues"][0] *= -1e-9
     theirs["mu_max"] /= 2
     assert verdicts(job, ours, theirs)["mu_max"] == NEGATIVE
-    theirs[ON_OUR_KV]["SCR"] *= 2
+    theirs[ON_PYTHON_KV]["SCR"] *= 2
     assert verdicts(job, ours, theirs)["mu_max"] == DIFFERS
 
 

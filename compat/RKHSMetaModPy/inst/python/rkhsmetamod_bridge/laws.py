@@ -1,4 +1,7 @@
-"""The `inputs` argument, from R's laws to SciPy's. R/law.R has matched each law's arguments as R's own functions do."""
+"""Translate the argument `inputs` from R's distributions to SciPy's.
+
+R/law.R has already matched each law's arguments as R's own functions do, and sends their values in a fixed order.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +13,7 @@ from scipy import stats
 from rkhsmetamod.inputs.declared import distribution_law
 from rkhsmetamod.inputs.laws import uniform_law
 
+# By R's name for a family: a function from R's parameters to SciPy's distribution.
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "beta": stats.beta,
     "binom": stats.binom,
@@ -30,13 +34,18 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
 
 
 def read_laws(inputs: dict[str, Any] | None) -> dict[str, Any] | None:
-    return inputs and {name: _law(name, given) for name, given in inputs.items()}
+    """Return the argument `inputs` in Python's form, by name."""
+    if not inputs:
+        return inputs
+    return {name: _law(name, given) for name, given in inputs.items()}
 
 
 def _law(name: str, given: Any) -> Any:
+    """Return one input's law, from a list of levels or a `law()`. A range or a word needs no translation."""
     match given:
         case {"levels": list(levels)}:
-            return set(levels) if len(set(levels)) == len(levels) == 2 else levels  # two numbers would be a range
+            are_two_levels = len(set(levels)) == len(levels) == 2
+            return set(levels) if are_two_levels else levels  # a list of two numbers would be read as a range
         case {"family": "unif" | "lunif" as family, "values": [low, high]}:
             return uniform_law(name, low, high, log=family == "lunif")
         case {"family": family, "values": values, "text": text}:

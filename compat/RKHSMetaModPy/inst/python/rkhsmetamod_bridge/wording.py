@@ -1,7 +1,8 @@
-"""Python's messages, as an R user would write their code."""
+"""Reword Python's errors and warnings for an R user, so that the code in a remedy is R's."""
 
 import re
 
+# Each phrase of a message, and what replaces it. A remedy that R does not have is dropped.
 _PHRASES = {
     "got None": "got NULL",
     "a list or a mapping": "a list",
@@ -19,8 +20,10 @@ _PHRASES = {
 
 
 def in_r_syntax(message: str) -> str:
+    """Return the message with R's spelling of values, arguments and indexing, and without command-line flags."""
     for phrase, in_r in _PHRASES.items():
         message = message.replace(phrase, in_r)
-    message = re.sub(r" \(--[^()]*\)", "", message)  # the command line's flags
-    message = re.sub(r"\brange\((\d+)\)", r"seq_len(\1)", re.sub(r"missing=\[([^]]*)\]", r"missing = c(\1)", message))
-    return re.sub(r"""(?<=[\w\]])\[['"]([^'"]+)['"]\]""", r"$\1", message)
+    message = re.sub(r" \(--[^()]*\)", "", message)  # such as " (--dropna)"
+    message = re.sub(r"missing=\[([^]]*)\]", r"missing = c(\1)", message)
+    message = re.sub(r"\brange\((\d+)\)", r"seq_len(\1)", message)
+    return re.sub(r"""(?<=[\w\]])\[['"]([^'"]+)['"]\]""", r"$\1", message)  # Kv["kv"] becomes Kv$kv
