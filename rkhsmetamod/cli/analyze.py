@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from rkhsmetamod.analysis.summary import Summary
 
-    from .columns import Study
+    from .columns import ColumnRoles
     from .curves import Curves
 
 
@@ -117,7 +117,7 @@ def analyze(
 
 
 def _analyze_study(
-    study: "Study", curves: "Curves | None", method: str, dropna: bool, dependence: "pd.DataFrame | bool | None"
+    study: "ColumnRoles", curves: "Curves | None", method: str, dropna: bool, dependence: "pd.DataFrame | bool | None"
 ) -> Any:
     """Return the result for a single output, or a dict of results by output. The outputs are the `curves`, if any."""
     from rkhsmetamod.analysis.analyze import analyze as analyze_runs

@@ -26,7 +26,7 @@ _MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True)
-class Study:
+class ColumnRoles:
     """The arguments of `analyze` that come from a table and a file of laws. Each frame has a row for each run."""
 
     X: pd.DataFrame  # the inputs
@@ -46,7 +46,7 @@ def read_study(
     missing: Sequence[str] = (),
     groups: str | None = None,
     noise_variance: Sequence[str] = (),
-) -> Study:
+) -> ColumnRoles:
     """Return the study that the options of `analyze` describe. Each argument after `table` is the option of its name.
 
     Missing values are left in, and an output that holds a code of `missing` becomes one.
@@ -75,7 +75,7 @@ def read_study(
         table.frame([source], numeric=[source])[source] if isinstance(source, str) else source
         for source in noise_sources
     ]
-    return Study(
+    return ColumnRoles(
         X,
         y,
         declared.laws_of(list(X.columns)),

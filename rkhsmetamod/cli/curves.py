@@ -27,7 +27,7 @@ from rkhsmetamod.io.tables.curves import (
 from rkhsmetamod.io.tables.errors import naming_file
 from rkhsmetamod.io.tables.table import Table
 
-from .columns import Study, input_columns, inputs_frame, one_column, read_run_labels, require_outputs
+from .columns import ColumnRoles, input_columns, inputs_frame, one_column, read_run_labels, require_outputs
 from .laws_file import laws_for_table
 
 Curves = dict[str, pd.DataFrame]  # by output: a row for each run, and a column for each point
@@ -46,7 +46,7 @@ def read_curve_study(
     groups: str | None,
     over: str,
     dropna: bool,
-) -> tuple[Study, Curves]:
+) -> tuple[ColumnRoles, Curves]:
     """Return the study, with a row for each run and no outputs, and beside it each output's curves.
 
     Each argument after `table` is the command's option of that name.
@@ -83,7 +83,7 @@ def read_curve_study(
     input_names = input_columns(table, columns, set(left_out), declared)
     laws = declared.laws_of(input_names)
     X = inputs_frame(table, input_names, laws)
-    return Study(X, X[[]], laws, declared.groups_of(input_names), run_labels, noise_variances=None), curves
+    return ColumnRoles(X, X[[]], laws, declared.groups_of(input_names), run_labels, noise_variances=None), curves
 
 
 def _other_results(table: Table, names: list[str], run_ids: Indices, asked_inputs: list[str]) -> list[str]:
