@@ -1,4 +1,7 @@
-"""Sparse kernel ANOVA metamodels and Sobol indices from a table of simulator runs."""
+"""Sparse kernel ANOVA metamodels and Sobol indices from a table of simulator runs.
+
+Start with `analyze`. The names in `__all__` are public, and the submodules are private.
+"""
 
 from importlib import import_module
 from importlib.metadata import version
@@ -64,8 +67,8 @@ __all__ = [
     "save",
 ]
 
-# Each loads on first use, since NumPy, SciPy, pandas and scikit-learn take seconds to import.
-# Unpickling tries them in this order, so those that need no scikit-learn come first.
+# The module of each public name. It loads on first use, since NumPy, SciPy, pandas and scikit-learn take seconds to
+# import. Unpickling tries the modules in this order, so those that need no scikit-learn come first.
 _LAZY = {
     "PredErr": ".cran.evaluate",
     "SI_emp": ".cran.evaluate",
@@ -97,6 +100,7 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
+    """Return a public name, importing its module if this is its first use."""
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_LAZY[name], __name__), name)

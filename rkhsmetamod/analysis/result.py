@@ -1,7 +1,7 @@
-"""What `analyze` returns."""
+"""`Analysis`: what `analyze` returns for an output that is one number for each run."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,12 @@ from rkhsmetamod.sensitivity.plots import draw_chances, draw_effect, draw_path, 
 from rkhsmetamod.sensitivity.salib import SalibResult, input_pairs
 
 from .regularisation_path import regularisation_path
-from .summary import Summary
+from .summary import Summary, laws_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The points along each side of `plot_pair`'s surface. More draw it more smoothly, at a cost that grows as their square.
 _PAIR_GRID = 41
 
 
@@ -45,7 +46,7 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
     q2 : float
         The share of the output's variance that is predicted in cross-validation.
     model : estimator
-        The fitted metamodel. The default blend predicts as `KrigingRegressor` does, with error bars.
+        The fitted metamodel. By default it is a `BlendRegressor`, whose predictions have error bars.
     method : str
         What was fitted.
     level : float
@@ -78,31 +79,17 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
     ({'x1': 0.43, 'x1:x2': 0.14, 'x2': 0.43}, 1.0)
     """
 
-    output: str
-    indices: pd.DataFrame
-    terms: pd.DataFrame
-    input_groups: pd.DataFrame | None
-    effects: dict[str, pd.DataFrame]
-    q2: float
-    model: Any
-    method: str
-    level: float
-    n_dropped: int
-    warnings: list[str]
-    observed: Floats
-    predicted: Floats
-    _laws: Laws
-    _function: FittedFunction
-    _sample: Floats  # some runs' positions and outputs, for the regularisation path
-    _pair_highs: Floats | None = None  # the most that each pair of inputs may hold, if it is not among the terms
+    _function: FittedFunction  # the model's function, with its ANOVA terms
+    _sample: Floats  # for `plot_path`: some of the runs, each as its positions and then its output
+    _pair_highs: Floats | None = None  # for each pair of inputs that `terms` omits, an upper bound on its index
     outcome: str | None = None
     dependent: pd.DataFrame | None = None
     dependent_groups: pd.DataFrame | None = None
-    _joint_law: list[str] | None = None  # in words
+    _joint_law: list[str] | None = None  # in words, with a line for each set of inputs that move together
     _group_pairs: Floats | None = None  # SALib's S2 and S2_conf among the named sets
 
     def to_salib(self, by_group: bool = False) -> SalibResult:
-        """A dict like that of SALib's `sobol.analyze`, with its `to_df` and `plot`.
+        """Return a dict like that of SALib's `sobol.analyze`, with its `to_df` and `plot`.
 
         Each ``_conf`` is half of an interval's width. `by_group` gives the indices of the `input_groups` instead, as
         SALib does for a problem with groups.
@@ -116,32 +103,35 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
         return SalibResult.of(self.input_groups, self._group_pairs)
 
     def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
-        """The mean output as one input varies, with its band."""
+        """Plot the mean output as one input varies, with its band."""
         law = self._laws[column_position(name, list(self.effects), "name")]
         return draw_effect(ax, self.output, law, self.effects[law.name], self._function.terms.intercept)
 
     def plot_pair(self, first: str | int, second: str | int, ax: "Axes | None" = None) -> "Axes":
-        """The mean output as two inputs vary: their main effects and their interaction."""
-        a, b = (column_position(name, list(self.effects), "plot_pair") for name in (first, second))
+        """Plot the mean output as two inputs vary: their main effects and their interaction."""
+        a = column_position(first, list(self.effects), "plot_pair")
+        b = column_position(second, list(self.effects), "plot_pair")
         if a == b:
             raise ValueError("plot_pair needs two different inputs")
         laws = [self._laws[a], self._laws[b]]
         grids = [law.grid(_PAIR_GRID) for law in laws]
-        positions = np.zeros((len(grids[0]) * len(grids[1]), len(self._laws)))
-        positions[:, a], positions[:, b] = (mesh.ravel() for mesh in np.meshgrid(*grids))
+        mesh_a, mesh_b = np.meshgrid(*grids)
+        positions = np.zeros((mesh_a.size, len(self._laws)))  # these terms do not depend on the other inputs
+        positions[:, a] = mesh_a.ravel()
+        positions[:, b] = mesh_b.ravel()
         with engine():
             values = self._function.term_values(positions, [(a,), (b,), (min(a, b), max(a, b))]).sum(axis=1)
-        surface = self._function.terms.intercept + values.reshape(len(grids[1]), -1)
+        surface = self._function.terms.intercept + values.reshape(mesh_a.shape)
         return draw_surface(ax, self.output, laws, grids, surface)
 
     def plot_predictions(self, ax: "Axes | None" = None) -> "Axes":
-        """Cross-validated predictions against the observed outputs; for an outcome, chances against frequencies."""
+        """Plot cross-validated predictions against the outputs or, for an outcome, chances against frequencies."""
         if self.outcome is not None:
             return draw_chances(ax, f"{self.output} = {self.outcome}", self.observed, self.predicted)
         return draw_predictions(ax, self.output, self.observed, self.predicted, self.q2)
 
     def plot_path(self, ax: "Axes | None" = None) -> "Axes":
-        """How terms enter the sparse RKHS fit as its penalty falls. It is computed now, on at most 1,000 runs."""
+        """Plot how terms enter the sparse RKHS fit as its penalty falls. It is computed now, on at most 1,000 runs."""
         path = regularisation_path(self._function.terms, self._laws, self._sample[:, :-1], self._sample[:, -1])
         return draw_path(ax, self.output, path)
 
@@ -152,16 +142,15 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
 
 
 def outcome_score(result: Summary) -> str:
-    right, usual = (
-        np.mean((result.predicted > 0.5) == result.observed),
-        max(result.observed.mean(), 1 - result.observed.mean()),
-    )
+    """Return a sentence that compares how often an outcome is predicted rightly with how often a fixed guess is."""
+    accuracy = np.mean((result.predicted > 0.5) == result.observed)
+    frequency = result.observed.mean()
     return (
-        f"Cross-validation calls {right:.1%} of the runs right, "
-        f"against {usual:.1%} by always guessing the commoner outcome"
+        f"Cross-validation calls {accuracy:.1%} of the runs right, "
+        f"against {max(frequency, 1 - frequency):.1%} by always guessing the commoner outcome"
     )
 
 
 def laws_and_terms(result: Analysis) -> tuple[Laws, Terms]:
-    """What the report needs beside the public names."""
-    return result._laws, result._function.terms
+    """Return a result's input laws and its model's ANOVA terms, which the report needs beside the public names."""
+    return laws_of(result), result._function.terms

@@ -1,5 +1,9 @@
-"""What the results of `analyze` share, whether the output is a number or a curve: the summary, and plots of indices."""
+"""What the results of `analyze` share, whether the output is a number or a curve.
 
+That is their common fields, the summary that is printed or shown in a notebook, and the plots of the indices.
+"""
+
+from dataclasses import dataclass
 from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -16,16 +20,29 @@ from rkhsmetamod.sensitivity.plots import draw_dependent, draw_indices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN_INTERACTIONS, _LEAST_SHOWN = 6, 0.002
+# The summary lists at most this many interactions, so that it fits a screen. `terms` has them all.
+_SHOWN_INTERACTIONS = 6
+# It omits those with a smaller share of the variance, which would be printed as little more than rounding.
+_LEAST_SHOWN = 0.002
+# The width at which the summary's sentences are wrapped.
+_TEXT_WIDTH = 110
 
 
-class Summary:
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexTables:
+    """The first fields of every result. They have a class of their own since `CurveAnalysis` puts its points next."""
+
     output: str
     indices: pd.DataFrame
     terms: pd.DataFrame
     input_groups: pd.DataFrame | None
-    dependent: pd.DataFrame | None
-    dependent_groups: pd.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CommonFields(IndexTables):
+    """The fields that every result must be given. `Analysis` documents the public ones."""
+
+    effects: dict[str, pd.DataFrame]
     q2: float
     model: Any
     method: str
@@ -34,13 +51,21 @@ class Summary:
     warnings: list[str]
     observed: Floats
     predicted: Floats
-    outcome: str | None = None
     _laws: Laws
+
+
+class Summary(CommonFields):
+    """The base of `Analysis` and `CurveAnalysis`."""
+
+    # These are not fields here, since a field with a default must come after each subclass's own required ones.
+    outcome: str | None = None
+    dependent: pd.DataFrame | None
+    dependent_groups: pd.DataFrame | None
     _joint_law: list[str] | None
 
     @property
     def n_runs(self) -> int:
-        """The runs that were used."""
+        """The number of runs that were used."""
         return len(self.observed)
 
     @property
@@ -49,21 +74,23 @@ class Summary:
         return float(np.minimum(1 - self.q2, 1))
 
     def plot_dependent(self, ax: "Axes | None" = None) -> "Axes":
-        """The Shapley, full and unique effects of each input, with their intervals."""
+        """Plot the Shapley, full and unique effects of each input, with their intervals."""
         if self.dependent is None:
             raise ValueError("the inputs count as independent here: use plot_indices, or give analyze a dependence")
         return draw_dependent(ax, self.output, self.dependent, self.level)
 
     def plot_indices(self, ax: "Axes | None" = None) -> "Axes":
-        """S1 and ST of each input, with their intervals."""
+        """Plot S1 and ST of each input, with their intervals."""
         return draw_indices(ax, self.output, self.indices, self.level)
 
     def __repr__(self) -> str:
-        parts = [fill(printable(self._headline()), 110)]
+        parts = [fill(printable(self._headline()), _TEXT_WIDTH)]
         for title, table in self._tables():
             parts.append(f"{title}\n{table.rename(index=printable).to_string(index_names=False)}")
         for title, lines in self._lists():
-            items = (fill(printable(line), 110, initial_indent="  ", subsequent_indent="    ") for line in lines)
+            items = (
+                fill(printable(line), _TEXT_WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines
+            )
             parts.append("\n".join([title, *items]))
         return "\n\n".join(parts)
 
@@ -75,30 +102,40 @@ class Summary:
         return f"<div>{''.join(parts)}</div>"
 
     def _headline(self) -> str:
-        runs = f"{self.n_runs:,} runs" + (f" ({self.n_dropped:,} left out)" if self.n_dropped else "")
+        """Return the summary's opening sentences: the output, the number of runs, the fit's quality and the method."""
+        runs = f"{self.n_runs:,} runs"
+        if self.n_dropped:
+            runs += f" ({self.n_dropped:,} left out)"
         if np.isnan(self.q2):
             return f"{self._subject()}: the output is constant over {runs}."
-        reading = "" if self.dependent is None else f" {wording.HOW_TO_READ}"
-        return f"{self._subject()}: {runs}. {self._quality()}. Metamodel: {self.method}.{reading}"
+        how_to_read = "" if self.dependent is None else f" {wording.HOW_TO_READ}"
+        return f"{self._subject()}: {runs}. {self._quality()}. Metamodel: {self.method}.{how_to_read}"
 
     def _subject(self) -> str:
+        """Return the words by which the headline names the output."""
         return self.output
 
     def _quality(self) -> str:
+        """Return the headline's sentence on how well the metamodel predicts, without its full stop."""
         return f"Q2 = {self.q2:.4f} in cross-validation, which leaves {self.unexplained:.1%} unexplained"
 
     def _caveat(self) -> str:
+        """Return the words to add to a title of Sobol indices if they ignore a dependence among the inputs."""
         return "" if self.dependent is None else wording.AS_IF_INDEPENDENT
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        """Return the summary's tables as text, each with its title. A constant output has none."""
         if np.isnan(self.q2):
             return []
+        tables = []
+        for title, table in wording.leading_tables(self.dependent, self.dependent_groups, self.level):
+            estimates = table.columns[::3]  # each is followed by its lower and its upper bound
+            tables.append((title, _with_intervals(table, *estimates)))
+
         ranked = self.indices.sort_values("ST", ascending=False, kind="stable")
-        shapley = ranked["shapley"].map("{:.3f}".format)
-        leading = wording.leading_tables(self.dependent, self.dependent_groups, self.level)
-        tables = [(title, _with_intervals(table, *table.columns[::3])) for title, table in leading]
-        title = f"Indices{self._caveat()}, with {100 * self.level:g}% intervals"
-        tables.append((title, _with_intervals(ranked, "S1", "ST").assign(shapley=shapley)))
+        indices = _with_intervals(ranked, "S1", "ST").assign(shapley=ranked["shapley"].map("{:.3f}".format))
+        tables.append((f"Indices{self._caveat()}, with {100 * self.level:g}% intervals", indices))
+
         interactions = self.terms[(self.terms["order"] != 1) & (self.terms["S"] >= _LEAST_SHOWN)]
         if len(interactions):
             tables.append(("Largest interactions", _with_intervals(interactions.head(_SHOWN_INTERACTIONS), "S")))
@@ -107,21 +144,25 @@ class Summary:
         return tables
 
     def _lists(self) -> list[tuple[str, list[str]]]:
+        """Return the lists that end the summary, each with its title: the input laws, and any warnings."""
         lists = [("Input laws", [*map(repr, self._laws), *joint_law_of(self)]), ("Warnings", self.warnings)]
         return [(title, lines) for title, lines in lists if lines]
 
 
 def laws_of(result: Summary) -> Laws:
+    """Return the input laws under which a result's indices hold."""
     return result._laws
 
 
 def joint_law_of(result: Summary) -> list[str]:
-    """A line for each set of inputs that move together."""
+    """Return a line of description for each set of inputs that move together. Independent inputs give none."""
     return result._joint_law or []
 
 
 def _with_intervals(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    def texts(key: str) -> list[str]:
-        return ["{:.3f} [{:.3f}, {:.3f}]".format(*row) for row in table[[key, f"{key}_low", f"{key}_high"]].to_numpy()]
-
-    return pd.DataFrame({key: texts(key) for key in keys}, table.index)
+    """Return a table of texts such as ``0.250 [0.210, 0.290]``, from each key's column and its _low and _high."""
+    texts = {}
+    for key in keys:
+        rows = table[[key, f"{key}_low", f"{key}_high"]].to_numpy()
+        texts[key] = [f"{estimate:.3f} [{low:.3f}, {high:.3f}]" for estimate, low, high in rows]
+    return pd.DataFrame(texts, table.index)

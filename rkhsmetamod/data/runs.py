@@ -1,8 +1,13 @@
-"""A table of runs that is visited chunk by chunk, whether it is in memory or on a cluster."""
+"""A table of runs that is visited chunk by chunk, whether it is in memory or on a cluster.
+
+The only operation is a map-reduce: run a task on each chunk of rows, and add up the results.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
+from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,77 +15,89 @@ import numpy as np
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine, parallel_map
 
-from .columns import column_labels, require_finite
+from .columns import take_rows
 from .dask_chunks import check_chunk, paired_chunks
+from .output_cells import chunk_output
 
 T = TypeVar("T")
+
+# The most rows in a chunk of a table in memory. Larger chunks have less overhead, but each thread holds one.
 _CHUNK_ROWS = 16384
-
-
-def add(left: Any, right: Any) -> Any:
-    """Sums results of the same shape: arrays, summaries, and tuples or lists of them."""
-    if isinstance(left, tuple | list):
-        return [add(*pair) for pair in zip(left, right, strict=True)]
-    return left + right
+# A table with more rows than this has at least two chunks, so that two threads can share the work.
+_SHARED_ROWS = _CHUNK_ROWS // 4
+# How many partial sums one Dask task adds. A tree of small sums keeps any worker from holding all the results.
+_FAN_IN = 4
 
 
 class Runs(ABC):
-    """`labels` are the columns' own names, if they have any."""
-
-    n_inputs: int
-    labels: list[str] | None
+    """The inputs X and the output y of some runs, in chunks."""
 
     @abstractmethod
     def total(self, task: Callable[[Any, Floats], T]) -> T:
-        """The sum of `task(X, y)` over the chunks. X is an array or a data frame, and y is finite."""
+        """Return the sum of `task(X, y)` over the chunks. X is a table that `encode` takes, and y is finite."""
 
 
 class LocalRuns(Runs):
+    """Runs in memory, whose chunks are shared among threads. X is a data frame, an array or an `InputTable`."""
+
     def __init__(self, X: Any, y: Floats) -> None:
-        self.X, self.y, self.n_inputs, self.labels = X, y, X.shape[1], column_labels(X)
+        self.X = X
+        self.y = y
 
     def total(self, task: Callable[[Any, Floats], T]) -> T:
-        rows = getattr(self.X, "iloc", self.X)
-        count = max(-(-len(self.y) // _CHUNK_ROWS), 2 if len(self.y) > _CHUNK_ROWS // 4 else 1)
-        ends = np.linspace(0, len(self.y), count + 1).astype(int)
-        chunks = map(slice, ends[:-1], ends[1:])
-        return reduce(add, parallel_map(lambda chunk: task(rows[chunk], self.y[chunk]), list(chunks)))
+        return sum_over_chunks(lambda rows: task(take_rows(self.X, rows), self.y[rows]), len(self.y))
 
 
 class DaskRuns(Runs):
-    """Only sums leave the workers. Every pass is a pure task graph, so Dask can redo what a lost worker held."""
+    """Runs in a Dask table. Only the sums leave the workers.
+
+    Every pass is a graph of tasks without side effects, so Dask can redo what a lost worker held.
+    """
 
     def __init__(self, X: Any, y: Any) -> None:
-        if X.ndim != 2:
-            raise ValueError(f"X must have a row for each run and a column for each input; it has {X.ndim} axes")
-        self.labels = column_labels(X)
-        self.n_inputs = len(X.columns) if hasattr(X, "columns") else X.shape[1]
         self._chunks = paired_chunks(X, y)
 
     def total(self, task: Callable[[Any, Floats], T]) -> T:
         import dask
 
-        shared = dask.delayed(_Checked(task), traverse=False)
-        sums = [shared(X, y) for X, y in self._chunks]
+        shared_task = dask.delayed(_WorkerTask(task), traverse=False)
+        sums = [shared_task(X, y) for X, y in self._chunks]
         while len(sums) > 1:
-            sums = [dask.delayed(_add_all)(*sums[i : i + 4]) for i in range(0, len(sums), 4)]
+            sums = [dask.delayed(_add_all)(*sums[i : i + _FAN_IN]) for i in range(0, len(sums), _FAN_IN)]
         result: T = sums[0].compute()
         return result
 
 
-class _Checked:
-    """A task, run on one thread of a worker with the checks that a table in memory gets at the start."""
+def sum_over_chunks(task: Callable[[slice], T], n_rows: int) -> T:
+    """Cut `n_rows` rows into equal slices, run `task` on each in the engine's threads, and return the sum.
+
+    The slices depend on the number of rows alone, so the number of threads cannot change how the sum is rounded.
+    """
+    least_chunks = 2 if n_rows > _SHARED_ROWS else 1
+    n_chunks = max(ceil(n_rows / _CHUNK_ROWS), least_chunks)
+    ends = np.linspace(0, n_rows, n_chunks + 1).astype(int)
+    return reduce(_add, parallel_map(task, [slice(start, stop) for start, stop in pairwise(ends)]))
+
+
+class _WorkerTask:
+    """A task as a Dask worker runs it: on one thread, after the checks that a table in memory gets at the start."""
 
     def __init__(self, task: Callable[[Any, Floats], Any]) -> None:
         self.task = task
 
     def __call__(self, X: Any, y: Any) -> Any:
         check_chunk(X, y)
-        values = np.asarray(y, dtype=float)
-        require_finite(values.ravel(), "a chunk of y", getattr(y, "index", None))
+        values = chunk_output(y)
         with engine(max_threads=1):
-            return self.task(X, values.ravel())
+            return self.task(X, values)
+
+
+def _add(left: Any, right: Any) -> Any:
+    """Return the sum of two chunks' results. Tuples and lists are added entry by entry."""
+    if isinstance(left, tuple | list):
+        return [_add(*pair) for pair in zip(left, right, strict=True)]
+    return left + right
 
 
 def _add_all(*results: Any) -> Any:
-    return reduce(add, results)
+    return reduce(_add, results)

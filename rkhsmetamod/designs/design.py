@@ -16,10 +16,10 @@ from rkhsmetamod.campaign.acquisition.space_filling import MOST_POOL, fill
 from rkhsmetamod.campaign.arguments import read_table
 from rkhsmetamod.campaign.region import Region
 from rkhsmetamod.campaign.replicates import is_repeat
-from rkhsmetamod.data.columns import as_table, column_labels, require_aligned
+from rkhsmetamod.data.columns import column_labels, require_aligned
 from rkhsmetamod.data.dask_chunks import in_memory
-from rkhsmetamod.data.encoding import resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.input_table import InputTable
+from rkhsmetamod.data.output_cells import split_outputs
 from rkhsmetamod.inputs.declared import input_names, is_salib_problem, read_inputs
 from rkhsmetamod.inputs.laws import InputLaw
 
@@ -105,31 +105,20 @@ def _region_of(inputs: Any, X: Any) -> Region:
                 "a result or a label, leave it out of X; if it is an input, give its law."
             )
         table = pd.DataFrame(X).set_axis(names, axis=1).iloc[:, unknown]
-        for a, law in zip(
-            unknown, resolve_laws([laws[a] for a in unknown], LocalRuns(table, np.zeros(len(X)))), strict=True
-        ):
+        inferred = InputTable(table, [laws[a] for a in unknown]).laws
+        for a, law in zip(unknown, inferred, strict=True):
             laws[a] = law
     return Region([law for law in laws if isinstance(law, InputLaw)])
 
 
 def _outputs(y: Any, X: Any, region: Region) -> Floats:
-    """A column for each. An outcome of two words counts as 0 or 1."""
-    table, n = pd.DataFrame(as_table(y)).infer_objects(), len(X)
-    if len(table) != n or not table.shape[1]:
-        raise ValueError(f"y must have a row for each of the {n} runs of X; its shape is {np.shape(y)}")
+    """Return y with a column for each output, and NaN for a run with no result. Two words count as 0 and 1."""
     guessed = [(law, x) for law, (_, x) in zip(region.laws, pd.DataFrame(X).items(), strict=True) if law.inferred]
     columns = []
-    for name, column in table.items():
-        if copies := [law.name for law, x in guessed if np.array_equal(x, column)]:
+    for output in split_outputs(y, len(X)):
+        if copies := [law.name for law, x in guessed if np.array_equal(x, output.cells)]:
             raise ValueError(f"X holds the output, as {copies[0]}; leave that column out of it")
-        try:
-            columns.append(pd.to_numeric(column).to_numpy(dtype=float, na_value=np.nan))
-        except (TypeError, ValueError):
-            if column.nunique() > 2:
-                raise ValueError(
-                    f"column {name} of y must hold numbers, or two words; a failed run takes NaN"
-                ) from None
-            columns.append(np.where(column.isna(), np.nan, column.factorize()[0]))
+        columns.append(output.values("put NaN in its place", any_two_values=True))
     return np.column_stack(columns)
 
 

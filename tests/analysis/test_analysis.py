@@ -134,7 +134,7 @@ def test_plots_draw_the_results_on_the_given_axes(result):
         ({"method": "forest"}, "method must be one of"),
         ({"level": 95}, "level must be"),
         ({"input_groups": {"g": ["x7"]}}, "'x7', which is not an input"),
-        ({"y": np.ones(9)}, "y must have 20 rows"),
+        ({"y": np.ones(9)}, "y must have a row for each of the 20 runs"),
         ({"y": ["high"] * 20}, "y should hold numbers"),
         ({"X": np.eye(4), "y": np.arange(4)}, "at least 5"),
     ],

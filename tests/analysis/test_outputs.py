@@ -133,7 +133,7 @@ def test_kriging_takes_the_noise_as_given(variances):
         ({"noise_variance": 1, "method": "rkhs"}, "rkhs cannot use noise_variance"),
         ({"missing": 3}, r"failure code in 1 run\(s\): row\(s\) 3"),
         ({"missing": {"y": 3}}, "missing must be"),
-        ({"y": ["pass", "fail"] * 9 + ["Pass", "fail"]}, r"just two words.*'Pass' \(1\)"),
+        ({"y": ["pass", "fail"] * 9 + ["Pass", "fail"]}, r"or two words.*'Pass' \(1\)"),
         ({"groups": [1, 2]}, "one label for each of the 20 rows"),
         ({"groups": np.ones(20)}, "at least two groups"),
     ],

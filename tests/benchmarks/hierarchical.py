@@ -16,8 +16,8 @@ from rkhsmetamod import HierarchicalKernelRegressor, RKHSRegressorCV
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.estimators.losses import SquaredLoss
 from rkhsmetamod.core.kernels.choice import bases_for
-from rkhsmetamod.data.encoding import encode, resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.encoding import encode
+from rkhsmetamod.data.input_table import InputTable
 from rkhsmetamod.models.hierarchical.solver.search import ActiveSetLimits
 from rkhsmetamod.models.hierarchical.tuning import Fold, walk_path
 
@@ -44,7 +44,7 @@ def best_lambda(X, y, **settings):
     """One path on the training rows, as cross-validation walks it, scored on the tuning rows."""
     model = HierarchicalKernelRegressor(**settings)
     with engine():
-        model.inputs_ = resolve_laws(None, LocalRuns(X[TRAIN], y[TRAIN]))
+        model.inputs_ = InputTable(X[TRAIN]).laws
         points, _ = model._grid_points(encode(X[: 2 * N], model.inputs_))
         folds, limits = (
             [Fold.of(points, SquaredLoss(y), TRAIN, TUNE)],
@@ -62,7 +62,7 @@ def hierarchical(X, y, **settings):
 
 def ridge(X, y):
     """On the sum of all the default's kernels, with their variance tuned as well as the penalty."""
-    laws = resolve_laws(None, LocalRuns(X[TRAIN], y[TRAIN]))
+    laws = InputTable(X[TRAIN]).laws
     variances = np.array([0.5, 4, 16]) / X.shape[1]
     full = np.ones((len(variances), len(X), N))
     for basis, column in zip(bases_for(laws, "matern", 1.0), encode(X, laws).T, strict=True):

@@ -10,14 +10,14 @@ from support.dependent import DEVELOPMENT, Linear, brute_force, chain, linear_ef
 
 from rkhsmetamod.data.dependence_argument import joint_law, read_dependence
 from rkhsmetamod.data.dependent_inputs import dependent_inputs
-from rkhsmetamod.data.encoding import encode, resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.encoding import encode
+from rkhsmetamod.data.input_table import InputTable
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.sensitivity.dependent.effects import joint_effects
 
 
 def read(X, inputs=None):
-    laws = resolve_laws(inputs, LocalRuns(X, np.zeros(len(X))))
+    laws = InputTable(X, inputs).laws
     return laws, encode(X, laws)
 
 

@@ -1,4 +1,8 @@
-"""What every metamodel shares: a fitted function, offered in the user's units and names."""
+"""What every metamodel shares: predictions and ANOVA terms, in the user's units and by the inputs' names.
+
+A subclass's fit sets `inputs_` and `_function`, a `FittedFunction` of the inputs' positions. The terms are that
+function's functional ANOVA (Hoeffding) decomposition: an intercept, a main effect for each input, and interactions.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -13,10 +17,11 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.anova.projection import with_terms
 from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.data.columns import index_of
 from rkhsmetamod.data.dask_chunks import check_chunk, is_dask, paired_chunks
-from rkhsmetamod.data.encoding import encode, resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
-from rkhsmetamod.data.validation import check_local_runs, check_table
+from rkhsmetamod.data.encoding import encode
+from rkhsmetamod.data.output_cells import single_output
+from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.axes import Axes
 
 from .base import Estimator
@@ -41,9 +46,9 @@ class Metamodel(RegressorMixin, Estimator):
     _function: FittedFunction
     _stored = "inputs_ n_iter_ _function"
 
-    # A function that does not know its terms is only decomposed when they are asked for.
     @cached_property
     def _decomposed(self) -> FittedFunction:
+        """The function with its terms. One that does not know them is only decomposed when they are asked for."""
         with engine():
             return with_terms(self._function, Axes.of(self.inputs_))
 
@@ -60,7 +65,7 @@ class Metamodel(RegressorMixin, Estimator):
         return self._decomposed.terms.labelled(self.inputs_)
 
     def predict(self, X: Any) -> Any:
-        """The metamodel's values at the rows of X, in the units of y. A Dask table gives a Dask array."""
+        """Return the metamodel's values at the rows of X, in the units of y. A Dask table gives a Dask array."""
         check_is_fitted(self)
         if not is_dask(X):
             with engine():
@@ -70,45 +75,46 @@ class Metamodel(RegressorMixin, Estimator):
         return X.rechunk({1: -1}).map_blocks(self._predict_chunk, drop_axis=1, meta=np.empty(0))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of the variance of y that is predicted from the rows of X: scikit-learn's R2."""
+        """Return the share of the variance of y that is predicted from the rows of X: scikit-learn's R2."""
         if not is_dask(X):
-            return float(super().score(X, y, sample_weight))
+            predicted = self.predict(X)
+            return float(r2_score(single_output(y, len(predicted)), predicted, sample_weight=sample_weight))
         import dask
 
-        # Predictions that were computed apart from y could come in another order.
-        chunks = paired_chunks(X, y, *([] if sample_weight is None else [sample_weight]))
-        scored = dask.delayed(self._beside_predictions)
-        predicted, observed, *weights = np.vstack(dask.compute(*(scored(*chunk) for chunk in chunks))).T
-        return float(r2_score(observed, predicted, sample_weight=weights[0] if weights else None))
+        # Each chunk is predicted beside its own y, since predictions computed apart could come in another order.
+        vectors = [y] if sample_weight is None else [y, sample_weight]
+        stack = dask.delayed(self._stack_with_predictions)
+        table = np.vstack(dask.compute(*(stack(*chunk) for chunk in paired_chunks(X, *vectors))))
+        weights = None if sample_weight is None else table[:, 2]
+        return float(r2_score(table[:, 1], table[:, 0], sample_weight=weights))
 
     def predict_terms(self, X: Any) -> pd.DataFrame:
-        """Each term's values at the rows of X. With `intercept_`, they add up to the prediction."""
+        """Return each term's values at the rows of X. With `intercept_`, they add up to the prediction."""
         check_is_fitted(self)
         with engine():
-            positions, terms = self._positions(X), self._decomposed.terms
+            positions = self._positions(X)
+            terms = self._decomposed.terms
             values = self._decomposed.term_values(positions, terms.groups)
-            if terms.rest:
-                values = np.c_[values, self._function.predict(positions) - terms.intercept - values.sum(axis=1)]
-        return pd.DataFrame(values, X.index if isinstance(X, pd.DataFrame) else None, self.term_variances_.index)
-
-    def _read(self, X: Any, y: Any) -> tuple[LocalRuns, Floats]:
-        """For a fit that needs all the rows at once: sets the laws, and gives the checked runs and their positions."""
-        runs = check_local_runs(self, X, y)
-        self.inputs_ = resolve_laws(self.inputs, runs)
-        return runs, encode(runs.X, self.inputs_)
+            if terms.rest:  # the terms that are not listed share a last column
+                unlisted = self._function.predict(positions) - terms.intercept - values.sum(axis=1)
+                values = np.c_[values, unlisted]
+        return pd.DataFrame(values, index_of(X), self.term_variances_.index)
 
     def _positions(self, X: Any) -> Floats:
+        """Check a table of new settings, and return their positions. Warn if the model must extrapolate to them."""
         return encode(check_table(self, X, reset=False), self.inputs_, check_range=True)
 
     def _predict_chunk(self, X: Any) -> Floats:
+        """Return the predictions at one chunk of a Dask table, which may have no rows."""
         return self.predict(X) if len(X) else np.empty(0)
 
-    def _beside_predictions(self, X: Any, *vectors: Any) -> Floats:
+    def _stack_with_predictions(self, X: Any, *vectors: Any) -> Floats:
+        """Return a matrix whose columns are the predictions at one chunk of X, and then that chunk of each vector."""
         for vector in vectors:
             check_chunk(X, vector)
         return np.column_stack([self._predict_chunk(X), *(np.asarray(vector, dtype=float) for vector in vectors)])
 
 
 def fitted_function(model: Metamodel) -> FittedFunction:
-    """All that the layers above may know of a metamodel, beside its public names."""
+    """Return a metamodel's function. Beside its public names, that is all that the layers above may know of it."""
     return model._function

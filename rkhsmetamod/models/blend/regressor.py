@@ -9,6 +9,7 @@ import pandas as pd
 
 from rkhsmetamod._seeds import seed_of
 from rkhsmetamod.core.estimators.base import with_constructor
+from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.models.kriging.model import GaussianModel, StandardisedData
 
 from .blending import FittedBlend, fit_blend
@@ -75,15 +76,16 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to a table of runs. Rows with the same value of `groups` stay in one fold."""
-        with self._fitting("Fitting") as advance:
-            table = self._observe(X, y, groups, keep_zero=True)
-            table.units = replace(table.units, limits=output_limits(table.y))
-            if table.can_learn:
-                self._fit_blend(table, advance)
-            else:
-                self.description_, self.cv_predictions_ = "a constant", np.full(len(table.y), table.y.mean())
-                self._set_constant(table)
-        return self
+        return self._read_and_fit(X, y, groups)
+
+    def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        table = self._observe(data, keep_zero=True)
+        table.units = replace(table.units, limits=output_limits(table.y))
+        if table.can_learn:
+            self._fit_blend(table, advance)
+        else:
+            self.description_, self.cv_predictions_ = "a constant", np.full(len(table.y), table.y.mean())
+            self._set_constant(table)
 
     def _fit_blend(self, table: StandardisedData, advance: Callable[[float], None]) -> None:
         units = table.units

@@ -1,7 +1,7 @@
 """The estimator behind `analyze(X, Y, over=t)`, which predicts a whole curve from the inputs.
 
 It reduces each curve to a few principal component scores, and fits each score as a function of the inputs. This module
-reads the user's data and keeps the user's units; `blending.py` does the fitting.
+takes the user's data and keeps the user's units; `blending.py` does the fitting.
 """
 
 from collections.abc import Callable
@@ -10,19 +10,21 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._rounding import distinct_rows, is_constant, row_ranks
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.blind_spots import find_blind_spots
 from rkhsmetamod.core.estimators.base import Estimator, with_constructor
-from rkhsmetamod.core.folds import available_splits, evaluation_splits, group_numbers
+from rkhsmetamod.core.folds import available_splits, evaluation_splits
 from rkhsmetamod.core.links import Link
 from rkhsmetamod.data.curve_grid import Grid
+from rkhsmetamod.data.curve_outputs import curve_dataset
 from rkhsmetamod.data.dask_chunks import in_memory
-from rkhsmetamod.data.encoding import encode, resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.dataset import CurveDataset
+from rkhsmetamod.data.encoding import encode
+from rkhsmetamod.data.input_table import InputTable
 from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.limits import output_limits
@@ -58,23 +60,19 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit y, which has a column for each point. Rows with the same value of `groups` stay in one fold."""
-        self.fit_validated(X, y, groups)
-        return self
+        return self._read_and_fit(X, y, groups)
 
-    def fit_validated(self, X: Any, y: Any, groups: Any = None) -> ValidatedCurveFit:
-        """Fit as `fit` does, and return what cross-validation found."""
-        with self._fitting("Fitting") as advance:
-            X = check_table(self, X, reset=True)
-            y = check_array(y, dtype=float, order="C", input_name="y")
-            if len(y) != len(X):
-                raise ValueError(f"X and y have inconsistent numbers of samples: {len(X)} rows and {len(y)} curves")
-            grid = Grid.read(self.over, y.shape[1])
-            self.over_ = grid.labels
-            self.inputs_ = resolve_laws(self.inputs, LocalRuns(X, y @ grid.weights))
-            groups = None if groups is None else group_numbers(groups, len(y))
-            validated = self._fit_function(encode(X, self.inputs_), y, grid, groups, advance)
-            self._function = validated.function
-            self.noise_variance_ = validated.noise_std**2
+    def _read(self, X: Any, y: Any, groups: Any) -> CurveDataset:
+        X = self._check_training_table(in_memory(X)[0], y)
+        return curve_dataset(InputTable(X, self.inputs), y, self.over, groups)
+
+    def _fit_dataset(self, data: CurveDataset, advance: Callable[[float], None]) -> ValidatedCurveFit:
+        """Fit the curves, and return what cross-validation found."""
+        self.over_ = data.grid.labels
+        self.inputs_ = data.laws
+        validated = self._fit_function(data, advance)
+        self._function = validated.function
+        self.noise_variance_ = validated.noise_std**2
         return validated
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -92,10 +90,11 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         """Check a table of new settings, and return them on the kernels' axes."""
         return encode(check_table(self, *in_memory(X), reset=False), self.inputs_, check_range=True)
 
-    def _fit_function(
-        self, positions: Floats, y: Floats, grid: Grid, groups: Any, advance: Callable[[float], None]
-    ) -> ValidatedCurveFit:
+    def _fit_function(self, data: CurveDataset, advance: Callable[[float], None]) -> ValidatedCurveFit:
         """Put the runs in standard units and a canonical order, fit the blend, and return it in the user's units."""
+        positions = data.positions
+        y = data.curves
+        grid = data.grid
         scale = _scale(y, grid)
         values = y / scale
         limits = _limits(y) / scale
@@ -113,7 +112,8 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         kept = np.unique(ranks, return_index=True)[1]
         runs = CurveRuns(frame.axes(self.inputs_), frame.inner(positions[kept]), values[kept], grid, limits)
         make_folds = evaluation_splits if len(kept) >= _FOLDS else available_splits
-        folds = make_folds(runs.positions, None if groups is None else groups[kept])
+        groups = None if data.group_numbers is None else data.group_numbers[kept]
+        folds = make_folds(runs.positions, groups, data.seed)
 
         fit = fit_blend(runs, folds, self.n_jobs, advance)
         function = replace(fit.function, frame=frame, scale=scale, blind_spots=blind_spots)

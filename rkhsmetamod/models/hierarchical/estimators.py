@@ -4,6 +4,7 @@ They fit a sum of product kernels, with a penalty that selects only a few. The c
 solver searches a grid of them, from main effects towards interactions of any order. `model.py` has the shared fit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import prod
 from typing import Any, Self
@@ -18,8 +19,10 @@ from rkhsmetamod.core.estimators.classifier import BinaryClassifier
 from rkhsmetamod.core.estimators.losses import LogisticLoss, SquaredLoss
 from rkhsmetamod.core.estimators.metamodel import Metamodel
 from rkhsmetamod.core.kernels.mercer import MercerBasis
+from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.data.encoding import encode
-from rkhsmetamod.data.validation import Response, check_local_runs, check_table
+from rkhsmetamod.data.response import Response
+from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.axes import Axes
 
 from .kernels import GridFunction
@@ -100,21 +103,21 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to a table of runs. Rows with the same value of `groups` stay in one fold."""
-        with self._fitting("Searching") as advance:
-            runs = check_local_runs(self, X, y)
-            response = Response.of(runs)
-            loss = SquaredLoss((runs.y - response.shift) / response.scale)
-            sd = response.sd
-            standardised, bases = self._fit_grid(runs, loss, groups, sd * sd, advance)
-            self._function = replace(
-                standardised,
-                coefficients=sd * standardised.coefficients,
-                intercept=response.shift + sd * standardised.intercept,
-            )
-            if bases:
-                expansion = _anova_expansion(standardised, bases).rescaled(response.shift, sd)
-                self._function = Decomposed(self._function, Axes.of(self.inputs_), expansion)
-        return self
+        return self._read_and_fit(X, y, groups)
+
+    def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        response = Response.of(data.y)
+        loss = SquaredLoss((data.y - response.shift) / response.scale)
+        sd = response.sd
+        standardised, bases = self._fit_grid(data, loss, sd * sd, advance)
+        self._function = replace(
+            standardised,
+            coefficients=sd * standardised.coefficients,
+            intercept=response.shift + sd * standardised.intercept,
+        )
+        if bases:
+            expansion = _anova_expansion(standardised, bases).rescaled(response.shift, sd)
+            self._function = Decomposed(self._function, Axes.of(self.inputs_), expansion)
 
 
 def _anova_expansion(function: GridFunction, bases: list[MercerBasis]) -> Expansion:
@@ -158,10 +161,10 @@ class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hie
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to a table and its two classes. Rows with the same value of `groups` stay in one fold."""
-        with self._fitting("Searching") as advance:
-            runs = check_local_runs(self, X, self._encode_classes(y))
-            self._function, _ = self._fit_grid(runs, LogisticLoss(runs.y), groups, 1.0, advance)
-        return self
+        return self._read_and_fit(X, y, groups)
+
+    def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        self._function, _ = self._fit_grid(data, LogisticLoss(data.y), 1.0, advance)
 
     def decision_function(self, X: Any) -> Floats:
         """Return the log-odds of `classes_[1]` at each row of X."""

@@ -27,8 +27,7 @@ from rkhsmetamod.core.estimators.penalty_path import error_columns
 from rkhsmetamod.core.folds import Split, splits, warn_unconverged
 from rkhsmetamod.core.kernels.choice import bases_for
 from rkhsmetamod.core.kernels.mercer import MercerBasis
-from rkhsmetamod.data.encoding import encode, resolve_laws
-from rkhsmetamod.data.runs import LocalRuns
+from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.inputs.laws import InputLaw
 
 from .kernels import GridFunction, GridKernels, GridPoints
@@ -90,9 +89,10 @@ class HierarchicalModel(Estimator):
     verbose: bool = False
     _stored = """n_iter_ inputs_ beta_ lambda_ kernel_variance_ cv_results_ best_index_ objective_ dual_gap_
         selected_kernels_ kernel_weights_ selected_inputs_ _function"""
+    _progress_label = "Searching"
 
     def _fit_grid(
-        self, runs: LocalRuns, loss: Loss, groups: Any, loss_scale: float, advance: Callable[[float], None]
+        self, data: Dataset, loss: Loss, loss_scale: float, advance: Callable[[float], None]
     ) -> tuple[GridFunction, list[MercerBasis]]:
         """Tune and fit the model, and set the attributes that both estimators have.
 
@@ -107,8 +107,8 @@ class HierarchicalModel(Estimator):
         require_memory(
             _MATRICES_IN_MEMORY * 8 * n * n, f"The kernel matrices of {n:,} rows", "Fit to a sample of the rows."
         )
-        self.inputs_: list[InputLaw] = resolve_laws(self.inputs, runs)
-        points, bases = self._grid_points(encode(runs.X, self.inputs_))
+        self.inputs_: list[InputLaw] = data.laws
+        points, bases = self._grid_points(data.positions)
         lambda_paths = [self._lambda_path(points, beta) for beta in betas.tolist()]
         self.cv_results_: pd.DataFrame | None = None
         self.best_index_: int | None = None
@@ -119,7 +119,9 @@ class HierarchicalModel(Estimator):
                 start = COLD_START
                 done = 0.0
             else:
-                row_splits = splits(self.cv, runs.X, runs.y, points.positions, groups, stratify=not loss.is_quadratic)
+                row_splits = splits(
+                    self.cv, data.X, data.y, data.positions, data.groups, stratify=not loss.is_quadratic
+                )
                 points, table = self._cross_validate(
                     points, loss, row_splits, betas, limits, lambda fraction: advance(_CV_PROGRESS * fraction)
                 )

@@ -1,4 +1,8 @@
-"""What the kriging estimators share: the runs in standard form, and predictions with error bars."""
+"""What `KrigingRegressor` and `BlendRegressor` share: the runs in standard form, and a Gaussian posterior's answers.
+
+The fit sees only the inputs that vary, in their canonical order, and an output of unit variance. The function that it
+finds is then wrapped in `Embedded`, which takes the user's columns and gives the user's units.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,39 +22,50 @@ from rkhsmetamod.core.anova.expansion import Expansion
 from rkhsmetamod.core.blind_spots import BlindSpots, find_blind_spots
 from rkhsmetamod.core.embedded import Embedded, Units
 from rkhsmetamod.core.estimators.metamodel import Metamodel
-from rkhsmetamod.core.folds import group_numbers
 from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.posterior import posterior_of
-from rkhsmetamod.data.validation import Response, run_variances
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.data.noise import run_variances
+from rkhsmetamod.data.response import Response
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 
 from .observations import Observations
 from .optimiser import Optimum
 
+# An output counts as near zero if its mean is within this many standard deviations of it. Further away, leaving the
+# mean in would cost more digits than the small values gain.
+_NEAR_ZERO = 3
+# For the memory checks: a covariance is allowed four matrices of doubles at once, and the samples two.
+_BYTES_PER_COVARIANCE_ENTRY = 32
+_BYTES_PER_SAMPLED_VALUE = 16
+
 
 @dataclass
 class StandardisedData:
-    """The user's row i, whose output is y[i], is `runs`' row `rows[i]`."""
+    """A `Dataset` in the form that a Gaussian process is fitted to, with what is needed to go back."""
 
-    runs: Observations
-    rows: Indices
-    y: Floats
-    frame: CanonicalOrder
-    units: Units
-    blind_spots: BlindSpots | None
+    runs: Observations  # sorted, without copied rows, and in standard units
+    rows: Indices  # the user's row i is row `rows[i]` of `runs`
+    y: Floats  # the output in the user's units and order
+    frame: CanonicalOrder  # which of the user's inputs `runs` has, and in what order
+    units: Units  # the user's output is shift + scale * the standard one
+    blind_spots: BlindSpots | None  # the effects that these runs could not reveal, if there are any
 
     @property
     def can_learn(self) -> bool:
+        """Whether the output and at least one input vary. Otherwise the only possible model is a constant."""
         return bool(self.frame.inputs and self.units.scale)
 
 
 class GaussianModel(Metamodel):
+    """A metamodel with a posterior, which gives error bars and sample functions."""
+
     max_iter: int
     noise_variance: Any
     _stored = "noise_variance_"
 
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """The posterior mean at the rows of X; with its standard deviations, or its covariance matrix, if asked.
+        """Return the posterior mean at the rows of X and, if asked, its standard deviations or its covariance matrix.
 
         Both are the function's own, without the noise of a new run, whose variance is `noise_variance_`.
         """
@@ -61,14 +76,8 @@ class GaussianModel(Metamodel):
         check_is_fitted(self)
         with engine():
             positions = self._positions(X)
-            mean, size = self._function.predict(positions), len(positions)
-            if return_cov:
-                require_memory(32 * size**2, f"The covariance of {size:,} points", "Use return_std, or fewer points.")
-            if not self._function.has_posterior:
-                return mean, np.zeros((size,) * (1 + return_cov))
-            if return_cov:
-                return mean, posterior_of(self._function).covariance(positions)
-            return mean, np.sqrt(posterior_of(self._function).variance(positions))
+            mean = self._function.predict(positions)
+            return mean, self._covariance(positions) if return_cov else self._std(positions)
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
         """Draw functions that the simulator could be, and return their values: a row for each row of X, and a column
@@ -82,36 +91,66 @@ class GaussianModel(Metamodel):
         rng = random_stream(seed_of(random_state))
         with engine():
             positions = self._positions(X)
+            size = len(positions)
             require_memory(
-                16 * count * len(positions), f"{count:,} samples of {len(positions):,} points", "Ask for fewer."
+                _BYTES_PER_SAMPLED_VALUE * count * size, f"{count:,} samples of {size:,} points", "Ask for fewer."
             )
             if not self._function.has_posterior:  # the output was constant
                 return np.repeat(self._function.predict(positions)[:, None], count, axis=1)
             return posterior_of(self._function).sample_paths(count, rng)(positions)
 
-    def _observe(self, X: Any, y: Any, groups: Any = None, *, keep_zero: bool = False) -> StandardisedData:
-        """With `keep_zero`, an output that comes near 0 is not shifted, so that its small values keep their digits."""
-        parameters.count(self.max_iter, "max_iter")
-        given, positions = self._read(X, y)
-        response, frame = Response.of(given), CanonicalOrder.of(self.inputs_, positions, given.y)
-        is_near_zero = keep_zero and abs(response.shift) < 3 * response.scale < np.inf
-        units = Units(0.0 if is_near_zero else response.shift, 0.0 if response.is_constant else response.scale)
-        blind_spots = find_blind_spots(self.inputs_, positions, frame)[0]
-        # An input that the runs never vary can teach nothing. It is among the blind spots.
-        frame = replace(frame, inputs=[a for a in frame.inputs if np.ptp(positions[:, a]) > 0])
-        noises = run_variances(self.noise_variance, len(given.y))
-        runs = Observations(
-            frame.axes(self.inputs_),
-            frame.inner(positions),
-            (given.y - units.shift) / response.scale,
-            None if groups is None else group_numbers(groups, len(given.y)),
-            None if noises is None else noises / response.scale / response.scale,
+    def _std(self, positions: Floats) -> Floats:
+        """Return the posterior standard deviation at each position. A constant model has no posterior, and gives 0."""
+        if not self._function.has_posterior:
+            return np.zeros(len(positions))
+        return np.sqrt(posterior_of(self._function).variance(positions))
+
+    def _covariance(self, positions: Floats) -> Floats:
+        """Return the posterior covariance matrix of the positions. A constant model has no posterior, and gives 0."""
+        size = len(positions)
+        require_memory(
+            _BYTES_PER_COVARIANCE_ENTRY * size**2,
+            f"The covariance of {size:,} points",
+            "Use return_std, or fewer points.",
         )
-        return StandardisedData(*runs.distinct(), given.y, frame, units, blind_spots)
+        if not self._function.has_posterior:
+            return np.zeros((size, size))
+        return posterior_of(self._function).covariance(positions)
+
+    def _read(self, X: Any, y: Any, groups: Any) -> Dataset:
+        """Read the arguments of `fit`, and add the variances that `noise_variance` gives."""
+        data: Dataset = super()._read(X, y, groups)
+        return replace(data, noises=run_variances(self.noise_variance, len(data.y)))
+
+    def _observe(self, data: Dataset, *, keep_zero: bool = False) -> StandardisedData:
+        """Set `inputs_`, and return the data in standard form.
+
+        With `keep_zero`, an output that comes near 0 is not shifted, so that its small values keep their digits.
+        """
+        parameters.count(self.max_iter, "max_iter")
+        self.inputs_ = data.laws
+        response = Response.of(data.y)
+        is_near_zero = not response.is_constant and abs(response.shift) < _NEAR_ZERO * response.scale
+        units = Units(0.0 if keep_zero and is_near_zero else response.shift, response.sd)
+        blind_spots = find_blind_spots(data.laws, data.positions, data.frame)[0]
+        # An input that the runs never vary can teach nothing. It is among the blind spots.
+        frame = replace(data.frame, inputs=[a for a in data.frame.inputs if np.ptp(data.positions[:, a]) > 0])
+        runs, rows = Observations(
+            frame.axes(data.laws),
+            frame.inner(data.positions),
+            (data.y - units.shift) / response.scale,
+            data.group_numbers,
+            None if data.noises is None else data.noises / response.scale / response.scale,
+        ).distinct()
+        return StandardisedData(runs, rows, data.y, frame, units, blind_spots)
 
     def _set_function(
         self, table: StandardisedData, function: FittedFunction, noise: float, optima: Sequence[Optimum]
     ) -> None:
+        """Set the fitted attributes from a function and a noise variance that are in standard units.
+
+        `optima` are the results of the likelihood's searches. If one did not converge, the user is warned.
+        """
         if not all(optimum.converged for optimum in optima):
             warn(f"The likelihood still rose after max_iter = {self.max_iter} steps; raise it.", ConvergenceWarning)
         self.n_iter_ = max((optimum.steps for optimum in optima), default=0)
@@ -119,7 +158,8 @@ class GaussianModel(Metamodel):
         self._function = Embedded.of(function, table.frame, table.units, table.blind_spots)
 
     def _set_constant(self, table: StandardisedData) -> None:
-        self.n_iter_, self.noise_variance_ = 0, table.units.scale**2
-        self._function = Expansion(
-            table.units.shift + table.units.scale * float(table.runs.y[table.rows].mean()), [], []
-        )
+        """Set the fitted attributes of the model that predicts the mean output, and takes all its variance as noise."""
+        self.n_iter_ = 0
+        self.noise_variance_ = table.units.scale**2
+        mean = table.units.shift + table.units.scale * float(table.runs.y[table.rows].mean())
+        self._function = Expansion(mean, [], [])

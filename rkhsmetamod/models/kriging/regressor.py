@@ -1,5 +1,11 @@
-"""Ordinary, universal and Lasso Kriging on centred ANOVA kernels."""
+"""`KrigingRegressor`: ordinary, universal and Lasso Kriging on centred ANOVA kernels.
 
+The model is y = trend(x) + Z(x) + noise, where the trend is a sum of polynomials and Z is a Gaussian process with a
+length scale for each input (ARD). This module chooses the trend and names the results. `routes.py` fits the process,
+by restricted maximum likelihood (REML).
+"""
+
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from math import comb
 from typing import Any, Self
@@ -8,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod import _parameters as parameters
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.estimators.base import with_constructor
 from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.data.dataset import Dataset
 
 from .anova.fit import FAMILIES
 from .anova.lasso_trend import independent
-from .model import GaussianModel
+from .model import GaussianModel, StandardisedData
 from .observations import Observations
 from .routes import fit_approximately, fit_exactly, is_exact, sample
 
@@ -46,7 +54,7 @@ class KrigingRegressor(GaussianModel, tag="kriging", version=2):
     Attributes
     ----------
     inputs_, intercept_, terms_, term_variances_
-        As for every metamodel; see `predict_terms`.
+        As for every metamodel; see `predict_terms`. For error bars and sample functions, see `predict` and `sample_y`.
     kernel_ : str
         The chosen kernel.
     length_scales_ : pandas.Series
@@ -90,39 +98,70 @@ class KrigingRegressor(GaussianModel, tag="kriging", version=2):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to a table of runs."""
+        return self._read_and_fit(X, y)
+
+    def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        families = self._kernel_families()
+        table = self._observe(data)
+        runs = table.runs
+        trend = self._trend(sample(runs))
+        if table.can_learn:
+            fit_process = fit_exactly if is_exact(runs) else fit_approximately
+            fit = fit_process(runs, trend, families, self.max_iter)
+            self.kernel_ = fit.family
+            self._set_function(table, fit.function, fit.noise, fit.optima)
+            self._set_summaries(table, trend, fit.lengths, fit.coefficients, fit.left_out_errors)
+        else:
+            self.kernel_ = families[0]
+            self._set_constant(table)
+            no_lengths = np.full(len(table.frame.inputs), np.nan)
+            left_out_errors = runs.y * len(runs) / max(1, len(runs) - 1)  # each run less the mean of the others
+            self._set_summaries(table, trend, no_lengths, np.zeros(1), left_out_errors)
+
+    def _kernel_families(self) -> list[str]:
+        """Check the `kernel` parameter, and return the names of the kernels to choose from."""
         given = FAMILIES if self.kernel is None else self.kernel
-        given = given if isinstance(given, list | tuple) and given else [given]
-        families = [parameters.choice(kernel, "kernel", FAMILIES) for kernel in given]
-        with self._fitting():
-            table = self._observe(X, y)
-            runs, units, columns = table.runs, table.units, np.argsort(table.frame.inputs)
-            trend, names = self._trend(sample(runs)), [self.inputs_[a].name for a in sorted(table.frame.inputs)]
-            if table.can_learn:
-                fit = (fit_exactly if is_exact(runs) else fit_approximately)(runs, trend, families, self.max_iter)
-                lengths, coefficients, errors = fit.lengths[columns], fit.coefficients, fit.left_out_errors
-                self.kernel_ = fit.family
-                self._set_function(table, fit.function, fit.noise, fit.optima)
-            else:
-                lengths, coefficients, self.kernel_ = np.full(len(names), np.nan), np.zeros(1), families[0]
-                errors = runs.y * len(runs) / max(1, len(runs) - 1)
-                self._set_constant(table)
-            self.length_scales_ = pd.Series(lengths, names)
-            labels = [_label(degrees[columns], names) for degrees in trend.degrees[: len(coefficients)]]
-            self.trend_ = pd.Series(units.scale * coefficients + units.shift * (np.arange(len(labels)) == 0), labels)
-            self.loo_predictions_ = units.shift + units.scale * (runs.y - errors)[table.rows]
-        return self
+        kernels = given if isinstance(given, list | tuple) and given else [given]
+        return [parameters.choice(kernel, "kernel", FAMILIES) for kernel in kernels]
 
     def _trend(self, runs: Observations) -> Trend:
+        """Check the `trend` parameter, and return the polynomials that it asks for on these runs."""
         n, d = runs.positions.shape
         if parameters.is_whole(self.trend):
             degree = parameters.count(self.trend, "trend", least=0)
-            if degree and d and comb(d + degree, d) >= n:
-                raise ValueError(f"trend = {degree} has {comb(d + degree, d):,} terms, too many for n_samples={n}")
+            n_terms = comb(d + degree, d)
+            if degree and d and n_terms >= n:
+                raise ValueError(f"trend = {degree} has {n_terms:,} terms, too many for n_samples={n}")
             return independent(Trend.full(runs.bases(), degree), runs.positions)
-        is_lasso = parameters.choice(self.trend, "trend, unless it is a degree,", ("constant", "lasso")) == "lasso"
-        return runs.lasso_trend() if is_lasso and d and runs.y.any() else runs.constant_trend()
+        name = parameters.choice(self.trend, "trend, unless it is a degree,", ("constant", "lasso"))
+        if name == "lasso" and d and runs.y.any():
+            return runs.lasso_trend()
+        return runs.constant_trend()
+
+    def _set_summaries(
+        self, table: StandardisedData, trend: Trend, lengths: Floats, coefficients: Floats, left_out_errors: Floats
+    ) -> None:
+        """Set `length_scales_`, `trend_` and `loo_predictions_`, in the user's units and order.
+
+        The arrays are the fit's, in standard units: the length scales, the coefficients of the trend's polynomials,
+        and each run's leave-one-out error.
+        """
+        units = table.units
+        users_order = np.argsort(table.frame.inputs)
+        names = [self.inputs_[a].name for a in sorted(table.frame.inputs)]
+        self.length_scales_ = pd.Series(lengths[users_order], names)
+
+        labels = [_polynomial_label(degrees[users_order], names) for degrees in trend.degrees[: len(coefficients)]]
+        in_users_units = units.scale * coefficients
+        in_users_units[0] += units.shift  # the first polynomial is the constant
+        self.trend_ = pd.Series(in_users_units, labels)
+        self.loo_predictions_ = units.shift + units.scale * (table.runs.y - left_out_errors)[table.rows]
 
 
-def _label(degrees: np.ndarray, names: list[str]) -> str:
-    factors = (name if k == 1 else f"{name}^{k}" for name, k in zip(names, degrees, strict=True) if k)
+def _polynomial_label(degrees: np.ndarray, names: list[str]) -> str:
+    """Return a label such as ``a^2:b`` for the product with these degrees in the named inputs, and 1 for a constant."""
+    factors = []
+    for name, degree in zip(names, degrees, strict=True):
+        if degree:
+            factors.append(name if degree == 1 else f"{name}^{degree}")
     return ":".join(factors) or "1"

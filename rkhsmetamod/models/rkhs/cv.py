@@ -25,8 +25,10 @@ from rkhsmetamod.core.estimators.penalty_choice import RULES, choose
 from rkhsmetamod.core.estimators.penalty_path import PathWalker, Score, error_columns
 from rkhsmetamod.core.folds import FOLD_TOL, fold_count, splits, warn_unconverged
 from rkhsmetamod.core.kernels.choice import DEFAULT_KERNEL
+from rkhsmetamod.data.columns import take_rows
+from rkhsmetamod.data.dataset import Dataset, StreamedDataset
+from rkhsmetamod.data.response import Response
 from rkhsmetamod.data.runs import LocalRuns
-from rkhsmetamod.data.validation import Response
 
 from .model import SparseAnova, Training
 from .solver.gap_rule import Budget
@@ -173,37 +175,39 @@ class RKHSRegressorCV(SparseAnova, tag="rkhs-cv", version=2):
     n_jobs: int | None = None
     verbose: bool = False
     _stored = "kernel_ cv_results_ best_index_"
+    _progress_label = "Cross-validating"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to a table of runs. Rows with the same value of `groups` stay in one fold."""
+        return self._read_and_fit(X, y, groups)
+
+    def _fit_dataset(self, data: Dataset | StreamedDataset, advance: Callable[[float], None]) -> None:
         parameters.choice(self.rule, "rule", RULES)
         kernels = self._candidate_kernels()
-        with self._fitting("Cross-validating") as advance:
-            training = self._training(X, y)
-            cv = fold_count(self.cv) or check_cv(self.cv)  # a generator of splits must serve every kernel
-            structures = [self._structure(kernel) for kernel in kernels]
-            # Each kernel's problem on all the rows is built once, when first needed: for mu_max, or for the final fit.
-            builders = [cache(partial(training.problem, structure)) for structure in structures]
+        training = self._training(data)
+        cv = fold_count(self.cv) or check_cv(self.cv)  # a generator of splits must serve every kernel
+        structures = [self._structure(kernel) for kernel in kernels]
+        # Each kernel's problem on all the rows is built once, when first needed: for mu_max, or for the final fit.
+        builders = [cache(partial(training.problem, structure)) for structure in structures]
 
-            def report(kernel_number: int, done: float) -> None:
-                advance(_FOLDS_PROGRESS * (kernel_number + done) / len(kernels))
+        def report(kernel_number: int, done: float) -> None:
+            advance(_FOLDS_PROGRESS * (kernel_number + done) / len(kernels))
 
-            paths = []
-            for number, structure in enumerate(structures):
-                folds = _make_folds(structure, training, cv, groups)
-                path = self._cross_validate(training, folds, builders[number], partial(report, number))
-                paths.append(path.assign(kernel=number))
-            candidates = pd.concat(paths, ignore_index=True)
+        paths = []
+        for number, structure in enumerate(structures):
+            folds = _make_folds(structure, training, cv, data.X, data.groups)
+            path = self._cross_validate(training, folds, builders[number], partial(report, number))
+            paths.append(path.assign(kernel=number))
+        candidates = pd.concat(paths, ignore_index=True)
 
-            self.best_index_ = self._best_row(candidates)
-            best_kernel, mu, gamma = candidates[["kernel", "mu", "gamma"]].to_numpy()[self.best_index_].tolist()
-            self.kernel_ = kernels[int(best_kernel)]
-            self.cv_results_ = self._results_table(candidates, kernels, training.response.sd)
-            problem = builders[int(best_kernel)]()
-            self._fit_at(
-                problem, training.response, mu, gamma, lambda done: advance(_FOLDS_PROGRESS + _FINAL_PROGRESS * done)
-            )
-        return self
+        self.best_index_ = self._best_row(candidates)
+        best_kernel, mu, gamma = candidates[["kernel", "mu", "gamma"]].to_numpy()[self.best_index_].tolist()
+        self.kernel_ = kernels[int(best_kernel)]
+        self.cv_results_ = self._results_table(candidates, kernels, training.response.sd)
+        problem = builders[int(best_kernel)]()
+        self._fit_at(
+            problem, training.response, mu, gamma, lambda done: advance(_FOLDS_PROGRESS + _FINAL_PROGRESS * done)
+        )
 
     def _candidate_kernels(self) -> list[Any]:
         """Return the `kernel` parameter as a list, with the default kernel in place of None."""
@@ -310,12 +314,12 @@ class RKHSRegressorCV(SparseAnova, tag="rkhs-cv", version=2):
         return results
 
 
-def _make_folds(structure: Structure, training: Training, cv: Any, groups: Any) -> list[_RKHSFold]:
-    """Split the rows into folds. `cv` is a number of folds, or a scikit-learn splitter."""
+def _make_folds(structure: Structure, training: Training, cv: Any, X: Any, groups: Any) -> list[_RKHSFold]:
+    """Split the rows into folds. `cv` is a number of folds, or a scikit-learn splitter, which sees the user's X."""
     n_folds = fold_count(cv)
     if n_folds and groups is None and _should_hash(training):
         return _hashed_folds(structure, training, n_folds)
-    return _copied_folds(structure, training, cv, groups)
+    return _copied_folds(structure, training, cv, X, groups)
 
 
 def _hashed_folds(structure: Structure, training: Training, n_folds: int) -> list[_RKHSFold]:
@@ -329,14 +333,14 @@ def _hashed_folds(structure: Structure, training: Training, n_folds: int) -> lis
     return folds
 
 
-def _copied_folds(structure: Structure, training: Training, cv: Any, groups: Any) -> list[_RKHSFold]:
+def _copied_folds(structure: Structure, training: Training, cv: Any, X: Any, groups: Any) -> list[_RKHSFold]:
     """Return folds that each hold a copy of their rows, which must be in memory. All standardise y in the same way."""
     runs, reader = training.runs, training.reader
     if not isinstance(runs, LocalRuns):
         raise ValueError("with Dask tables, cv must be a number of folds, without groups")
     positions = reader(runs.X, runs.y)[0]
     folds = []
-    for train_rows, test_rows in splits(cv, runs.X, runs.y, positions, groups):
+    for train_rows, test_rows in splits(cv, X, runs.y, positions, groups):
         train = Training(_select_rows(runs, train_rows), replace(training.response, n=len(train_rows)), reader)
         test = Passes(_select_rows(runs, test_rows), reader, structure.bases)
         folds.append(_RKHSFold(partial(train.problem, structure), test))
@@ -359,5 +363,5 @@ def _should_hash(training: Training) -> bool:
 
 
 def _select_rows(runs: LocalRuns, rows: Indices) -> LocalRuns:
-    """Return a copy of the runs at the positions `rows`, whether X is an array or a data frame."""
-    return LocalRuns(getattr(runs.X, "iloc", runs.X)[rows], runs.y[rows])
+    """Return a copy of the runs at the row numbers `rows`."""
+    return LocalRuns(take_rows(runs.X, rows), runs.y[rows])

@@ -21,9 +21,12 @@ from rkhsmetamod._messages import warn
 from rkhsmetamod.core.estimators.candidate_terms import candidate_groups, term_weights
 from rkhsmetamod.core.estimators.metamodel import Metamodel
 from rkhsmetamod.core.kernels.choice import bases_for
-from rkhsmetamod.data.encoding import resolve_laws
+from rkhsmetamod.data.dask_chunks import is_dask
+from rkhsmetamod.data.dataset import Dataset, StreamedDataset
+from rkhsmetamod.data.input_table import InputTable
+from rkhsmetamod.data.response import Response
 from rkhsmetamod.data.runs import LocalRuns, Runs
-from rkhsmetamod.data.validation import Response, check_runs
+from rkhsmetamod.data.validation import require_response
 from rkhsmetamod.inputs.laws import varying
 
 from .solver.exact import ExactProblem
@@ -82,15 +85,26 @@ class SparseAnova(Metamodel):
     verbose: bool
     _stored = "mu_ gamma_ mu_max_ objective_ dual_gap_ share_left_out_"
 
-    def _training(self, X: Any, y: Any) -> Training:
-        """Check the shared parameters and the data, set `inputs_`, and return the data ready for a solver."""
+    def _read(self, X: Any, y: Any, groups: Any) -> Dataset | StreamedDataset:
+        """Check the arguments of `fit`. A Dask table or a long one is streamed, so that no copy of it is made."""
+        if is_dask(X):
+            require_response(self, y)
+            return StreamedDataset(X, y, self.inputs, groups)
+        X = self._check_training_table(X, y)
+        y = self._read_output(y, len(X))
+        if len(X) > EXACT_ROWS:
+            return StreamedDataset(X, y, self.inputs, groups)
+        return Dataset(InputTable(X, self.inputs), y, groups)
+
+    def _training(self, data: Dataset | StreamedDataset) -> Training:
+        """Check the shared parameters, set `inputs_`, and return the data ready for a solver."""
         parameters.number(self.tol, "tol", below=1)
         parameters.count(self.max_iter, "max_iter")
         if self.max_terms is not None:
             parameters.count(self.max_terms, "max_terms")
-        runs = check_runs(self, X, y)
-        self.inputs_ = resolve_laws(self.inputs, runs)
-        response = Response.of(runs)
+        self.inputs_ = data.laws
+        runs = data.runs
+        response = Response.of_runs(runs)
         return Training(runs, response, ChunkReader(self.inputs_, response.shift, response.scale))
 
     def _structure(self, kernel: Any) -> Structure:

@@ -1,10 +1,12 @@
 """`RKHSRegressor`: the sparse kernel ANOVA metamodel, fitted at penalties that the user gives."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
 from rkhsmetamod import _parameters as parameters
 from rkhsmetamod.core.estimators.base import with_constructor
+from rkhsmetamod.data.dataset import Dataset, StreamedDataset
 
 from .model import SparseAnova
 
@@ -94,12 +96,13 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to a table of runs: an array, a data frame, or their Dask counterparts."""
+        return self._read_and_fit(X, y)
+
+    def _fit_dataset(self, data: Dataset | StreamedDataset, advance: Callable[[float], None]) -> None:
         mu = None if self.mu is None else parameters.number(self.mu, "mu")
         gamma = parameters.number(self.gamma, "gamma", zero=True)
-        with self._fitting() as advance:
-            training = self._training(X, y)
-            problem = training.problem(self._structure(self.kernel))
-            scale = training.response.scale
-            mu = _DEFAULT_MU * problem.mu_max() if mu is None else mu / scale
-            self._fit_at(problem, training.response, mu, gamma / scale, advance)
-        return self
+        training = self._training(data)
+        problem = training.problem(self._structure(self.kernel))
+        scale = training.response.scale
+        mu = _DEFAULT_MU * problem.mu_max() if mu is None else mu / scale
+        self._fit_at(problem, training.response, mu, gamma / scale, advance)

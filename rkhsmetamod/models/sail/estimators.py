@@ -12,7 +12,6 @@ from sklearn.base import RegressorMixin
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.estimators.classifier import BinaryClassifier
 from rkhsmetamod.core.estimators.losses import LogisticLoss, Loss, SquaredLoss
-from rkhsmetamod.data.validation import check_response
 
 from .bases import LARGEST_VALUE
 from .model import Sail
@@ -106,9 +105,8 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
         """Return the chosen model's prediction at each row of X."""
         return self._linear_predictor(X)
 
-    def _loss(self, y: Any, n: int) -> Loss:
+    def _loss(self, y: Floats) -> Loss:
         """Return the squared loss of y, after checking that the solver can neither overflow nor underflow on it."""
-        y = check_response(self, y, n)
         if np.abs(y).max() > LARGEST_VALUE:
             raise ValueError("y is too large to work with; rescale it")
         if 0 < np.ptp(y) < 1 / LARGEST_VALUE:
@@ -145,6 +143,5 @@ class SailClassifier(BinaryClassifier, Sail, tag="sail-classifier"):
         """Return the log-odds of ``classes_[1]`` at each row of X."""
         return self._linear_predictor(X)
 
-    def _loss(self, y: Any, n: int) -> Loss:
-        """Set `classes_`, and return the logistic loss of y coded as 0 and 1."""
-        return LogisticLoss(check_response(self, self._encode_classes(y), n))
+    def _loss(self, y: Floats) -> Loss:
+        return LogisticLoss(y)

@@ -22,8 +22,9 @@ from rkhsmetamod._messages import some, warn
 from rkhsmetamod._rounding import exceeds, is_whole
 from rkhsmetamod._state import Saved
 from rkhsmetamod.data.columns import split_columns
+from rkhsmetamod.data.input_table import InputTable
 from rkhsmetamod.inputs.declared import column_position, per_input
-from rkhsmetamod.inputs.laws import InputLaw, law_of_labels, show_range
+from rkhsmetamod.inputs.laws import InputLaw, show_range
 from rkhsmetamod.inputs.named_groups import partition, read_groups
 
 from .bases import NAMED_BASES, ColumnBasis, fit_basis
@@ -232,25 +233,24 @@ def _typical_values(exposure: Floats) -> Floats:
     return np.unique(np.quantile(exposure, _PLOTTED_QUANTILES))
 
 
-def read_table(
-    table: Any, names: list[str], exposure: Any, basis: Any, input_groups: Any
-) -> tuple[Columns, list[Any], Floats]:
-    """Return the roles of the training table's columns, each column's kind of basis, and the table as `numbers`.
-
-    `exposure`, `basis` and `input_groups` are the estimator's parameters, and are checked here.
-    """
+def read_roles(names: list[str], exposure: Any, basis: Any, input_groups: Any) -> tuple[int, list[Any]]:
+    """Check the estimator's `exposure` and `basis`. Return the exposure's position, and each column's kind of basis."""
     if is_whole(exposure) and -len(names) <= exposure < 0:
         exposure = exposure + len(names)
     exposure_position = column_position(exposure, names, "exposure")
     kinds = _read_basis_kinds(basis, names, default="bspline" if input_groups is None else "linear")
     kinds[exposure_position] = "linear"
+    return exposure_position, kinds
 
-    holds_labels = [True if kind == "categorical" else None for kind in kinds]  # None lets the content decide
-    values = split_columns(table, names, holds_labels)
-    laws = [
-        law_of_labels(name, column) if column.dtype == object else None
-        for name, column in zip(names, values, strict=True)
-    ]
+
+def read_table(table: InputTable, exposure: Any, basis: Any, input_groups: Any) -> tuple[Columns, list[Any], Floats]:
+    """Return the roles of the training table's columns, each column's kind of basis, and the table as `numbers`.
+
+    `exposure`, `basis` and `input_groups` are the estimator's parameters, and are checked here.
+    """
+    names = table.names
+    exposure_position, kinds = read_roles(names, exposure, basis, input_groups)
+    laws = table.label_laws()
     exposure_law = laws[exposure_position]
     if exposure_law and len(exposure_law.levels) > 2:
         raise ValueError(
@@ -261,7 +261,7 @@ def read_table(
     group_names, members = _read_input_groups(input_groups, names, exposure_position)
     columns = Columns(names, laws, exposure_position, group_names, members)
     kinds = ["categorical" if law else kind for law, kind in zip(laws, kinds, strict=True)]
-    return columns, kinds, columns.encode_columns(values)
+    return columns, kinds, columns.encode_columns(table.columns)
 
 
 def read_lambda_weights(given: Any, columns: Columns) -> Floats:

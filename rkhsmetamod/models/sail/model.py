@@ -26,12 +26,13 @@ from rkhsmetamod.core.estimators.penalty_choice import RULES, choose
 from rkhsmetamod.core.estimators.penalty_path import PathWalker, error_columns, error_name
 from rkhsmetamod.core.folds import Split, warn_unconverged
 from rkhsmetamod.data.columns import column_labels
-from rkhsmetamod.data.validation import check_table, require_in_memory
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.declared import input_names
 from rkhsmetamod.inputs.named_groups import require_names
 
 from .effects import effect_of, typical_exposures
-from .features import FeatureRecipe, Features, read_lambda_weights, read_table
+from .features import FeatureRecipe, Features, read_lambda_weights, read_roles, read_table
 from .plots import Effect, draw_effect, draw_errors, draw_interaction, draw_path
 from .solver.problem import SailDesign
 from .tuning import SailPathFitter, adaptive_weights
@@ -71,30 +72,36 @@ class Sail(Estimator):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit the path, and choose its lambda. Rows with the same value of `groups` stay in one fold."""
+        return self._read_and_fit(X, y, groups)
+
+    def _declared_inputs(self, X: Any) -> list[str | None]:
+        """Declare as labels the columns whose `basis` is "categorical". The content of the others decides."""
+        names = input_names(None, column_labels(X), X.shape[1])
+        _, kinds = read_roles(names, self.exposure, self.basis, self.input_groups)
+        return ["categorical" if kind == "categorical" else None for kind in kinds]
+
+    def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
         parameters.choice(self.rule, "rule", RULES)
         parameters.flag(self.adaptive, "adaptive")
         require_names(self.lambda_weights, "lambda_weights", self.input_groups)
-        require_in_memory(type(self).__name__, X)
-        with self._fitting() as advance:
-            fitter = self._path_fitter(check_table(self, X, reset=True), y)
-            weights = read_lambda_weights(self.lambda_weights, fitter.recipe.columns)
-            has_choice = isinstance(fitter.lambdas, int) or len(fitter.lambdas) > 1
-            folds = fitter.make_folds(self.cv, X, groups) if has_choice and self.cv is not False else []
-            self._features, design = fitter.recipe.fit(fitter.numbers)
-            if not design.exposure.any():
-                warn(
-                    f"The exposure {self._features.exposure.name} is constant, so the model has main effects only. "
-                    "Name a column that varies as exposure."
-                )
-            self.n_iter_ = 0
-            n_passes = 2 if self.adaptive else 1
-            self._fit_and_choose(fitter, design, weights, folds, lambda done: advance(done / n_passes))
-            if self.adaptive:
-                first_fit = self._full_points()[self.best_index_]
-                weights = adaptive_weights(weights, design.layout.term_norms(first_fit))
-                self._fit_and_choose(fitter, design, weights, folds, lambda done: advance((1 + done) / n_passes))
-            self._set_results(weights)
-        return self
+        fitter = self._path_fitter(data)
+        weights = read_lambda_weights(self.lambda_weights, fitter.recipe.columns)
+        has_choice = isinstance(fitter.lambdas, int) or len(fitter.lambdas) > 1
+        folds = fitter.make_folds(self.cv, data.X, data.groups) if has_choice and self.cv is not False else []
+        self._features, design = fitter.recipe.fit(fitter.numbers)
+        if not design.exposure.any():
+            warn(
+                f"The exposure {self._features.exposure.name} is constant, so the model has main effects only. "
+                "Name a column that varies as exposure."
+            )
+        self.n_iter_ = 0
+        n_passes = 2 if self.adaptive else 1
+        self._fit_and_choose(fitter, design, weights, folds, lambda done: advance(done / n_passes))
+        if self.adaptive:
+            first_fit = self._full_points()[self.best_index_]
+            weights = adaptive_weights(weights, design.layout.term_norms(first_fit))
+            self._fit_and_choose(fitter, design, weights, folds, lambda done: advance((1 + done) / n_passes))
+        self._set_results(weights)
 
     def predict_path(self, X: Any) -> Floats:
         """Return the predictions, or a classifier's log-odds, with a column for each of `lambdas_`."""
@@ -193,18 +200,17 @@ class Sail(Estimator):
         return effect_of(self._features, self._full_points()[self.best_index_], name, response)
 
     @abstractmethod
-    def _loss(self, y: Any, n: int) -> Loss:
-        """Check that y is a valid response for `n` rows, and return the loss to minimise."""
+    def _loss(self, y: Floats) -> Loss:
+        """Return the loss to minimise. A classifier's y holds 0 and 1."""
 
-    def _path_fitter(self, table: Any, y: Any) -> SailPathFitter:
-        """Check the parameters and read the training data. Return both, in the object that fits paths to them."""
+    def _path_fitter(self, data: Dataset) -> SailPathFitter:
+        """Check the parameters, and return them with the training data in the object that fits paths."""
         strong = parameters.choice(self.heredity, "heredity", ("strong", "weak")) == "strong"
         degree = parameters.count(self.degree, "degree")
         df = parameters.count(self.df, "df", least=degree)
         lambdas = parameters.penalty_grid(self.lambdas, "lambdas", _DEFAULT_LAMBDA_COUNT)
-        loss = self._loss(y, len(table))
-        names = input_names(None, column_labels(table), table.shape[1])
-        columns, kinds, numbers = read_table(table, names, self.exposure, self.basis, self.input_groups)
+        loss = self._loss(data.y)
+        columns, kinds, numbers = read_table(data.inputs, self.exposure, self.basis, self.input_groups)
         ratio = self.lambda_min_ratio
         return SailPathFitter(
             recipe=FeatureRecipe(columns, kinds, degree, df, strong),

@@ -39,7 +39,9 @@ class Case:
     def descent_at_each(self, fit):
         """Our solver on our design, put at each of R's answers in turn."""
         design = self.model._features.design(self.X.T)
-        descent = SailDescent(design, self.model._loss(self.y, len(self.y)), self.factors, 0.5, 10000)
+        descent = SailDescent(
+            design, self.model._loss(self.model._read_output(self.y, len(self.y))), self.factors, 0.5, 10000
+        )
         for k, lam in enumerate(fit["lambda"]):
             point = np.r_[fit["intercept_centered"][k], fit["beta_E"][k], np.ravel(fit["theta"][k]), fit["gamma"][k]]
             fitted = design.predictors(point[None])[:, 0]

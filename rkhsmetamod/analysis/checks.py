@@ -1,0 +1,86 @@
+"""The warnings of `analyze`: faults in the runs that could mislead, and a fit that is too poor to trust."""
+
+import numpy as np
+
+from rkhsmetamod._arrays import Floats
+from rkhsmetamod._messages import some, warn
+from rkhsmetamod._remedies import ADD_RUNS
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.data.dependence_argument import Dependence
+from rkhsmetamod.data.misspelt_labels import suspect_labels
+from rkhsmetamod.data.outliers import suspect_input
+from rkhsmetamod.data.output_copies import copies_of
+from rkhsmetamod.sensitivity.dependent.wording import tie_warning
+
+# A fit with a lower Q2 is called poor: it leaves a fifth of the variance unexplained, and the indices omit that part.
+_POOR_Q2 = 0.8
+# The limit for an outcome. A sharp boundary between pass and fail costs much of Q2, however well it is placed.
+_POOR_OUTCOME_Q2 = 0.5
+
+
+def warn_of_dropped_runs(n_dropped: int, n_used: int) -> None:
+    if n_dropped:
+        warn(
+            f"{n_dropped} run(s) that failed or have a missing value were left out; {n_used} are used. If runs fail "
+            "in one part of the ranges, narrow the ranges to exclude it."
+        )
+
+
+def check_inputs(data: Dataset, dependence: Dependence) -> None:
+    """Warn of inputs that depend on each other, are constant, hold likely mistakes, or copy the output."""
+    laws = data.laws
+    # A user who gave correlations or samples knows of the dependence.
+    if data.ties and (dependence is None or dependence is False):
+        tied_names = [[laws[a].name for a in sorted(tie)] for tie in data.ties]
+        warn(tie_warning(tied_names, dependence is False))
+
+    constant_names = [law.name for a, law in enumerate(laws) if a not in data.frame.inputs]
+    if constant_names:
+        warn(
+            f"The input(s) {some(constant_names)} are constant in these runs, so their indices are 0. To learn more, "
+            f"declare their ranges. {ADD_RUNS}."
+        )
+
+    labelled = [a for a, law in enumerate(laws) if law.kind == "categorical"]
+    for a in labelled:
+        for message in suspect_labels(laws[a].name, data.inputs.columns[a]):
+            warn(message)
+
+    numbers = _as_numbers(data)
+    for a, law in enumerate(laws):
+        if law.inferred and a not in labelled:
+            for message in suspect_input(law.name, numbers[a], data.row_labels):
+                warn(message)
+
+    copy_names = [laws[copy.column].name for copy in copies_of(data.y, numbers.T, labelled) if copy.is_result]
+    if copy_names:
+        warn(f"The input(s) {some(copy_names)} copy the output, and so hide what drives it. Leave them out of X.")
+
+
+def warn_of_constant_output(finding: str) -> None:
+    """Warn that nothing can be ranked. `finding` opens the sentence, by saying what is constant."""
+    warn(f"{finding}, so no input can be ranked. Check that the simulator received the inputs, or widen their ranges.")
+
+
+def check_fit(q2: float, suspects: list[str], *, is_outcome: bool = False) -> None:
+    """Give the warnings about `suspects` runs, and then one more if the cross-validated `q2` is poor."""
+    for message in suspects:
+        warn(message)
+    if q2 < (_POOR_OUTCOME_Q2 if is_outcome else _POOR_Q2):
+        use = "The indices describe only the rest" if q2 > 0 else "Do not use the indices"
+        first = "Correct any suspect run before you go on. " if suspects else ""
+        warn(
+            f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
+            f"noise or as effects that these runs cannot resolve. {use}. "
+            f"{first}{ADD_RUNS}. Repeat a few to see how much is noise."
+        )
+
+
+def _as_numbers(data: Dataset) -> Floats:
+    """Return the inputs in the user's units, of shape (inputs, runs), with each label replaced by its level's index."""
+    return np.array(
+        [
+            data.positions[:, a] if law.kind == "categorical" else data.inputs.columns[a]
+            for a, law in enumerate(data.laws)
+        ]
+    )

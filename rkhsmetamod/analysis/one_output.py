@@ -1,0 +1,122 @@
+"""Analyse one output: check its runs, fit and cross-validate the method, and gather the tables into a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rkhsmetamod._arrays import Floats, Group
+from rkhsmetamod._messages import Note, collecting
+from rkhsmetamod._rounding import is_constant
+from rkhsmetamod.core.estimators.base import fit_dataset
+from rkhsmetamod.data.curve_outputs import CurveOutput
+from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.data.dependence_argument import Dependence
+from rkhsmetamod.data.outliers import suspect_curves, suspect_outputs
+from rkhsmetamod.data.outputs import Output
+from rkhsmetamod.models.curves.regressor import CurveMetamodel
+from rkhsmetamod.sensitivity.curves.tables import tabulate_curves
+from rkhsmetamod.sensitivity.tables import tabulate
+
+from .checks import check_fit, check_inputs, warn_of_constant_output, warn_of_dropped_runs
+from .curve_result import CurveAnalysis
+from .datasets import PreparedOutput
+from .methods import fit_method
+from .result import Analysis
+from .summary import Summary
+
+# The most runs that a result keeps for `plot_path`. More would make it larger to save, and the plot slower.
+_KEPT_RUNS = 1000
+
+
+@dataclass(frozen=True)
+class AnalysisOptions:
+    """The checked arguments of `analyze` that are the same for every output."""
+
+    method: Any
+    input_groups: dict[str, Group]  # the columns of each named set of inputs
+    level: float
+    dependence: Dependence
+    n_jobs: int | None  # for the folds of one output
+    verbose: bool  # whether one output's fit shows its progress
+
+
+def analyze_output(options: AnalysisOptions, prepared: PreparedOutput) -> tuple[Summary, list[Note]]:
+    """Return the result for one output, and its distinct warnings, which are left for the caller to raise."""
+    output = prepared.output
+    data = prepared.data
+    n_dropped = int(np.sum(~output.usable))
+    result_class: type[Summary]
+    with collecting() as notes:
+        warn_of_dropped_runs(n_dropped, len(data.y))
+        notes.extend(prepared.notes)
+        check_inputs(data, options.dependence)
+        if isinstance(output, CurveOutput):
+            result_class = CurveAnalysis
+            fields = _curve_fields(options, data, output)
+        else:
+            result_class = Analysis
+            fields = _scalar_fields(options, data, output)
+    distinct_notes = list(dict.fromkeys(notes))
+    result = result_class(
+        output=str(output.name),
+        level=options.level,
+        n_dropped=n_dropped,
+        warnings=[message for message, _ in distinct_notes],
+        _laws=data.laws,
+        **fields,
+    )
+    return result, distinct_notes
+
+
+def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> dict[str, Any]:
+    """Fit an output that is one number for each run, and return the fields of its `Analysis` that the fit gives."""
+    fitted = fit_method(options.method, data, options.n_jobs, options.verbose)
+    y = data.y
+    is_outcome = output.outcome is not None
+    if is_constant(y.min(), y.max()):
+        q2 = np.nan
+        warn_of_constant_output(f"The output is constant ({y[0]:.6g})")
+    else:
+        q2 = _q2(y, fitted.predicted)
+        check_fit(q2, suspect_outputs(y, data.row_labels, fitted.predicted), is_outcome=is_outcome)
+    return tabulate(fitted, data, options.input_groups, options.level) | {
+        "q2": q2,
+        "model": fitted.model,
+        "method": fitted.description,
+        "observed": y,
+        "predicted": fitted.predicted.clip(0, 1) if is_outcome else fitted.predicted,
+        "outcome": output.outcome,
+        "_function": fitted.function,
+        "_sample": _kept_runs(data),
+    }
+
+
+def _curve_fields(options: AnalysisOptions, data: Dataset, output: CurveOutput) -> dict[str, Any]:
+    """Fit an output that is a curve, and return the fields of its `CurveAnalysis` that the fit gives."""
+    model = CurveMetamodel(output.grid.labels, list(data.laws), n_jobs=options.n_jobs, verbose=options.verbose)
+    fitted = fit_dataset(model, data.for_model(data.laws, data.groups))
+    tables = tabulate_curves(fitted, output, data, options.input_groups, options.level)
+    if np.isnan(tables["q2"]):
+        warn_of_constant_output("Every run has the same curve")
+    check_fit(tables["q2"], suspect_curves(output.curves, data.row_labels, fitted.predicted))
+    return tables | {
+        "model": model,
+        "method": fitted.description,
+        "observed": output.curves,
+        "predicted": fitted.predicted,
+        "_function": fitted.function,
+    }
+
+
+def _q2(y: Floats, predicted: Floats) -> float:
+    """Return Q2: one less the mean squared error of cross-validated predictions, over the variance of y."""
+    span = np.ptp(y)  # dividing by it first keeps the squares from overflowing or underflowing
+    return float(1 - np.mean(((y - predicted) / span) ** 2) / np.var(y / span))
+
+
+def _kept_runs(data: Dataset) -> Floats:
+    """Return a sample of the runs, whatever their order: a row for each, with its positions and then its output."""
+    in_sorted_order = np.lexsort([data.y, *data.positions.T[::-1]])
+    kept = in_sorted_order[np.random.RandomState(0).permutation(len(data.y))[:_KEPT_RUNS]]
+    return np.column_stack([data.positions[kept], data.y[kept]])
