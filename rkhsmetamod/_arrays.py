@@ -1,4 +1,4 @@
-"""Names for the array types that recur."""
+"""Type aliases that the whole package uses."""
 
 from typing import TypeAlias
 
@@ -7,4 +7,4 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Group: TypeAlias = tuple[int, ...]
+Group: TypeAlias = tuple[int, ...]  # the column numbers of the inputs in one ANOVA term, such as (0, 2)

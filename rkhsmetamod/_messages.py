@@ -1,4 +1,4 @@
-"""Helpers for errors and warnings that name their cause."""
+"""Issues or collects the package's warnings, and formats users' names and lists for messages."""
 
 import sys
 import warnings
@@ -7,13 +7,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-Note = tuple[str, type[Warning]]
+Note = tuple[str, type[Warning]]  # a warning that was collected and not issued: its message and its category
 _notes: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
 def collecting() -> Iterator[list[Note]]:
-    """Holds back this package's warnings, in this thread and in the jobs that it starts."""
+    """Yield a list that receives the warnings of `warn`, which are then not issued.
+
+    This holds for the calling thread and for the jobs that it starts with `parallel_map`. Unlike
+    `warnings.catch_warnings`, it leaves other threads alone.
+    """
     notes: list[Note] = []
     token = _notes.set(notes)
     try:
@@ -23,24 +27,35 @@ def collecting() -> Iterator[list[Note]]:
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the first line outside this package, which is the one that the user can change."""
-    if (notes := _notes.get()) is not None:
+    """Issue a warning, or add it to the list of an enclosing `collecting`.
+
+    The warning points at the nearest calling line outside this package, which is the line that the user can change.
+    """
+    notes = _notes.get()
+    if notes is not None:
         notes.append((message, category))
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("rkhsmetamod", "contextlib"):
-        frame, level = frame.f_back, level + 1
+    while frame and _is_internal(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
+def _is_internal(frame: FrameType) -> bool:
+    """Return whether a stack frame belongs to this package, or to `contextlib`, which wraps some of its functions."""
+    package = frame.f_globals.get("__name__", "").split(".")[0]
+    return package in ("rkhsmetamod", "contextlib")
+
+
 def some(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, and how many more there are."""
+    """Return the first `most` items as text for a message, with a count of the rest: "a, b, c and 12 more"."""
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
 
 
 def printable(text: str) -> str:
-    """Users' names must not steer a terminal, so control characters are spelt out."""
+    """Return `text` with unprintable characters written as escapes, so that a user's name cannot control a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
