@@ -1,20 +1,27 @@
-/* The loop of a campaign's belief, which is run thousands of times for each suggestion. */
-#ifndef RKHSMETAMOD_SHAPE_LOOPS_H
-#define RKHSMETAMOD_SHAPE_LOOPS_H
+/* The inner loop of ensemble.pyx, which a campaign runs thousands of times for each suggestion. */
+#ifndef RKHSMETAMOD_ENSEMBLE_LOOPS_H
+#define RKHSMETAMOD_ENSEMBLE_LOOPS_H
 
-#include "loops.h"
+#include "kernels.h"
 
-/* out += variance * k(r), where r^2 = rate * squares. k is Matern 5/2, or a Gaussian of about the same reach. */
-WIDE void add_correlations(int is_gaussian, ptrdiff_t n, double variance, double rate, const double *squares,
-                           double *out) {
+/* The Gaussian kernel is exp(-GAUSSIAN_RATE r^2). With this rate it falls off over about the same distance as the
+ * Matern 5/2 kernel, so the sampler can swap one for the other and keep the length scales. */
+#define GAUSSIAN_RATE 0.2
+
+/* out += variance k(r), where r^2 = rate |squared_distances|, and k is the Gaussian or the Matern 5/2 kernel.
+ * The absolute value is taken because rounding can leave a squared distance slightly negative. */
+WIDE_LOOP void add_radial_covariances(int is_gaussian, ptrdiff_t n, double variance, double rate,
+                                      const double *squared_distances, double *out) {
     if (is_gaussian) {
         SIMD
-        for (ptrdiff_t j = 0; j < n; j++) out[j] += variance * decay(0.2 * rate * fabs(squares[j]));
+        for (ptrdiff_t j = 0; j < n; j++)
+            out[j] += variance * exp_minus(GAUSSIAN_RATE * rate * fabs(squared_distances[j]));
     } else {
         SIMD
         for (ptrdiff_t j = 0; j < n; j++) {
-            const double square = rate * fabs(squares[j]), r = sqrt(square);
-            out[j] += variance * (1 + r + square * (1.0 / 3)) * decay(r);
+            const double r_squared = rate * fabs(squared_distances[j]);
+            const double r = sqrt(r_squared);
+            out[j] += variance * matern52_polynomial(r, r_squared) * exp_minus(r);
         }
     }
 }

@@ -1,4 +1,4 @@
-"""What OpenMP offers, if this build has it."""
+"""Tells Python whether the compiled modules were built with OpenMP, and how many threads OpenMP allows."""
 
 cdef extern from * nogil:
     """
@@ -17,5 +17,5 @@ HAS_OPENMP = OPENMP_BUILT
 
 
 def openmp_threads():
-    """The calling thread's limit, as OMP_NUM_THREADS and threadpoolctl set it."""
+    """Return the calling thread's OpenMP limit, as set by OMP_NUM_THREADS or threadpoolctl. Without OpenMP, 1."""
     return omp_get_max_threads()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 
 def _installed_folders() -> list[str]:
+    """Return every folder of this package that lies on the import path."""
     folders = (Path(entry, "rkhsmetamod", "_ext") for entry in sys.path)
     return [str(folder) for folder in folders if folder.is_dir()]
 

@@ -24,19 +24,21 @@ modules = [
 fs = import('fs')
 cc = meson.get_compiler('c')
 
+# Copy the .pxd declarations into the build tree, as a package, where `cimport rkhsmetamod._ext.NAME` finds them.
 staged = [fs.copyfile('__init__.py')]
-foreach name : modules + ['loops', 'smooth_loops']
+foreach name : modules + ['kernels', 'loops', 'smooth_loops']
   if fs.exists(extension_sources / name + '.pxd')
     staged += fs.copyfile(extension_sources / name + '.pxd')
   endif
 endforeach
 
-checked = get_option('b_ndebug') == 'false' ? 'True' : 'False'
+# Cython checks indices only in a build with -Db_ndebug=false.
+checks_indices = get_option('b_ndebug') == 'false' ? 'True' : 'False'
 cython_args = [
   '-I', meson.project_build_root(),
   '--shared=rkhsmetamod._ext._views',
   '-X', 'language_level=3,cdivision=True,wraparound=False,auto_pickle=False',
-  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checks_indices),
 ]
 
 dependencies = [declare_dependency(sources: staged), cc.find_library('m', required: false)]
@@ -48,11 +50,15 @@ if '-DNO_OPENMP' not in get_option('c_args')
   dependencies += openmp
 endif
 
+# In order: allow fused multiply-adds; let sqrt be vectorised, by not setting errno; obey the SIMD pragmas even
+# without OpenMP's threads; and silence a note on how vectors are passed to functions.
 c_args = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fopenmp-simd', '-Wno-psabi')
+
+# Compile the hot loops for several instruction sets, if this toolchain can choose among them at load time.
 if cc.links(
   '''#include "compiler.h"
   LOOP int twice(int x) { return 2 * x; }
-  WIDE int thrice(int x) { return 3 * x; }
+  WIDE_LOOP int thrice(int x) { return 3 * x; }
   int main(int count, char **words) { return twice(count) + thrice(count); }''',
   args: '-DHAVE_TARGET_CLONES',
   include_directories: extension_headers,

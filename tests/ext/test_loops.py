@@ -12,6 +12,7 @@ from rkhsmetamod._ext.operators import BrownianOperator, DenseOperator, Spectral
 from rkhsmetamod._ext.products import Pattern, Products, to_strips
 from rkhsmetamod._ext.secular import shrinkage
 from rkhsmetamod._ext.spectra import feature_spectrum
+from rkhsmetamod.core.anova.groups import MAX_ORDER
 
 SIZES = st.sampled_from([1, 2, 3, 7, 8, 9, 31, 32, 33, 63, 64, 65, 255, 256, 257, 600])
 quick = settings(max_examples=60, deadline=None, derandomize=True)
@@ -99,3 +100,18 @@ def test_mismatched_shapes_are_refused():
         Products(Pattern([[0, 3]]), [to_strips(np.ones((2, 5)))] * 2, 5)
     with pytest.raises(ValueError, match="wrong length"):
         DenseOperator([np.ones(5)], 3)
+
+
+@pytest.mark.parametrize(
+    "make_group",
+    [
+        lambda order: Pattern(np.zeros((1, order))),
+        lambda order: DenseOperator([np.ones(1)] * order, 1),
+        lambda order: gram.apply_product([np.ones((1, 1))] * order, np.ones((1, 1)), 1),
+    ],
+    ids=["pattern", "operator", "product"],
+)
+def test_python_and_the_loops_have_the_same_limit_on_a_group(make_group):
+    make_group(MAX_ORDER)
+    with pytest.raises(ValueError, match=f" {MAX_ORDER} (inputs|columns)"):
+        make_group(MAX_ORDER + 1)

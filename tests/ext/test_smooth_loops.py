@@ -23,13 +23,10 @@ CODES = np.array([FAMILIES[name] for name in ("matern52", "matern", "gaussian", 
 @SIZES
 def test_the_anova_kernel(n):
     rng = np.random.default_rng(n)
-    rows, columns, (main, shared), weights = (
-        rng.random((2, 5, 3)),
-        rng.random((2, 5, n)),
-        rng.random((2, 5)),
-        rng.random(n),
-    )
-    rows[0, 4], columns[0, 4] = rows[0, 4].round(), columns[0, 4].round()
+    rows, columns = rng.random((2, 5, 3)), rng.random((2, 5, n))
+    main, shared = rng.random((2, 5))
+    weights = rng.random(n)
+    rows[0, 4], columns[0, 4] = rows[0, 4].round(), columns[0, 4].round()  # the last input is categorical
     k = np.array([kernel_matrix(code, *rows[:, a], *columns[:, a], 1) for a, code in enumerate(CODES)])
     t = shared[:, None, None] * k
     wanted = np.tensordot(main, k, 1) + ((1 + t).prod(axis=0) - 1 - t.sum(axis=0)) / 0.7
@@ -40,19 +37,18 @@ def test_the_anova_kernel(n):
 @SIZES
 def test_the_anova_kernels_gradient(n):
     rng = np.random.default_rng(n)
-    nodes, outer = np.tile((np.arange(10) + 0.5) / 10, (4, 1)), rng.standard_normal((n, n)) / n
-    kernel, outer, logs = (
-        AnovaKernel(CODES[:4], rng.random((4, n)), nodes, 0 * nodes + 0.1),
-        outer + outer.T,
-        rng.random(13) - 1,
-    )
+    nodes = np.tile((np.arange(10) + 0.5) / 10, (4, 1))
+    outer = rng.standard_normal((n, n)) / n
+    outer = outer + outer.T
+    kernel = AnovaKernel(CODES[:4], rng.random((4, n)), nodes, np.full_like(nodes, 0.1))
+    logs = rng.random(13) - 1  # of four lengths, four main weights, four shared weights and the coupling
 
     def total(logs):
         lower = kernel.matrix(*np.exp(logs[:12]).reshape(3, 4), np.exp(logs[12]))
         return np.sum(outer * (lower + np.tril(lower, -1).T))
 
     wanted = optimize.approx_fprime(logs, total, 1e-7)
-    total(logs)
+    total(logs)  # the gradient is taken at the parameters of the last matrix
     assert_allclose(kernel.gradient(outer), wanted, atol=1e-4, rtol=1e-4)
 
 
@@ -77,21 +73,25 @@ def test_forms_of_an_inverse(n):
 
 
 def test_a_second_thread_changes_nothing():
-    """With enough work to wake it."""
-    rng, layers = np.random.default_rng(0), Layers([5, 16, 16], False)
-    points, weights, (main, shared) = rng.random((2, 5, 2000)), rng.standard_normal(2000), rng.random((2, 5))
-    own, slopes = weights[: layers.n_weights], np.empty((layers.n_weights, 2000))
-    first, second = (
-        np.r_[
+    """The arrays are large enough for each loop to use both threads."""
+    rng = np.random.default_rng(0)
+    points = rng.random((2, 5, 2000))
+    weights = rng.standard_normal(2000)
+    main, shared = rng.random((2, 5))
+    layers = Layers([5, 16, 16], False)
+    network_weights = weights[: layers.n_weights]
+    slopes = np.empty((layers.n_weights, 2000))
+
+    def results(threads):
+        return np.r_[
             anova_matrix(CODES, main, shared, 0.7, points, points, weights, threads),
             radial_sums(points[0].T.copy(), points[1], weights, threads),
-            layers.values(own, points[0], threads),
-            layers.jacobian(own, points[0], own, slopes, threads),
+            layers.values(network_weights, points[0], threads),
+            layers.jacobian(network_weights, points[0], network_weights, slopes, threads),
             slopes.ravel(),
         ]
-        for threads in (1, 2)
-    )
-    assert_array_equal(first, second)
+
+    assert_array_equal(results(1), results(2))
 
 
 def test_the_gradient_in_learnt_coordinates():
