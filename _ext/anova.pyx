@@ -17,6 +17,7 @@ from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
+from rkhsmetamod._ext.kernels cimport is_stationary
 from rkhsmetamod._ext.loops cimport compound, dot, extend_interactions, multiply, padded_length, scale, threads_for
 from rkhsmetamod._ext.smooth_loops cimport (
     STRIP,
@@ -33,6 +34,15 @@ cdef double ENTRY_WORK = 4  # the rough cost of one input's kernel value, in mul
 
 # A centred kernel's variance is 1 less a number that nears 1 at long length scales. Below this it is rounding error.
 cdef double LEAST_VARIANCE = 1e-14
+
+
+cdef int require_stationary(int family) except -1:
+    """Refuse a kernel that is not a function of the distance alone, since these loops have no formula for it."""
+    if not is_stationary(family):
+        raise ValueError(
+            f"an ANOVA kernel needs stationary kernels, which depend on the distance alone; family {family} is not one"
+        )
+    return 0
 
 
 @cython.final
@@ -64,6 +74,8 @@ cdef class AnovaKernel:
         if not (families.shape[0] == nodes.shape[0] == weights.shape[0] == d > 0 and n > 0
                 and nodes.shape[1] == weights.shape[1] > 0):
             raise ValueError("every input needs a family, its positions and its rule")
+        for a in range(d):
+            require_stationary(families[a])
         self.d, self.n = d, n
         self.families = families
         self.positions = positions
@@ -201,6 +213,8 @@ def anova_matrix(const int[::1] families, const double[::1] main, const double[:
     if not (main.shape[0] == shared.shape[0] == rows.shape[1] == columns.shape[1] == d > 0
             and rows.shape[0] == columns.shape[0] == 2 and (not has_weights or weights.shape[0] == n)):
         raise ValueError("every input needs its parameters and positions, and every column its weight")
+    for a in range(d):
+        require_stationary(families[a])
     result = np.zeros((m, 1 if has_weights else n))
     cdef double[:, ::1] out = result
     cdef double[:, :, ::1] padded = np.zeros((2, d, padded_length(n)))
@@ -227,6 +241,7 @@ def kernel_means(int family, const double[::1] u, const double[::1] nodes, const
     cdef Py_ssize_t i, n = nodes.shape[0]
     if weights.shape[0] != n or not n:
         raise ValueError("every node needs a weight")
+    require_stationary(family)
     means_and_slopes = np.empty((u.shape[0], 2))
     cdef double[:, ::1] out = means_and_slopes
     threads = threads_for(ENTRY_WORK * u.shape[0] * n, threads)

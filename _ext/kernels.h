@@ -58,6 +58,14 @@ enum family { LINEAR, QUAD, BROWNIAN, MATERN, MATERN52, GAUSSIAN, EXPONENTIAL, D
     case EXPONENTIAL: BODY(2 * h, 1, 2 * h) break;                                                \
     case DELTA: BODY(0, (h == 0 ? 1.0 : 0.0), 0) break;
 
+/* Return whether STATIONARY_CASES covers this family. */
+static inline int is_stationary(int family) {
+#define BODY(exponent, value, slope) return 1;
+    switch (family) { STATIONARY_CASES(BODY) }
+#undef BODY
+    return 0;
+}
+
 /* Return the polynomial p(r) of the radial Matern 5/2 kernel, p(r) exp(-r), for a distance r in several dimensions.
  * This is MATERN52 with r = 2 h. The callers have r^2 at hand, since they take r from it. */
 INLINE double matern52_polynomial(double r, double r_squared) { return 1 + r + r_squared * (1.0 / 3); }

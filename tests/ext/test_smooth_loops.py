@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 from scipy.spatial.distance import cdist
 
-from rkhsmetamod._ext.anova import AnovaKernel, anova_matrix
+from rkhsmetamod._ext.anova import AnovaKernel, anova_matrix, kernel_means
 from rkhsmetamod._ext.gram import FAMILIES, kernel_matrix
 from rkhsmetamod._ext.likelihood import inverse_forms
 from rkhsmetamod._ext.network import Layers
@@ -50,6 +50,19 @@ def test_the_anova_kernels_gradient(n):
     wanted = optimize.approx_fprime(logs, total, 1e-7)
     total(logs)  # the gradient is taken at the parameters of the last matrix
     assert_allclose(kernel.gradient(outer), wanted, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("family", [FAMILIES["linear"], FAMILIES["quad"], FAMILIES["brownian"], -1, len(FAMILIES)])
+def test_the_anova_kernels_refuse_a_family_that_is_not_stationary(family):
+    families = np.array([FAMILIES["matern"], family], np.intc)
+    ones, rows, points = np.ones(2), np.ones((2, 3)), np.ones((2, 2, 3))
+    message = f"needs stationary kernels.* family {family} is not one"
+    with pytest.raises(ValueError, match=message):
+        AnovaKernel(families, rows, rows, rows)
+    with pytest.raises(ValueError, match=message):
+        anova_matrix(families, ones, ones, 1.0, points, points, None, 1)
+    with pytest.raises(ValueError, match=message):
+        kernel_means(family, ones, ones, ones, 1)
 
 
 @SIZES
