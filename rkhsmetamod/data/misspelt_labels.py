@@ -1,23 +1,34 @@
-"""Finds labels that are likely misspellings of others."""
+"""Find labels that are likely misspellings of others, such as "Steel" or "stel" among many "steel".
+
+A label is suspect if it occurs once and matches a frequent one, either apart from case and punctuation, or after one
+edit to one of its words (a Damerau-Levenshtein distance of 1). Numbers and short codes must agree exactly.
+"""
 
 import re
 from collections import Counter
 from typing import Any
 
-_FREQUENT = 3  # runs; a label of two is hardly better attested than one of one
-_SHORTEST = 4  # letters; shorter words, such as "low" and "row", differ by one letter on purpose
+# A label is frequent if this many runs have it. One that two runs have is hardly better attested than a lone one.
+_FREQUENT = 3
+# The fewest letters in a word that can be misspelt. Shorter ones, such as "low" and "row", differ by one on purpose.
+_SHORTEST_WORD = 4
+
+# Where a name parts into words without a blank: before the capital in "meshA", and at the hyphen in "cast-iron".
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])-(?=\w)")
+# A run of letters; a number, with any separators inside it; or a sign that is not mere punctuation, such as + or -.
+_TOKEN = re.compile(r"[^\W\d_]+|\d+(?:[.,_ ]\d+)*|[^\w\s.,;:'\"`]")
 
 
 def suspect_labels(name: str, column: Any) -> list[str]:
-    """A warning for each label that occurs once and nearly matches a frequent one."""
+    """Return a warning for each label of the input `name` that occurs once and nearly matches a frequent one."""
     counts = Counter(label for label in column if isinstance(label, str))
-    frequent = {label: _words(label) for label, count in sorted(counts.items()) if count >= _FREQUENT}
+    frequent = {label: _tokens(label) for label, count in sorted(counts.items()) if count >= _FREQUENT}
     messages = []
     for label in sorted(label for label, count in counts.items() if count == 1):
-        words = _words(label)
-        same = [other for other, theirs in frequent.items() if "".join(theirs) == "".join(words)]
-        near = [other for other, theirs in frequent.items() if _is_typo(words, theirs)]
-        if same or len(near) == 1:  # one that is near to several belongs to a series
+        tokens = _tokens(label)
+        same = [other for other, other_tokens in frequent.items() if "".join(other_tokens) == "".join(tokens)]
+        near = [other for other, other_tokens in frequent.items() if _is_typo(tokens, other_tokens)]
+        if same or len(near) == 1:  # a label that is near to several others belongs to a series
             match = max(same or near, key=counts.__getitem__)
             messages.append(
                 f"{name} is {str(label)!r} in one run and {str(match)!r} in {counts[match]}. They count as different "
@@ -26,23 +37,35 @@ def suspect_labels(name: str, column: Any) -> list[str]:
     return messages
 
 
-def _words(label: str) -> list[str]:
-    """Words, numbers and signs, in lower case. Blanks, stops, quotes and hyphens within a name only part them."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])-(?=\w)", " ", label)
-    return re.findall(r"[^\W\d_]+|\d+(?:[.,_ ]\d+)*|[^\w\s.,;:'\"`]", spaced.casefold())
+def _tokens(label: str) -> list[str]:
+    """Return a label's words, numbers and signs, in lower case. Blanks, stops, quotes and hyphens only part them."""
+    return _TOKEN.findall(_WORD_BREAK.sub(" ", label).casefold())
 
 
-def _is_typo(words: list[str], others: list[str]) -> bool:
-    """Whether one long word has a letter more, less or changed, or two swapped. Numbers and codes must agree."""
-    if len(words) != len(others):
+def _is_typo(tokens: list[str], correct_tokens: list[str]) -> bool:
+    """Return whether two labels' tokens are the same, except for a slip of the keyboard in one long word."""
+    if len(tokens) != len(correct_tokens):
         return False
-    differing = [pair for pair in zip(words, others, strict=True) if pair[0] != pair[1]]
+    differing = [(word, correct) for word, correct in zip(tokens, correct_tokens, strict=True) if word != correct]
     if len(differing) != 1:
         return False
-    word, other = differing[0]
-    if not (word + other).isalpha() or len(other) < _SHORTEST or re.fullmatch("[ivx]+", word + other):
+    word, correct = differing[0]
+    are_roman_numerals = re.fullmatch("[ivx]+", word + correct)
+    if not (word + correct).isalpha() or len(correct) < _SHORTEST_WORD or are_roman_numerals:
         return False
-    at = next((i for i, (a, b) in enumerate(zip(word, other, strict=False)) if a != b), min(len(word), len(other)))
-    a, b = word[at:], other[at:]
-    is_changed = at > 0 and a[1:] == b[1:]  # another first letter makes another word: "fast" and "last"
-    return is_changed or a[1:] == b or a == b[1:] or (a[:2] == b[:2][::-1] and a[2:] == b[2:])
+    return _differ_by_one_edit(word, correct)
+
+
+def _differ_by_one_edit(word: str, correct: str) -> bool:
+    """Return whether a word has one letter more, less or changed, or two neighbouring letters swapped."""
+    n_shared = 0
+    while n_shared < min(len(word), len(correct)) and word[n_shared] == correct[n_shared]:
+        n_shared += 1
+    ending = word[n_shared:]
+    correct_ending = correct[n_shared:]
+    # Another first letter makes another word, as with "fast" and "last".
+    is_changed = n_shared > 0 and ending[1:] == correct_ending[1:]
+    is_added = ending[1:] == correct_ending
+    is_dropped = ending == correct_ending[1:]
+    is_swapped = ending[:2] == correct_ending[:2][::-1] and ending[2:] == correct_ending[2:]
+    return is_changed or is_added or is_dropped or is_swapped
