@@ -61,7 +61,7 @@ def read_candidates(
 def read_runs(table: Table, settings: pd.DataFrame, output: str, dropna: bool, failure_codes: list[str]) -> RunsSoFar:
     """Return the runs in `table`, and print the notes on how it was read. Only `dropna` allows runs under way."""
     with naming_file(table.path):
-        names = [require_name(name, list(table.columns), "column") for name in settings]
+        names = [require_name(name, list(table.columns), "column") for name in settings.columns]
         result = require_name(output, list(table.columns), "column")
     if len({*names, result}) <= len(names):
         inputs = some(settings, most=12)

@@ -156,7 +156,7 @@ def _read_wide_curve(table: Table, names: list[str], over: str, missing: Sequenc
         raise ValueError(f"--over lists {len(listed)} points, but --output means {len(names)} columns: {some(names)}")
     if listed is not None and in_names is not None:
         names = _match_columns_to_points(table, names, in_names, listed)
-    points = pd.Index(in_names, name=over) if listed is None else pd.Index(listed)
+    points = pd.Index(in_names or [], name=over) if listed is None else pd.Index(listed)
     output = stem.removesuffix(f"_{over}") or "y"  # deaths_day2 is deaths, over day
     return output, table.numeric_outputs(names, missing).set_axis(points, axis=1)
 

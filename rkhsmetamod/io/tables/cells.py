@@ -18,7 +18,7 @@ from rkhsmetamod._messages import some
 from .text import tidy
 
 _FULL_WIDTH_OFFSET = 0xFEE0  # from an ASCII character's code to that of its full-width form in East Asian text
-_TO_ASCII = {
+_TO_ASCII: dict[int, int | str] = {
     **{code: code - _FULL_WIDTH_OFFSET for code in range(0xFF0B, 0xFF1A)},  # signs, comma, point and digits
     **dict.fromkeys((0x2212, 0x2013), "-"),  # the typographic minus and the en dash
     0x2019: "'",  # the apostrophe and the spaces that group thousands
