@@ -12,8 +12,8 @@ from . import ridges
 
 
 def fit(task: Task) -> MemberFit:
-    if task.n_runs <= DENSE_ROWS:  # the exact process can take them all
-        return ridges.fit_without_ridges(task)
+    if task.n_runs <= DENSE_ROWS:  # the exact process on learnt coordinates then sees them all, and stands in
+        return task.once(ridges.fit)
     scale = task.once(best_scale)
     runs = scale.runs
     function, optimum = fit_vecchia(Coordinates.of(runs.axes), runs.positions, runs.y, runs.noises, task.max_iter)

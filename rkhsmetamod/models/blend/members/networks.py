@@ -12,11 +12,10 @@ from rkhsmetamod.models.blend.output_scales import OutputScale, best_scale, own_
 
 # Each architecture gives its hidden layers' widths, and whether its units are tanh (or else SiLU). Unlike networks err
 # differently, so their mean gains more than that of copies would.
-_OWN_SCALE: list[Architecture] = [((16, 16), False), ((12, 12), True), ((10, 10, 10), False), ((8, 8), False)]
-_BEHIND_LINK: list[Architecture] = [((12, 12), False), ((8, 8, 8), True), ((8, 8, 8), False), ((8, 8), True)]
+_SMALL: list[Architecture] = [((16, 16), False), ((12, 12), True), ((10, 10, 10), False), ((8, 8), False)]
 _LARGE: list[Architecture] = [((16, 16), False), ((12, 12, 12), False), ((16, 16), True)]
 # Training costs more with more runs, so a fold trains fewer networks, and the folds' networks are pooled.
-_FEW_RUNS = 300  # up to here, a fold trains four networks on each scale, and beyond it two
+_FEW_RUNS = 300  # up to here, a fold trains four small networks, and beyond it two
 _MANY_RUNS = 600  # beyond this, it trains one large network in all
 _MOST_WEIGHTS = 800  # in the first layer, which narrows to stay within this, since a step costs their square
 _LEAST_WIDTH = 4  # but it keeps this many units, to tell a few directions apart
@@ -41,24 +40,13 @@ def stages(n: int) -> list[tuple[int, int]]:
 
 
 def fit(task: Task) -> MemberFit:
-    """Networks on the output's own scale."""
+    """Networks learn a skewed output as it is. They go behind the link only if small values must be right too."""
+    scale = task.once(best_scale if task.is_over_decades else own_scale)
     if task.n_runs > _MANY_RUNS:
-        # So many runs teach a skewed output as it is, unless its small values must be right too.
-        scale = task.once(best_scale if task.is_over_decades else own_scale)
         return _ensemble(task, scale, [_LARGE[task.fold % len(_LARGE)]])
-    return _ensemble(task, task.once(own_scale), _for_this_fold(task, _OWN_SCALE))
-
-
-def fit_linked(task: Task) -> MemberFit:
-    """Networks behind the likeliest link. With many runs, the one large network stands in for them."""
-    if task.n_runs > _MANY_RUNS:
-        return task.once(fit)
-    return _ensemble(task, task.once(best_scale), _for_this_fold(task, _BEHIND_LINK))
-
-
-def _for_this_fold(task: Task, architectures: Sequence[Architecture]) -> Sequence[Architecture]:
-    """Return all the architectures if there are few runs. Otherwise the folds take turns with half of them."""
-    return architectures if task.n_runs <= _FEW_RUNS else architectures[task.fold % 2 :: 2]
+    if task.n_runs > _FEW_RUNS:
+        return _ensemble(task, scale, _SMALL[task.fold % 2 :: 2])
+    return _ensemble(task, scale, _SMALL)
 
 
 def _ensemble(task: Task, scale: OutputScale, architectures: Sequence[Architecture]) -> MemberFit:

@@ -12,12 +12,6 @@ _STRAIGHTER = 0.25  # times the usual prior size of a ridge's curvature
 _STEPS = 60  # of the search. A ridge that is stopped here is smoother, and no worse
 
 
-def fit_without_ridges(task: Task) -> MemberFit:
-    """Only each input's length scale is learnt (ARD), which the choice of the link has done already."""
-    scale = task.once(dense_scale)
-    return scale.to_output(_latent_fit(scale, scale.optimum.point, 1, "radial kriging"))
-
-
 def fit(task: Task) -> MemberFit:
     """The likelihood has many peaks, so two fits are averaged.
 
