@@ -58,7 +58,7 @@ def validate_members(
     folds = evaluation_splits(task.runs.positions, task.runs.groups, task.seed)
     trainings = [*enumerate(folds), (len(folds), None)]  # the last is on all the runs
     members = MEMBERS
-    results: list[_Training] = []
+    results: list[_FoldResult] = []
     for stage in trainings[:_FIRST_FOLDS], trainings[_FIRST_FOLDS:]:
         if results:
             predictions = _held_out_predictions(task, folds, results, members, limits)
@@ -86,7 +86,7 @@ def validate_members(
 
 
 @dataclass(frozen=True)
-class _Training:
+class _FoldResult:
     """The members' fits to one set of training runs. The other fields are as in `MemberValidation`."""
 
     fits: dict[Member, MemberFit]
@@ -100,7 +100,7 @@ class _Training:
 
 
 def _held_out_predictions(
-    task: Task, folds: list[Split], results: list[_Training], members: Sequence[Member], limits: tuple[float, float]
+    task: Task, folds: list[Split], results: list[_FoldResult], members: Sequence[Member], limits: tuple[float, float]
 ) -> Floats:
     """Return a row for each run and a column for each member. A row is NaN if its fold has no result yet."""
     predictions = np.full((len(task.runs), len(members)), np.nan)
@@ -119,7 +119,9 @@ def _can_still_win(errors: Floats) -> np.ndarray:
     return np.asarray((stack(errors) > 0) | ~(is_surely_worse | is_far_worse))
 
 
-def _final_fit(member: Member, whole: _Training, by_fold: list[_Training], task: Task, held_out: Floats) -> MemberFit:
+def _final_fit(
+    member: Member, whole: _FoldResult, by_fold: list[_FoldResult], task: Task, held_out: Floats
+) -> MemberFit:
     """Return the member's fit to all the runs, or else the mean of its fits to the folds.
 
     The folds stand in for a pooled member, and for a fit that went astray: one whose squared error on its own
@@ -136,12 +138,12 @@ def _final_fit(member: Member, whole: _Training, by_fold: list[_Training], task:
 
 def _train(
     whole: Task, members: Sequence[Member], pooled: set[Member], training: tuple[int, Split | None]
-) -> _Training:
+) -> _FoldResult:
     """Fit the members to a numbered fold and predict its held-out runs; or, for the fold None, fit them to all runs."""
     number, fold = training
     runs = (whole.runs if fold is None else whole.runs[fold[0]]).averaged()
     if fold is not None and not np.ptp(runs.y):  # this fold holds out the only run that differs
-        return _constant_training(runs.y, members, len(fold[1]))
+        return _constant_result(runs.y, members, len(fold[1]))
     task, of_all_inputs = _screened(replace(whole, runs=runs, fold=number))
 
     wanted = [member for member in members if fold is not None or member not in pooled]
@@ -153,20 +155,20 @@ def _train(
     if fold is None:
         ordinary_kriging = posterior_of(of_all_inputs(task.once(ordinary.processes)[0].mean))
         noise_pattern = task.once(own_scale).runs.noises if len(runs) == len(whole.runs) else None
-        return _Training(complete_fits, {}, np.zeros(0), posterior, ordinary_kriging, noise_pattern)
+        return _FoldResult(complete_fits, {}, np.zeros(0), posterior, ordinary_kriging, noise_pattern)
 
     points = whole.runs.positions[fold[1]]
     values = {key: np.concatenate([f.predict(chunk) for chunk in split_rows(points)]) for key, f in functions.items()}
     variances = np.full(len(points), np.nan)
     tested = slice(None, None, len(points) // _TESTED_ROWS + 1)
     variances[tested] = posterior.variance(points[tested])
-    return _Training(complete_fits, {member: values[id(fit)] for member, fit in fits.items()}, variances)
+    return _FoldResult(complete_fits, {member: values[id(fit)] for member, fit in fits.items()}, variances)
 
 
-def _constant_training(y: Floats, members: Sequence[Member], n_held_out: int) -> _Training:
+def _constant_result(y: Floats, members: Sequence[Member], n_held_out: int) -> _FoldResult:
     constant = MemberFit(Expansion(float(y[0]), [], []), "a constant", 0.0)
     predictions = dict.fromkeys(members, np.full(n_held_out, y[0]))
-    return _Training(dict.fromkeys(members, constant), predictions, np.full(n_held_out, 1 / len(y)))
+    return _FoldResult(dict.fromkeys(members, constant), predictions, np.full(n_held_out, 1 / len(y)))
 
 
 def _screened(task: Task) -> tuple[Task, Callable[[FittedFunction], FittedFunction]]:
