@@ -4,7 +4,8 @@ A cross-validated error is taken to have the variance
 
     factor * (the emulators' own variance) + (a leftover, which the emulators do not foresee) + (the run's noise).
 
-The leftover is a share of each point's mean squared error. That share and the factor are fitted to the errors.
+The leftover is a share of each point's mean squared error. That share and the factor are fitted to the errors, and
+so is the leftover's correlation along the curve.
 """
 
 from dataclasses import replace
@@ -19,6 +20,7 @@ from rkhsmetamod.data.repeats import Repeats
 
 from .candidate import CurveCandidate
 from .function import ErrorBars
+from .point_correlation import PointCorrelation
 from .runs import CurveRuns
 
 _FEWEST_REPEATS = 10  # a variance from fewer degrees of freedom is too erratic to use
@@ -84,7 +86,18 @@ def fit_error_bars(
     share = max(share, _KEPT_BY_WHOLE_FIT - foreseen_share)
     # The components were found from noisy curves, and each has taken in some of the noise.
     noise_in_components = noises * n_components / len(errors)
-    return replace(bars, factor=float(factor), leftover=share * model_errors + noise_in_components)
+    leftover = share * model_errors + noise_in_components
+    correlation = _leftover_correlation(runs, errors, bars.leftover_factors(predicted, EVERY), noises)
+    return replace(bars, factor=float(factor), leftover=leftover, leftover_correlation=correlation)
+
+
+def _leftover_correlation(runs: CurveRuns, errors: Floats, factors: Floats, noises: Floats) -> PointCorrelation:
+    """Return the cross-validated errors' correlation along the curve, once their heteroscedasticity is taken out.
+
+    `factors` has the relative variance of each of the `errors`.
+    """
+    levelled = errors / np.sqrt(factors) * runs.varying
+    return PointCorrelation.learn(levelled, noises * np.mean(1 / factors, axis=0), runs.grid)
 
 
 def _sampled_cells(runs: CurveRuns) -> tuple[Indices, Indices]:

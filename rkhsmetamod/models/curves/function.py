@@ -4,6 +4,8 @@ Its prediction is a weighted mean of *emulators*, each of which predicts the sco
 point, the variance of its error is
 
     factor * (the scores' errors, carried through the forms + the emulators' disagreement) + leftover + blind spots.
+
+`posterior.py` gives the same error its correlations, between settings and along the curve.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,6 +24,7 @@ from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.kriging.radial.posterior import RadialPrior, Warp
 
 from .forms import MOST_NODES, AnyForm
+from .point_correlation import PointCorrelation
 
 VALUES_AT_ONCE = 1 << 21  # 16 MB. Larger jobs are cut into pieces of this size, so that memory stays bounded
 
@@ -101,15 +104,20 @@ class ErrorBars(Saved, tag="curve-error-bars"):
     variance: Floats  # of the runs' curves
     leftover: Floats  # the mean variance of the error that the emulators do not foresee, such as dropped components
     factor: float = 1.0  # on the emulators' own variance
+    leftover_correlation: PointCorrelation | None = None  # along the curve. Files of format 2 lack it
 
     def leftovers(self, curves: Floats, columns: Columns) -> Floats:
         """Return the leftover error's variance for each value of the predicted `curves`.
 
         It is heteroscedastic: what the components leave out is larger where a curve is far from the mean, as on its
-        own peak. Over the runs, it averages to about `leftover`.
+        own peak.
         """
+        return np.asarray(self.leftover[columns] * self.leftover_factors(curves, columns))
+
+    def leftover_factors(self, curves: Floats, columns: Columns) -> Floats:
+        """Return the leftover's variance for each value of `curves`, over its point's mean. They average to about 1."""
         squared_z_scores = (curves - self.mean[columns]) ** 2 / np.maximum(self.variance[columns], _LEAST_VARIANCE)
-        return np.asarray(self.leftover[columns] * (1 + _UNUSUAL_WEIGHT * squared_z_scores) / (1 + _UNUSUAL_WEIGHT))
+        return np.asarray((1 + _UNUSUAL_WEIGHT * squared_z_scores) / (1 + _UNUSUAL_WEIGHT))
 
 
 @dataclass(frozen=True)

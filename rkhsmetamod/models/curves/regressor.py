@@ -12,8 +12,11 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod._memory import require_memory
 from rkhsmetamod._rounding import distinct_rows, is_constant, row_ranks
+from rkhsmetamod._seeds import random_stream, seed_of
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.blind_spots import find_blind_spots
 from rkhsmetamod.core.estimators.base import Estimator, with_constructor
@@ -32,6 +35,7 @@ from rkhsmetamod.models.blend.limits import output_limits
 from .blending import ValidatedCurveFit, fit_blend
 from .forms import Components, Form
 from .function import CurveFunction, Emulator
+from .posterior import CurvePosterior
 from .runs import CurveRuns
 
 _FOLDS = 5  # the default number of folds, which fewer distinct runs cannot fill
@@ -85,6 +89,21 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
             positions = self._positions(X)
             curves = self._function.predict(positions)
             return (curves, self._function.std(positions)) if return_std else curves
+
+    def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
+        """Draw functions that the simulator could be, and return their curves, of the shape (rows, points, samples).
+
+        They spread as `predict`'s error bars say, without the noise of a new run, and stay within any floor or ceiling
+        that the output shows. The same `n_samples` and integer `random_state` give the same functions at any other X.
+        """
+        check_is_fitted(self)
+        count = parameters.count(n_samples, "n_samples")
+        rng = random_stream(seed_of(random_state))
+        with engine():
+            positions = self._positions(X)
+            what = f"{count:,} samples of {len(positions):,} curves"
+            require_memory(8 * count * len(positions) * len(self.over_), what, "Ask for fewer.")
+            return CurvePosterior(self._function, Grid(self.over_)).curve_paths(count, rng)(positions)
 
     def _positions(self, X: Any) -> Floats:
         """Check a table of new settings, and return them on the kernels' axes."""
