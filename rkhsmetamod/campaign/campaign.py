@@ -1,4 +1,13 @@
-"""A campaign of costly experiments, in search of the best of some candidates, or the best point within ranges."""
+"""`KnowledgeGradient`: a campaign of costly experiments in search of the best setting (Bayesian optimisation).
+
+This class is the user's interface, and keeps the runs. The work is shared out among:
+
+- a *domain* (`domain.py`): the candidates or the ranges to choose from, and the search of them;
+- a *belief* (`beliefs/`): a Bayesian model of the result, which each run updates;
+- the *acquisition* function (`acquisition/`): the knowledge gradient, which says what one more run is worth.
+
+Inside the campaign more is always better. To minimise, the results are negated on their way in and out.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -14,15 +23,16 @@ from rkhsmetamod._threads import engine
 from rkhsmetamod.data.columns import require_aligned
 
 from . import arguments
-from .acquisition.batches import View
-from .acquisition.range_search import summit, trial_points
-from .beliefs.ensemble.belief import BeliefAtPoints, EnsembleBelief
+from .acquisition.knowledge_gradient import View
+from .beliefs.ensemble.belief import EnsembleBelief
 from .beliefs.ensemble.slopes import mean_slopes
-from .beliefs.fitted_model import PosteriorBelief
+from .beliefs.fitted_model import FittedModelBelief
+from .beliefs.kinds import Belief, told
 from .beliefs.linear.belief import LinearBelief
-from .beliefs.selection import Belief, Options, told
-from .choice import Log, best_row, most_valuable, next_rows
-from .domain import Chosen, Domain
+from .domain import Domain
+from .options import Options
+from .run_log import RunLog
+from .search import Chosen, Search
 
 
 class KnowledgeGradient(Saved, tag="campaign", version=2):
@@ -34,7 +44,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         A row for each setting that could be run. A column may hold numbers or labels. Left out, the campaign searches
         the ranges and levels of `inputs`, and a setting is a dict by name.
     belief : str or fitted KrigingRegressor
-        "auto" weighs sparse linear, additive and kriging shapes by the runs. The others need candidates. "sparse":
+        "auto" weighs sparse linear, additive and kriging models by the runs. The others need candidates. "sparse":
         linear in the columns, few of which matter. "linear": linear, and all matter. "additive": a sum of smooth
         terms, few of which matter. A fitted model gives its posterior on the candidates.
     X, y : optional
@@ -156,47 +166,37 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
             arguments.check_model(belief, has_past_runs=X is not None)
             arguments.refuse("a fitted model", inputs=inputs)
         with engine():
-            start = (
-                options.start_in_ranges(inputs, X) if candidates is None else options.start_among(candidates, inputs, X)
-            )
-        self._sign, self._seed, self._noise = options.sign, options.seed, options.noise
-        self._domain: Domain = start[0]
-        self._belief: Belief = start[1]
-        past = start[2]
+            if candidates is None:
+                start = options.start_in_ranges(inputs, X)
+            else:
+                start = options.start_among_candidates(candidates, inputs, X)
+        self._sign = options.sign  # 1 to maximise, and -1 to minimise
+        self._seed = options.seed
+        self._noise = options.noise  # as it was given, or None
+        self._domain: Domain = start.domain
+        self._belief: Belief = start.belief
+
+        # The runs so far, as in `RunLog`, except that the results have the user's sign. They start empty.
+        past = start.past_runs
         self._rows: Indices = past.rows[:0]
         self._positions: Floats = past.positions[:0]
+        self._table = None if past.table is None else past.table[:0]
         self._y: Floats = np.zeros(0)
-        self._table = None if past.table is None else past.table[:0]  # with ranges, the runs' inputs as they were told
-        self._record(past, self._y if y is None else arguments.results(y, len(past.rows)))
+        self._record(past, np.zeros(0) if y is None else arguments.read_results(y, len(past.rows)))
 
     def ask(self, exclude: Any = (), count: int | None = None) -> Any:
-        """The setting to run next: a candidate's row position, or a point by name. Asking changes nothing.
+        """Return the setting to run next: a candidate's row position, or a point by name. Asking changes nothing.
 
-        With `count`, a list of so many settings, which are worth running together. `exclude` lists settings that are
-        under way or cannot be run now. The default belief, and any batch, allows for what those will show.
+        With `count`, return a list of so many settings, which are worth running together. `exclude` lists settings that
+        are under way or cannot be run now. The default belief, and any batch, allows for what those runs will show.
         """
-        wanted = 1 if count is None else parameters.count(count, "count")
-        rows, under_way, _ = self._domain.read(exclude, "exclude")
-        learnt = self._belief if isinstance(self._belief, EnsembleBelief) else None
+        if count is not None:
+            count = parameters.count(count, "count")
+        excluded = self._domain.read(exclude, "exclude")
         with engine():
-            if self._domain.candidates is None:
-                view = self._trial if wanted == 1 and not len(under_way) else self._trial_points(under_way, wanted)
-                positions, rows = view.positions, np.arange(len(under_way))
-            else:
-                positions, rows = self._domain.candidates, np.unique(rows[rows >= 0])
-            if not (left := len(positions) - len(rows)):
-                raise ValueError("every candidate is excluded")
-            if left < wanted:
-                raise ValueError(f"count is {wanted}, but only {left} settings are left")
-            self._check_lines()
-            if self._domain.candidates is None:
-                chosen = self._domain.named(positions[next_rows(view, learnt, self._log, positions, rows, wanted)])
-            elif learnt or count or self._log.failures.failed.any():
-                chosen = next_rows(self._view, learnt, self._log, positions, rows, wanted)
-            else:
-                allowed = np.delete(np.arange(len(positions)), rows)
-                chosen = [most_valuable(self._view.log_values(), allowed, self._rows, self._log.rng(2))]
-        return chosen[0] if count is None else chosen
+            settings = self._search.next_settings(excluded, count)
+            self._warn_of_lack_of_fit()
+        return settings[0] if count is None else settings
 
     def tell(self, index: Any, y: Any = None, *, failed: Any = False) -> None:
         """Record the result of a setting, or of several. Any may be told, by row position or by name.
@@ -205,47 +205,41 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         """
         require_aligned(index, y, "y")
         runs = self._domain.read(index, "index")
-        results = arguments.results(y, len(runs.rows), failed)
-        self._require_candidates((runs.rows < 0) & ~np.isnan(results))
-        region = self._domain.region
-        if region and self._table is not None and runs.table is not None:
-            for outside in runs.table[~region.holds(runs.positions)].head(1).to_dict("records"):
-                warn(f"The run at {outside} is outside the ranges or levels. It is used all the same; check its units.")
+        results = arguments.read_results(y, len(runs.rows), failed)
+        self._require_known_to_belief(is_no_candidate=(runs.rows < 0) & ~np.isnan(results))
+        self._domain.warn_if_outside(runs)
         self._record(runs, results)
 
     def best(self) -> Any:
-        """The setting with the best predicted result. It may not have been run, but no run refutes it."""
+        """Return the setting with the best predicted result. It may not have been run, but no run refutes it."""
         with engine():
-            self._check_lines()
+            self._warn_of_lack_of_fit()
             if isinstance(self._belief, EnsembleBelief) and not len(self._belief.y):
                 warn("No run has given a result yet, so best() is arbitrary. Tell some results first.")
-            if self._domain.candidates is not None:
-                return best_row(self._view.mean(), self._log, self._domain.candidates, self._belief.noise)
-            assert isinstance(self._belief, EnsembleBelief)
-            assert self._table is not None
-            runs = np.flatnonzero(self._belief.region.holds(self._positions))
-            top = summit(self._belief, self._log.failures.is_sure, self._log.rng(6))
-            positions = np.vstack([self._positions[runs], top])
-            row = best_row(self._belief.at(positions).mean(), self._log, positions, self._belief.noise)
-        return (self._table.iloc[runs[[row]]].to_dict("records") if row < len(runs) else self._domain.named(top[None]))[
-            0
-        ]
+            return self._search.best_setting()
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The predicted results of settings, given as to `tell`; and their uncertainty, without a run's noise."""
-        rows, positions, _ = self._domain.read(X, "X")
-        self._require_candidates(rows < 0)
-        view: View = self._belief.at(positions) if isinstance(self._belief, EnsembleBelief) else self._belief
-        rows = rows if view is self._belief else np.arange(len(rows))
+        """Return the predicted results of settings, which are given as to `tell`.
+
+        With `return_std`, also return each prediction's standard deviation, without a run's noise.
+        """
+        settings = self._domain.read(X, "X")
+        self._require_known_to_belief(is_no_candidate=settings.rows < 0)
+        view: View
         with engine():
-            mean, std = self._sign * view.mean()[rows], np.sqrt(view.variances()[rows])
+            if isinstance(self._belief, EnsembleBelief):
+                view, rows = self._belief.at(settings.positions), np.arange(len(settings.rows))
+            else:
+                view, rows = self._belief, settings.rows
+            mean = self._sign * view.mean()[rows]
+            std = np.sqrt(view.variances()[rows])
         figures = (mean.item(), std.item()) if self._domain.is_single(X) else (mean, std)
         return figures if parameters.flag(return_std, "return_std") else figures[0]
 
     @property
     def log_values_(self) -> Floats:
         with engine():
-            return self._view.log_values().copy()
+            return self._search.pool.view.log_values().copy()
 
     @property
     def values_(self) -> Floats:
@@ -254,12 +248,12 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
     @property
     def mean_(self) -> Floats:
         with engine():
-            return self._sign * self._candidates_view("mean_").mean()
+            return self._sign * self._search.candidates_view("mean_").mean()
 
     @property
     def std_(self) -> Floats:
         with engine():
-            return np.sqrt(self._candidates_view("std_").variances())
+            return np.sqrt(self._search.candidates_view("std_").variances())
 
     @property
     def noise_variance_(self) -> float:
@@ -268,89 +262,67 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
 
     @property
     def probabilities_(self) -> "pd.Series[float]":
-        if isinstance(self._belief, PosteriorBelief):
+        if isinstance(self._belief, FittedModelBelief):
             raise AttributeError("a fitted model has no probabilities_: see its term_variances_")
         if isinstance(self._belief, EnsembleBelief):
             with engine():
                 return pd.Series(self._belief.inclusion.copy(), self._belief.region.names, name="probability")
-        design = self._belief.settings.design
-        return pd.Series(
-            self._belief.probabilities[int(design.has_intercept) :], design.group_names, name="probability"
-        )
+        design = self._belief.model.design
+        return pd.Series(self._belief.probabilities[design.n_intercepts :], design.group_names, name="probability")
 
     @property
     def coef_(self) -> "pd.Series[float]":
         with engine():
             if isinstance(self._belief, EnsembleBelief):
-                raw, estimate = mean_slopes(self._belief)
-            elif isinstance(self._belief, LinearBelief) and self._belief.settings.design.raw:
-                raw, estimate = self._belief.settings.design.raw, self._belief.estimate()
+                raw, coefficients = mean_slopes(self._belief)
+            elif isinstance(self._belief, LinearBelief) and self._belief.model.design.raw:
+                raw, coefficients = self._belief.model.design.raw, self._belief.estimate()
             else:
                 raise AttributeError("only the beliefs 'auto', 'sparse' and 'linear' have coef_")
-        values = self._sign * estimate[-len(raw.names) :] / raw.scales
-        return pd.Series(values[np.argsort(raw.order)] + 0.0, raw.names, name="coefficient")
+        slopes = raw.slopes(self._sign * coefficients) + 0.0  # adding 0 turns -0.0 into 0.0
+        return pd.Series(slopes, raw.names, name="coefficient")
 
     @property
     def history_(self) -> pd.DataFrame:
-        if self._table is not None:
-            name = "y"
-            while name in self._table:
-                name = "result" if name == "y" else f"{name}_"
-            return self._table.assign(**{name: self._y})
-        assert self._domain.candidates is not None
-        is_candidate = self._rows < len(self._domain.candidates)
-        return pd.DataFrame({"candidate": np.where(is_candidate, self._rows, -1), "y": self._y})
+        return self._domain.history(self._rows, self._table, self._y)
 
     def __repr__(self) -> str:
         return f"<KnowledgeGradient: {len(self._y)} run(s) {self._domain}>"
 
-    def _require_candidates(self, is_other: np.ndarray) -> None:
-        if is_other.any() and not isinstance(self._belief, EnsembleBelief):
-            raise ValueError(
-                f"setting(s) {some(np.flatnonzero(is_other))} (counting from 0) match no candidate, and only the "
-                "default belief takes such a one. Start a campaign with them among X and y."
-            )
-
     def _record(self, runs: Chosen, results: Floats) -> None:
-        """Beliefs are immutable, so an error or Ctrl-C leaves the campaign as it was."""
+        """Add runs to the campaign.
+
+        Its whole state is replaced in one assignment at the end, so an error or Ctrl-C leaves the campaign as it was.
+        """
+        state = {name: value for name, value in vars(self).items() if name not in ("_log", "_search")}
         with engine():
-            belief, table = told(self._belief, runs, self._sign * results), self._table
-        if table is not None and runs.table is not None and len(results):
-            table = pd.concat([table, runs.table], ignore_index=True) if len(table) else runs.table.copy()
-        rows, positions = np.append(self._rows, runs.rows), np.vstack([self._positions, runs.positions])
-        state = vars(self) | {"_belief": belief, "_table": table, "_rows": rows, "_positions": positions}
+            state["_belief"] = told(self._belief, runs.rows, runs.positions, self._sign * results)
+        state["_rows"] = np.append(self._rows, runs.rows)
+        state["_positions"] = np.vstack([self._positions, runs.positions])
         state["_y"] = np.append(self._y, results)
-        self.__dict__ = {name: value for name, value in state.items() if name not in ("_log", "_view", "_trial")}
+        if self._table is not None and runs.table is not None and len(results):
+            tables = [self._table, runs.table] if len(self._table) else [runs.table.copy()]  # an empty one has no types
+            state["_table"] = pd.concat(tables, ignore_index=True)
+        self.__dict__ = state
 
     @cached_property
-    def _log(self) -> Log:
-        return Log(self._domain.region, self._positions, self._sign * self._y, self._noise, self._seed)
+    def _log(self) -> RunLog:
+        y = self._sign * self._y
+        return RunLog(self._domain.region, self._rows, self._positions, self._table, y, self._noise, self._seed)
 
     @cached_property
-    def _view(self) -> View:
-        if not isinstance(self._belief, EnsembleBelief):
-            return self._belief
-        if self._domain.candidates is not None:
-            return self._belief.at(self._domain.candidates)
-        return self._trial
+    def _search(self) -> Search:
+        return self._domain.search(self._belief, self._log)
 
-    @cached_property
-    def _trial(self) -> BeliefAtPoints:
-        """One search of the ranges serves both a plain `ask` and `values_`."""
-        return self._trial_points(self._positions[:0], 1)
-
-    def _trial_points(self, under_way: Floats, count: int) -> BeliefAtPoints:
-        assert isinstance(self._belief, EnsembleBelief)
-        return trial_points(self._belief, self._log.failures.is_safe, under_way, count, self._log.rng(7))
-
-    def _candidates_view(self, attribute: str) -> View:
-        if self._domain.candidates is None:
-            raise AttributeError(
-                f"a campaign with no candidates has no {attribute}: use predict(points, return_std=True)"
+    def _require_known_to_belief(self, is_no_candidate: np.ndarray) -> None:
+        """Raise an error if any setting is no candidate, unless the belief is the default one, which takes any."""
+        if is_no_candidate.any() and not isinstance(self._belief, EnsembleBelief):
+            raise ValueError(
+                f"setting(s) {some(np.flatnonzero(is_no_candidate))} (counting from 0) match no candidate, and only "
+                "the default belief takes such a one. Start a campaign with them among X and y."
             )
-        return self._view
 
-    def _check_lines(self) -> None:
+    def _warn_of_lack_of_fit(self) -> None:
         if isinstance(self._belief, LinearBelief) and self._belief.is_refuted:
             warn(
                 "Straight lines do not fit these runs, so this belief may settle on a poor candidate. Leave out belief "

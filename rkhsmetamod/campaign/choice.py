@@ -1,4 +1,8 @@
-"""Which settings to run next, and which one is the best, given a belief and the log of runs."""
+"""Which settings of a list to run next, and which one is the best, given a belief and the runs so far.
+
+The acquisition function proposes, and a few rules that need no model have the last word: keep away from failures, do
+not repeat an exact run, and never recommend a setting that has plainly done worse than another.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,102 +12,118 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Indices
 
-from .acquisition.batches import View, together
-from .acquisition.space_filling import MOST_POOL, fill
+from .acquisition.batches import choose_batch
+from .acquisition.knowledge_gradient import View
+from .acquisition.space_filling import LARGEST_POOL, fill
 from .beliefs.ensemble.belief import EnsembleBelief
-from .failures import Failures
+from .beliefs.kinds import Belief
 from .region import Region
-from .replicates import Replicates, setting_keys
+from .replicates import setting_keys
+from .run_log import RandomStream, RunLog
 
-_MOST_UNDER_WAY = 100  # a longer list of exclusions is one of candidates that are out of bounds
+_MOST_UNDER_WAY = 100  # a longer list of exclusions is taken to be of settings that cannot be run at all
+_TIE = 1e-9  # log values that are this close are equal, so that rounding does not decide
+# The first runs are spread over a random sample of the settings, since the cost grows as the square of its size.
+_FIRST_RUNS_SAMPLE = LARGEST_POOL // 4
+_SAMPLE_PER_RUN = 4  # a large batch still has so many settings to choose from for each run
 
 
 @dataclass(frozen=True)
-class Log:
-    """The runs so far. A failed one has the result NaN, and more is better. `noise` is the variance, if given."""
+class Pool:
+    """The settings to choose among: the candidates, or those that a search of the ranges has found."""
 
-    region: Region | None
+    belief: Belief
     positions: Floats
-    y: Floats
-    noise: float | None
-    seed: int
 
     @cached_property
-    def failures(self) -> Failures:
-        return Failures(self.region, self.positions, np.isnan(self.y), self.seed)
+    def view(self) -> View:
+        """The belief about these settings. Any belief but the default one is about the candidates already."""
+        return self.belief.at(self.positions) if isinstance(self.belief, EnsembleBelief) else self.belief
 
-    @cached_property
-    def keys(self) -> np.ndarray:
-        return setting_keys(self.positions)
-
-    @cached_property
-    def replicates(self) -> Replicates:
-        done = ~np.isnan(self.y)
-        return Replicates.of(self.keys[done], self.y[done])
-
-    def rng(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, len(self.y), purpose])
-
-    def reluctance(self, positions: Floats, is_safe: np.ndarray, may_repeat: bool) -> Floats:
-        """Least for a setting that is safe and new, and most for one that has failed."""
-        is_known = np.isin(keys := setting_keys(positions), self.keys)
-        has_failed = is_known & ~np.isin(keys, self.replicates.keys)
-        return 4.0 * has_failed + 2 * (is_known & (not may_repeat)) + ~is_safe
+    def require_left(self, n_excluded: int, count: int) -> None:
+        """Raise an error unless `count` settings are left once so many are excluded."""
+        left = len(self.positions) - n_excluded
+        if not left:
+            raise ValueError("every candidate is excluded")
+        if left < count:
+            raise ValueError(f"count is {count}, but only {left} settings are left")
 
 
-def next_rows(
-    view: View,
-    learnt: EnsembleBelief | None,
-    log: Log,
-    positions: Floats,
-    excluded: Indices,
-    count: int,
-) -> list[int]:
-    """Rows of `positions`. The default belief, `learnt`, repeats a run only once noise is given or has been seen."""
-    noise = log.replicates.variance if log.noise is None else log.noise
-    log_chances = log.failures.log_chances(positions)
-    reluctance = log.reluctance(positions, np.isfinite(log_chances), may_repeat=learnt is None or bool(noise))
-    reluctance[excluded] = np.inf
-    under_way = excluded[~np.isin(setting_keys(positions[excluded]), log.keys)]
-    if len(under_way) > _MOST_UNDER_WAY:
-        under_way = under_way[:0]
-    if learnt and not learnt.is_ready:
-        reluctance = np.maximum(reluctance, log.reluctance(positions, np.isfinite(log_chances), may_repeat=False))
-        return _spread_out(learnt.region, log, positions, under_way, reluctance, count)
+def next_rows(pool: Pool, log: RunLog, excluded: Indices, count: int) -> list[int]:
+    """Return the `count` rows of the pool to run next, none of which is `excluded`.
+
+    The default belief spreads out its first runs, and repeats a setting only once noise is given or has been seen.
+    """
+    belief, positions = pool.belief, pool.positions
+    keys = setting_keys(positions)
+    log_success = log.failures.log_success(positions)
+    is_safe = np.isfinite(log_success)
+    under_way = _under_way(log, keys, excluded)
+
+    def ranks_of_rows(may_repeat: bool) -> Floats:
+        ranks = log.ranks(keys, is_safe, may_repeat)
+        ranks[excluded] = np.inf
+        return ranks
+
+    if isinstance(belief, EnsembleBelief) and not belief.is_ready:
+        return _spread_out(belief.region, log, positions, under_way, ranks_of_rows(may_repeat=False), count)
+    ranks = ranks_of_rows(may_repeat=log.is_noisy or not isinstance(belief, EnsembleBelief))
     if count > 1 or len(under_way) or log.failures.failed.any():
-        return together(view, count, under_way, reluctance, log_chances, log.rng(4))
-    run_rows = pd.Index(keys := setting_keys(positions)).get_indexer_for(pd.Index(log.keys[np.isin(log.keys, keys)]))
-    return [most_valuable(view.log_values(), np.flatnonzero(reluctance == reluctance.min()), run_rows, log.rng(2))]
+        return choose_batch(pool.view, count, under_way, ranks, log_success, log.rng(RandomStream.FANTASIES))
+    run_rows = pd.Index(keys).get_indexer_for(pd.Index(log.keys[np.isin(log.keys, keys)]))
+    allowed = np.flatnonzero(ranks == ranks.min())
+    return [most_valuable(pool.view.log_values(), allowed, run_rows, log.rng(RandomStream.TIES))]
 
 
 def most_valuable(log_values: Floats, allowed: Indices, run_rows: Indices, rng: np.random.Generator) -> int:
-    """Of equal values, the row that has been run least is taken."""
+    """Return the allowed row with the highest value. Of equal ones, take at random one that has been run least.
+
+    `run_rows` has the row of each run so far, or -1 if it has none.
+    """
     logs = log_values[allowed]
-    tied = allowed[logs >= logs.max() - 1e-9]  # so that rounding does not decide
+    tied = allowed[logs >= logs.max() - _TIE]
     counts = np.bincount(run_rows[run_rows >= 0], minlength=len(log_values))[tied]
     return int(rng.choice(tied[counts == counts.min()]))
 
 
-def best_row(means: Floats, log: Log, positions: Floats, believed_noise: float) -> int:
-    """The best prediction that is not expected to fail. If the runs refute it, the best one that they bear out."""
-    keys, runs = setting_keys(positions), log.replicates
-    row = int(np.lexsort((-means, log.reluctance(positions, log.failures.is_sure(positions), may_repeat=True)))[0])
-    noise = believed_noise if log.noise is None and runs.variance is None else log.noise
-    standing = runs.keys[runs.standing(np.isin(runs.keys, keys), noise)]
-    if keys[row] in runs.keys and keys[row] not in standing:
-        return int(np.lexsort((-means, ~np.isin(keys, standing)))[0])
+def best_row(pool: Pool, log: RunLog) -> int:
+    """Return the row with the best prediction, among those that are very unlikely to fail.
+
+    If that setting was run, and plainly did worse than another, the belief is wrong there. Then return the best
+    predicted of the settings that were run and not beaten.
+    """
+    means, keys, runs = pool.view.mean(), setting_keys(pool.positions), log.replicates
+    ranks = log.ranks(keys, log.failures.is_worth_recommending(pool.positions), may_repeat=True)
+    row = int(np.lexsort((-means, ranks))[0])
+    noise = log.given_noise
+    if noise is None and runs.noise is None:
+        noise = pool.belief.noise
+    unbeaten = runs.keys[runs.unbeaten(np.isin(runs.keys, keys), noise)]
+    if keys[row] in runs.keys and keys[row] not in unbeaten:
+        return int(np.lexsort((-means, ~np.isin(keys, unbeaten)))[0])
     return row
 
 
+def _under_way(log: RunLog, keys: np.ndarray, excluded: Indices) -> Indices:
+    """Return the excluded rows whose results are expected to come: those that have not been run yet, if few."""
+    not_run = excluded[~np.isin(keys[excluded], log.keys)]
+    return not_run if len(not_run) <= _MOST_UNDER_WAY else not_run[:0]
+
+
 def _spread_out(
-    region: Region, log: Log, positions: Floats, under_way: Indices, reluctance: Floats, count: int
+    region: Region, log: RunLog, positions: Floats, under_way: Indices, ranks: Floats, count: int
 ) -> list[int]:
-    """The very first run is a random one."""
-    rng, chosen = log.rng(5), list[int]()
+    """Return `count` rows that fill the space left by the runs, lowest rank first. It overwrites `ranks`."""
+    rng = log.rng(RandomStream.FIRST_RUNS)
+    chosen: list[int] = []
     while len(chosen) < count:
-        pool = rng.permutation(np.flatnonzero(reluctance == reluctance.min()))[: max(MOST_POOL // 4, 4 * count)]
+        allowed = rng.permutation(np.flatnonzero(ranks == ranks.min()))
+        sample = allowed[: max(_FIRST_RUNS_SAMPLE, _SAMPLE_PER_RUN * count)]
         seen = np.vstack([log.positions, positions[under_way], positions[chosen]])
-        rows = pool[fill(region, seen, positions[pool], min(len(pool), count - len(chosen))) if len(seen) else [0]]
-        reluctance[rows] = np.inf
+        if len(seen):
+            rows = sample[fill(region, seen, positions[sample], min(len(sample), count - len(chosen)))]
+        else:
+            rows = sample[:1]  # the very first run is a random one
+        ranks[rows] = np.inf
         chosen += rows.tolist()
     return chosen

@@ -1,4 +1,8 @@
-"""The settings that may be run: their laws, and the way between users' points and positions in the unit cube."""
+"""The region: the inputs' ranges and levels, and the way between the user's settings and *positions*.
+
+A position is a row with a number for each input. A numeric input's range is scaled to [0, 1], on a linear or a
+logarithmic axis (see `inputs/laws.py`). A categorical input has the number of its level.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,43 +19,41 @@ from rkhsmetamod.data.encoding import encode
 from rkhsmetamod.inputs.declared import Declaration, is_salib_problem, read_inputs
 from rkhsmetamod.inputs.laws import InputLaw, discrete_law, uniform_law, varying
 
-from .arguments import read_table
+from .arguments import has_column_names, read_table
 from .beliefs.linear.features import plain_law
+
+_TOLERANCE = 1e-6  # a position this close to the region is in it, since users round the values that they were given
+_LEVEL_DIGITS = 12  # a level comes back from its position with a rounding error beyond so many significant digits
+_LARGEST_WHOLE = 2**53  # beyond it, floats do not hold every whole number
+_FEWEST_FOR_QUARTILES = 5  # fewer distinct values have no quartiles by which to choose an axis
+_LOG_AXIS_RATIO = 100  # so few values suggest a log axis only if the largest is this many times the least
 
 
 @dataclass(frozen=True)
 class Region(Saved, tag="region"):
-    """A number's positions run from 0 to 1, and a label's are the numbers of its levels."""
-
     laws: list[InputLaw]
 
     @classmethod
     def declared(cls, inputs: Any) -> "Region":
-        """From `inputs` alone, with no table to give the names or to fill in a law."""
-        if isinstance(inputs, Mapping):
-            names = list(inputs["names"] if is_salib_problem(inputs) else inputs)
-        elif isinstance(inputs, list | tuple | np.ndarray) and not all(np.isscalar(item) for item in inputs):
-            names = [
-                getattr(law, "name", "") if isinstance(law, InputLaw) else f"x{a + 1}" for a, law in enumerate(inputs)
-            ]
-        else:
-            names = []
+        """Return the region that `inputs` alone describes, with no table to give the names or to fill in a law."""
+        names = _declared_names(inputs)
         if not names or not all(isinstance(name, str) for name in names):
             raise ValueError(
                 "inputs must name each input and give its range, law or levels, as in "
                 f'{{"heat": (20, 80), "metal": ["Ni", "Pd"]}}; got {inputs!r:.100}'
             )
         laws = read_inputs(inputs, names)
-        if unknown := [name for name, law in zip(names, laws, strict=True) if not isinstance(law, InputLaw)]:
+        unknown = [name for name, law in zip(names, laws, strict=True) if not isinstance(law, InputLaw)]
+        if unknown:
             raise ValueError(
                 f"with no runs to learn from, {some(unknown)} must have a range, a law or a list of levels"
             )
         return cls([law for law in laws if isinstance(law, InputLaw)])
 
     @classmethod
-    def around(cls, columns: Sequence[np.ndarray], names: list[str], declared: Sequence[Declaration]) -> "Region":
-        """The ranges and levels of a table."""
-        return cls([_spanning(*column) for column in zip(names, columns, declared, strict=True)])
+    def spanning(cls, columns: Sequence[np.ndarray], names: list[str], declared: Sequence[Declaration]) -> "Region":
+        """Return the smallest region that holds a table. A declared law only chooses its input's axis."""
+        return cls([_spanning_law(*column) for column in zip(names, columns, declared, strict=True)])
 
     @cached_property
     def names(self) -> list[str]:
@@ -59,27 +61,30 @@ class Region(Saved, tag="region"):
 
     @cached_property
     def varying(self) -> list[int]:
+        """The inputs that take more than one value."""
         return varying(self.laws)
 
     def of_kind(self, kind: str) -> list[int]:
+        """Return the inputs that vary and are "continuous", "discrete" or "categorical"."""
         return [a for a in self.varying if self.laws[a].kind == kind]
 
     def is_point(self, value: Any) -> bool:
-        """Whether it is one setting, by name."""
+        """Return whether `value` is one setting by name, such as {"heat": 50}, and not a dict of columns."""
         if not isinstance(value, Mapping | pd.Series):
             return False
         return any(str(key) in self.names and not np.ndim(item) for key, item in value.items())
 
     def read(self, points: Any, argument: str) -> tuple[pd.DataFrame, Floats]:
-        """One point, a list of them or a table: as a table in the inputs' order, and as positions."""
+        """Return one point, a list of points or a table, both as a table in the inputs' order and as positions."""
         if self.is_point(points):
             points = [points]
         if isinstance(points, list | tuple) and all(isinstance(point, Mapping | pd.Series) for point in points):
             points = pd.DataFrame([dict(point) for point in points], columns=None if points else self.names)
         table = read_table(points, argument)
-        if isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex):
+        if has_column_names(table):
             table = table.rename(columns=str)
-            if absent := [name for name in self.names if name not in table.columns]:
+            absent = [name for name in self.names if name not in table.columns]
+            if absent:
                 raise ValueError(f"{argument} lacks the input(s) {some(absent)}")
             table = table[self.names]
         if table.shape[1] != len(self.laws):
@@ -88,17 +93,19 @@ class Region(Saved, tag="region"):
             positions = np.ascontiguousarray(encode(table, self.laws))
         except ValueError as error:
             raise ValueError(f"In {argument}, {error}") from None
-        return pd.DataFrame(table).set_axis(self.names, axis=1).reset_index(drop=True).infer_objects(), positions
+        table = pd.DataFrame(table).set_axis(self.names, axis=1)
+        return table.reset_index(drop=True).infer_objects(), positions
 
     def table(self, positions: Floats) -> pd.DataFrame:
-        return pd.DataFrame({law.name: _values(law, x) for law, x in zip(self.laws, positions.T, strict=True)})
+        """Return the settings at these positions, in the user's units and under the inputs' names."""
+        return pd.DataFrame({law.name: _user_values(law, x) for law, x in zip(self.laws, positions.T, strict=True)})
 
-    def under_laws(self, shares: Floats) -> Floats:
-        """The positions at these quantiles of the laws."""
-        return np.column_stack([law.measure.quantiles(u) for law, u in zip(self.laws, shares.T, strict=True)])
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Return the positions at these quantiles of the laws. Uniform `probabilities` give a sample of the laws."""
+        return np.column_stack([law.measure.quantiles(u) for law, u in zip(self.laws, probabilities.T, strict=True)])
 
-    def spread(self, count: int, rng: np.random.Generator) -> Floats:
-        """Random positions. In a search, a law gives an input's range and axis, and its weights do not count."""
+    def random_positions(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return uniformly random positions. A search takes only the range and the axis from a law, not its weights."""
         positions = rng.random((count, len(self.laws)))
         for a, law in enumerate(self.laws):
             if law.kind != "continuous":
@@ -106,28 +113,45 @@ class Region(Saved, tag="region"):
         return positions
 
     def snapped(self, positions: Floats) -> Floats:
-        """Numbers go to the nearest value that they may take."""
+        """Return the positions with each numeric input moved to the nearest value that it may take."""
         positions = positions.copy()
-        numbers = self.of_kind("continuous")
-        positions[:, numbers] = positions[:, numbers].clip(0, 1)
-        for a in self.of_kind("discrete") + [a for a, law in enumerate(self.laws) if law.kind == "constant"]:
-            nodes = self.laws[a].measure.nodes
-            positions[:, a] = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, positions[:, a])]
+        continuous = self.of_kind("continuous")
+        positions[:, continuous] = positions[:, continuous].clip(0, 1)
+        constant = [a for a, law in enumerate(self.laws) if law.kind == "constant"]
+        for a in self.of_kind("discrete") + constant:
+            levels = self.laws[a].measure.nodes
+            midpoints = (levels[1:] + levels[:-1]) / 2
+            positions[:, a] = levels[np.searchsorted(midpoints, positions[:, a])]
         return positions
 
-    def check_reach(self, positions: Floats) -> None:
-        """Some past runs may lie outside the ranges. If all do in one input, its units are likely to differ."""
-        numbers = [a for a in self.varying if self.laws[a].kind != "categorical" and len(positions) > 1]
-        if names := [self.names[a] for a in numbers if (np.abs(positions[:, a] - 0.5) > 0.5 + 1e-6).all()]:
+    def contains(self, positions: Floats) -> np.ndarray:
+        """Return which rows lie within the ranges, and on the levels."""
+        return np.asarray(np.abs(self.snapped(positions) - positions).max(axis=1) < _TOLERANCE)
+
+    def warn_if_all_outside(self, positions: Floats) -> None:
+        """Warn if several past runs all lie outside one input's range: their units are then likely to be others."""
+        if len(positions) < 2:
+            return
+        all_outside = np.abs(positions - 0.5).min(axis=0) > 0.5 + _TOLERANCE
+        names = [self.names[a] for a in self.varying if self.laws[a].kind != "categorical" and all_outside[a]]
+        if names:
             warn(f"Every past run is outside the range of {some(names)}. They are used all the same; check the units.")
 
-    def holds(self, positions: Floats) -> np.ndarray:
-        """Which rows lie within the ranges, and on the levels."""
-        return np.asarray(np.abs(self.snapped(positions) - positions).max(axis=1) < 1e-6)
+
+def _declared_names(inputs: Any) -> list[Any]:
+    """Return the inputs' names, which are x1, x2, ... in a list of ranges. There are none if `inputs` is one law."""
+    if isinstance(inputs, Mapping):
+        return list(inputs["names"] if is_salib_problem(inputs) else inputs)
+    if isinstance(inputs, list | tuple | np.ndarray) and not all(np.isscalar(item) for item in inputs):
+        return [law.name if isinstance(law, InputLaw) else f"x{a + 1}" for a, law in enumerate(inputs)]
+    return []
 
 
-def _spanning(name: str, column: np.ndarray, declared: Declaration) -> InputLaw:
-    """Values such as 0.001, 0.01, 0.1 and 1 get a log axis, declared or not."""
+def _spanning_law(name: str, column: np.ndarray, declared: Declaration) -> InputLaw:
+    """Return a law over the column's levels or range. Unless it is declared, the axis is chosen from the values.
+
+    Values such as 0.001, 0.01, 0.1 and 1, which a linear axis would squeeze together, get a log axis.
+    """
     law = plain_law(name, column)
     if law.kind != "continuous" or law.support[0] <= 0:
         return law
@@ -135,25 +159,35 @@ def _spanning(name: str, column: np.ndarray, declared: Declaration) -> InputLaw:
         return uniform_law(name, *law.support, log=declared.axis.warp == "log")
     values = np.unique(column)
     is_squeezed = discrete_law(name, "", values, np.ones(len(values))).axis.warp != "linear"
-    return replace(uniform_law(name, *law.support, log=is_squeezed or _is_geometric(values)), inferred=True)
+    return replace(uniform_law(name, *law.support, log=is_squeezed or _is_short_geometric(values)), inferred=True)
 
 
-def _is_geometric(values: Floats) -> bool:
-    """Too few for quartiles to tell, but a hundredfold apart, and spaced more evenly as logarithms."""
-    if not 2 < len(values) < 5 or values[-1] < 100 * values[0]:
+def _is_short_geometric(values: Floats) -> bool:
+    """Return whether three or four ascending values are far apart, and more evenly spaced as logarithms."""
+    if not 2 < len(values) < _FEWEST_FOR_QUARTILES or values[-1] < _LOG_AXIS_RATIO * values[0]:
         return False
-    gaps, ratios = np.diff(values), np.diff(np.log(values))
-    return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())
+    gaps = np.diff(values)
+    log_gaps = np.diff(np.log(values))
+    return bool(log_gaps.max() / log_gaps.min() < gaps.max() / gaps.min())
 
 
-def _values(law: InputLaw, positions: Floats) -> np.ndarray:
-    """Rounding must take no value out of its range, or off its level. Whole levels stay whole."""
+def _user_values(law: InputLaw, positions: Floats) -> np.ndarray:
+    """Return one input's values at these positions. Rounding takes none out of its range, or off its level.
+
+    If all the levels of a discrete input are whole numbers, its values are integers.
+    """
     values = law.values(positions)
     if law.kind == "categorical":
         return values
     if law.kind == "continuous":
         return np.asarray(values.clip(*law.support))
-    levels, values = (np.array([float(f"{x:.12g}") for x in v]) for v in (law.axis.values(law.measure.nodes), values))
-    values[np.abs(values) < 1e-12 * np.ptp(levels)] = 0
-    is_whole = np.all(np.abs(levels - levels.round()) <= 1e-12 * np.ptp(levels)) and np.abs(levels).max() < 2**53
+    levels = _without_rounding_error(law.axis.values(law.measure.nodes))
+    tolerance = 10.0**-_LEVEL_DIGITS * np.ptp(levels)
+    values = _without_rounding_error(values)
+    values[np.abs(values) < tolerance] = 0
+    is_whole = np.all(np.abs(levels - levels.round()) <= tolerance) and np.abs(levels).max() < _LARGEST_WHOLE
     return values.round().astype(np.int64) if is_whole else values
+
+
+def _without_rounding_error(values: Floats) -> Floats:
+    return np.array([float(f"{value:.{_LEVEL_DIGITS}g}") for value in values])

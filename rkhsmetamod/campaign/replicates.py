@@ -1,4 +1,8 @@
-"""Runs gathered by their setting, and what they say with no model at all."""
+"""A campaign's runs gathered by their setting, and what they say with no model at all.
+
+A campaign must know a setting again in other tables, such as the candidates or the settings under way. So it names each
+setting by a *key*, which is a hash of its position.
+"""
 
 from dataclasses import dataclass
 
@@ -6,56 +10,55 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rkhsmetamod._arrays import Floats, Indices
+from rkhsmetamod._arrays import Floats
+from rkhsmetamod.data.repeats import Repeats
 
-_FALSE_ALARMS = 1e-3
+_KEY_DECIMALS = 10  # a setting that goes to the user's units and back must keep its key
+_FALSE_ALARM_RATE = 1e-3  # shared among all the settings. It is low, since an alarm overrules the belief
 
 
 def setting_keys(positions: Floats) -> np.ndarray:
-    """A hash of each row, so that repeats can be found across tables."""
-    hashes = pd.util.hash_array((positions.round(10) + 0.0).ravel()).reshape(positions.shape)
-    return np.asarray(hashes @ pd.util.hash_array(np.arange(1, positions.shape[1] + 1)))
+    """Return a 64-bit hash of each row. Rows that differ only by rounding error have the same hash."""
+    rounded = positions.round(_KEY_DECIMALS) + 0.0  # adding 0 turns -0.0 into 0.0
+    hashes = pd.util.hash_array(rounded.ravel()).reshape(positions.shape)
+    column_factors = pd.util.hash_array(np.arange(1, positions.shape[1] + 1))
+    return np.asarray(hashes @ column_factors)
 
 
 def is_repeat(positions: Floats) -> np.ndarray:
-    """Which rows have the setting of an earlier one."""
+    """Return which rows have the setting of an earlier one."""
     return np.asarray(pd.Index(setting_keys(positions)).duplicated())
 
 
 @dataclass(frozen=True)
-class Replicates:
-    """For each distinct setting, in the order of its first run: that run, and the count, mean and sum of squares."""
+class Replicates(Repeats):
+    """`Repeats` whose settings are numbered in the order of their first runs, and have `keys`."""
 
     keys: np.ndarray
-    firsts: Indices
-    counts: Floats
-    means: Floats
-    scatters: Floats
 
     @classmethod
-    def of(cls, keys: np.ndarray, y: Floats) -> "Replicates":
-        labels, distinct = pd.factorize(keys)
-        firsts, counts = np.unique(labels, return_index=True)[1], np.bincount(labels).astype(float)
-        excess = y - y[firsts][labels]  # so that equal results have no scatter at all
-        shifts = np.bincount(labels, excess) / counts
-        scatters = np.bincount(labels, (excess - shifts[labels]) ** 2).astype(float)
-        return cls(distinct, firsts, counts, y[firsts] + shifts, scatters)
+    def by_key(cls, keys: np.ndarray, y: Floats) -> "Replicates":
+        """Gather runs, given each one's key and result."""
+        settings, distinct_keys = pd.factorize(keys)
+        return cls(settings, y, distinct_keys)
 
     @property
-    def degrees(self) -> int:
-        return int(self.counts.sum()) - len(self.counts)
+    def noise(self) -> float | None:
+        """The variance of a run's error as the repeats show it, or None if no run was repeated."""
+        return self.pooled_variance if self.degrees_of_freedom else None
 
-    @property
-    def variance(self) -> float | None:
-        """Of a run's error, if any run was repeated."""
-        return float(self.scatters.sum()) / self.degrees if self.degrees else None
+    def unbeaten(self, is_rival: np.ndarray, noise: float | None) -> np.ndarray:
+        """Return which settings are rivals, and did not do worse than another rival by more than noise can explain.
 
-    def standing(self, rivals: np.ndarray, noise: float | None) -> np.ndarray:
-        """Which of the `rivals` did not do worse than another by more than noise can explain.
-
-        With no `noise`, the repeats must give it.
+        A setting is beaten if the confidence interval of its mean lies wholly below another's. The intervals have
+        Bonferroni's correction. `noise` is a run's variance, or None to take it from the repeats, with Student's law.
         """
-        chance = _FALSE_ALARMS / max(1, rivals.sum())
-        factor = stats.t.isf(chance, self.degrees) if noise is None else stats.norm.isf(chance)
-        margins = factor * np.sqrt(((self.variance or 0) if noise is None else noise) / self.counts)
-        return np.asarray(rivals & (self.means + margins >= np.max((self.means - margins)[rivals], initial=-np.inf)))
+        tail = _FALSE_ALARM_RATE / max(1, is_rival.sum())
+        if noise is None:
+            noise = self.pooled_variance
+            quantile = stats.t.isf(tail, self.degrees_of_freedom)
+        else:
+            quantile = stats.norm.isf(tail)
+        margins = quantile * np.sqrt(noise / self.counts)
+        best_lower_bound = np.max((self.means - margins)[is_rival], initial=-np.inf)
+        return np.asarray(is_rival & (self.means + margins >= best_lower_bound))

@@ -1,4 +1,8 @@
-"""`design`: where to run the simulator, at first or in addition."""
+"""`design`: where to run the simulator, at first or in addition (a space-filling design of experiments).
+
+A first design is a Latin hypercube under the inputs' laws. Added runs are chosen from a pool of Sobol points, to fill
+what the runs so far left unseen, by `campaign/acquisition/space_filling.py`.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +16,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod._threads import engine
-from rkhsmetamod.campaign.acquisition.space_filling import MOST_POOL, fill
+from rkhsmetamod.campaign.acquisition.space_filling import LARGEST_POOL, fill
 from rkhsmetamod.campaign.arguments import read_table
 from rkhsmetamod.campaign.region import Region
 from rkhsmetamod.campaign.replicates import is_repeat
@@ -26,10 +30,20 @@ from rkhsmetamod.inputs.laws import InputLaw
 from .input_importance import importance
 
 _MOST_OPTIMISED = 127  # beyond it, Sobol points are about as even as a hypercube that took seconds to improve
+_STRATUM_MARGIN = 0.1  # of a stratum's width, kept clear at each edge, so that a rounded value stays in its stratum
+
+# The pool that added runs are chosen from. A larger one covers the region more finely, at a cost of its size squared.
+_POOL_BASE = 512
+_POOL_PER_RUN = 32  # up to the largest pool that `fill` treats by variances
+_LEAST_POOL_PER_RUN = 4  # even beyond that, there must be a choice
+
+# Memory, for each run and each input.
+_BYTES_FOR_HYPERCUBE = 32  # a few copies of the table
+_BYTES_FOR_POOL = 400  # four points of the pool, with a dozen features each
 
 
 def design(inputs: Any, n: int, X: Any = None, y: Any = None, *, random_state: int | None = 0) -> pd.DataFrame:
-    """A table of settings to run, which cover the inputs' laws evenly.
+    """Return a table of settings to run, which cover the inputs' laws evenly.
 
     Parameters
     ----------
@@ -71,35 +85,68 @@ def design(inputs: Any, n: int, X: Any = None, y: Any = None, *, random_state: i
         raise ValueError("y needs X, the inputs of the same runs")
     X, y = in_memory(X, y)
     require_aligned(X, y, "y")
-    X = None if X is None else read_table(X, "X")
+    if X is not None:
+        X = read_table(X, "X")
     region = Region.declared(inputs) if X is None or not len(X) else _region_of(inputs, X)
-    d, runs = len(region.laws), region.read([] if X is None else X, "X")[1]
-    require_memory((32 + 400 * bool(len(runs))) * n * d, f"A design of {n:,} runs", "Lower n.")
+    _, runs = region.read([] if X is None else X, "X")
+    d = len(region.laws)
+    bytes_each = _BYTES_FOR_HYPERCUBE + (_BYTES_FOR_POOL if len(runs) else 0)
+    require_memory(bytes_each * n * d, f"A design of {n:,} runs", "Lower n.")
     rng = np.random.default_rng(None if seed is None else [seed, len(runs)])
     with engine():
         if not len(runs):
-            positions = region.under_laws(_hypercube(n, d, rng))
-            # With levels alone, a hypercube may repeat one combination and miss another.
-            if 4 * n > MOST_POOL or not is_repeat(positions).any():
-                return region.table(positions)
-        region.check_reach(runs)
-        weights = None if y is None or not len(runs) else importance(region, runs, _outputs(y, X, region), rng)
-        pool = region.under_laws(_sobol(max(4 * n, min(MOST_POOL, 512 + 32 * n)), d, rng))
-        runs = runs[~is_repeat(runs)]
-        return region.table(pool[fill(region, runs, pool, n, weights)])
+            return region.table(_first_design(region, n, rng))
+        region.warn_if_all_outside(runs)
+        weights = None if y is None else importance(region, runs, _outputs(y, X, region), rng)
+        return region.table(_added_runs(region, runs, n, weights, rng))
+
+
+def _first_design(region: Region, n: int, rng: np.random.Generator) -> Floats:
+    """Return the positions of a Latin hypercube.
+
+    Where the inputs have only levels, a hypercube may repeat one combination and miss another. A small design is then
+    chosen as added runs are.
+    """
+    positions = region.quantiles(_latin_hypercube(n, len(region.laws), rng))
+    if _LEAST_POOL_PER_RUN * n <= LARGEST_POOL and is_repeat(positions).any():
+        return _added_runs(region, positions[:0], n, None, rng)
+    return positions
+
+
+def _added_runs(region: Region, runs: Floats, n: int, weights: Floats | None, rng: np.random.Generator) -> Floats:
+    """Return `n` positions that fill the gaps between `runs`, most finely in the inputs with the largest `weights`."""
+    pool_size = max(_LEAST_POOL_PER_RUN * n, min(LARGEST_POOL, _POOL_BASE + _POOL_PER_RUN * n))
+    pool = region.quantiles(_sobol(pool_size, len(region.laws), rng))
+    return pool[fill(region, runs[~is_repeat(runs)], pool, n, weights)]
+
+
+def _column_names(inputs: Any, X: Any) -> list[str]:
+    """Return the names of X's columns. If it has none, a dict of `inputs` with one name for each gives them."""
+    labels = column_labels(X)
+    is_by_name = isinstance(inputs, Mapping) and not is_salib_problem(inputs)
+    if labels is None and is_by_name and len(inputs) == X.shape[1] and all(isinstance(name, str) for name in inputs):
+        labels = list(inputs)
+    return input_names(inputs, labels, X.shape[1])
+
+
+def _stray_columns(inputs: Any, undeclared: list[str]) -> list[str]:
+    """Return the undeclared columns of X that may be no inputs at all: the few that a longer dict does not name."""
+    if not isinstance(inputs, Mapping) or len(undeclared) >= len(inputs):
+        return []
+    return [name for name in undeclared if name not in inputs]
 
 
 def _region_of(inputs: Any, X: Any) -> Region:
-    """A declared law need not hold the runs so far, since a study may narrow its ranges."""
-    labels = column_labels(X)
-    if labels is None and isinstance(inputs, Mapping) and not is_salib_problem(inputs) and len(inputs) == X.shape[1]:
-        labels = list(inputs) if all(isinstance(name, str) for name in inputs) else None
-    names = input_names(inputs, labels, X.shape[1])
+    """Return the region of the declared laws, with any law that is left out inferred from the runs so far, `X`.
+
+    A declared law need not hold those runs, since a study may narrow its ranges.
+    """
+    names = _column_names(inputs, X)
     laws = read_inputs(inputs, names)
-    if unknown := [a for a, law in enumerate(laws) if not isinstance(law, InputLaw)]:
-        left_out = [names[a] for a in unknown if laws[a] is None]
-        is_partial = isinstance(inputs, Mapping) and 0 < len(left_out) < len(inputs)
-        if is_partial and (left_out := [name for name in left_out if name not in inputs]):
+    unknown = [a for a, law in enumerate(laws) if not isinstance(law, InputLaw)]
+    if unknown:
+        left_out = _stray_columns(inputs, [names[a] for a in unknown if laws[a] is None])
+        if left_out:
             warn(
                 f"inputs does not name {some(left_out)}, so the new runs get values for it as for an input. If it is "
                 "a result or a label, leave it out of X; if it is an input, give its law."
@@ -113,23 +160,29 @@ def _region_of(inputs: Any, X: Any) -> Region:
 
 def _outputs(y: Any, X: Any, region: Region) -> Floats:
     """Return y with a column for each output, and NaN for a run with no result. Two words count as 0 and 1."""
-    guessed = [(law, x) for law, (_, x) in zip(region.laws, pd.DataFrame(X).items(), strict=True) if law.inferred]
+    table = pd.DataFrame(X)
+    undeclared = {law.name: table.iloc[:, a] for a, law in enumerate(region.laws) if law.inferred}
     columns = []
     for output in split_outputs(y, len(X)):
-        if copies := [law.name for law, x in guessed if np.array_equal(x, output.cells)]:
+        copies = [name for name, column in undeclared.items() if np.array_equal(column, output.cells)]
+        if copies:
             raise ValueError(f"X holds the output, as {copies[0]}; leave that column out of it")
         columns.append(output.values("put NaN in its place", any_two_values=True))
     return np.column_stack(columns)
 
 
-def _hypercube(n: int, d: int, rng: np.random.Generator) -> Floats:
-    """Each column has one point in each of n equal strata, clear of the edges, so that rounding leaves it there."""
+def _latin_hypercube(n: int, d: int, rng: np.random.Generator) -> Floats:
+    """Return n points in the unit cube, such that each column has one value in each of n equal strata."""
     if n > _MOST_OPTIMISED:
         points = _sobol(n, d, rng)
     else:
+        # "random-cd" swaps entries to lower the centred discrepancy, which needs two rows and two columns.
         points = qmc.LatinHypercube(d, optimization="random-cd" if min(n, d) > 1 else None, seed=rng).random(n)
-    return np.asarray((points.argsort(axis=0).argsort(axis=0) + 0.1 + 0.8 * (n * points % 1)) / n)
+    strata = points.argsort(axis=0).argsort(axis=0)
+    within_stratum = n * points % 1
+    return np.asarray((strata + _STRATUM_MARGIN + (1 - 2 * _STRATUM_MARGIN) * within_stratum) / n)
 
 
 def _sobol(n: int, d: int, rng: np.random.Generator) -> Floats:
+    """Return the first n points of a scrambled Sobol sequence. SciPy warns unless it is asked for a power of 2."""
     return np.asarray(qmc.Sobol(d, seed=rng).random_base2(int(np.ceil(np.log2(n))))[:n])

@@ -51,7 +51,7 @@ def test_the_first_batch_is_spread_out(past):
 
 def test_a_batch_is_worth_more_than_the_five_best_single_runs():
     campaign = KnowledgeGradient(TABLE, X=TABLE[:8], y=TRUTH[:8])
-    joint = campaign._view.joint(np.arange(len(TABLE)))
+    joint = campaign._search.pool.view.joint(np.arange(len(TABLE)))
     singles, *batches = (
         joint_gain(joint.mean, joint.covariance, 1e-6, rows)
         for rows in (np.argsort(-campaign.values_)[:5], *both_ways(campaign))

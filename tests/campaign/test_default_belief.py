@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rkhsmetamod import KnowledgeGradient, KrigingRegressor, load, save
-from rkhsmetamod.campaign.beliefs.ensemble import belief as learnt
+from rkhsmetamod.campaign.beliefs.ensemble import posterior
 
 GRID = pd.DataFrame(product(np.linspace(0, 1, 11), repeat=2), columns=["a", "b"])
 PEAK = (90 - 100 * ((GRID["a"] - 0.6) ** 2 + (GRID["b"] - 0.3) ** 2)).to_numpy()
@@ -100,7 +100,7 @@ def test_a_large_table_gives_the_same_figures_in_chunks(monkeypatch):
         return np.array([campaign.mean_, campaign.std_, campaign.values_])
 
     whole = figures()
-    monkeypatch.setattr(learnt, "_ENTRIES", 256 * 30)
+    monkeypatch.setattr(posterior, "_ENTRIES_AT_ONCE", 256 * 30)
     assert figures() == pytest.approx(whole, rel=1e-6, abs=1e-9)
 
 

@@ -10,37 +10,39 @@ from scipy.special import softmax
 from rkhsmetamod._ext.ensemble import LEVEL_VARIANCE, PRIOR_DEGREES, HyperparameterChain
 from rkhsmetamod.campaign.acquisition.knowledge_gradient import Normal
 from rkhsmetamod.campaign.beliefs.ensemble.belief import EnsembleBelief
-from rkhsmetamod.campaign.beliefs.ensemble.processes import ProcessPrior, Sections, SettingFeatures
-from rkhsmetamod.campaign.beliefs.ensemble.sampler import OutputWarp
+from rkhsmetamod.campaign.beliefs.ensemble.feature_map import FeatureMap
+from rkhsmetamod.campaign.beliefs.ensemble.prior import ProcessPrior
+from rkhsmetamod.campaign.beliefs.ensemble.warp import OutputWarp
 from rkhsmetamod.campaign.region import Region
 
 REGION = Region.declared({"a": (0, 1), "b": (0, 1), "metal": ["Ni", "Pd", "Pt"]})
-X = REGION.spread(9, np.random.default_rng(0))
+FEATURES = FeatureMap(REGION)
+X = REGION.random_positions(9, np.random.default_rng(0))
 Z = np.array([-2.5, 0.3, -0.4, 1.2, -6, 0.1, -1, 0.8, -0.2])
 REPEATS = np.array([1.0, 3, 1, 1, 2, 1, 1, 1, 1])
 
 
-def kernel(shape, left, right):
-    total, squares = np.full((len(left), len(right)), shape.level), 0
-    for a, (line, bend, rate) in enumerate(shape.weights.T):
+def kernel(prior, left, right):
+    total, squares = np.full((len(left), len(right)), prior.constant_variance), 0
+    for a, (line, additive, rate) in enumerate(prior.weights.T):
         u, v = left[:, a, None], right[:, a]
         if a == 2:
-            total, squares = total + (line + bend) * np.where(u == v, 1, -0.5), squares + rate * 0.49 * (u != v)
+            total, squares = total + (line + additive) * np.where(u == v, 1, -0.5), squares + rate * 0.49 * (u != v)
             continue
         legendre = [(2 * k + 1) * (p := np.polynomial.Legendre.basis(k, [0, 1]))(u) * p(v) for k in (1, 2)]
         cosines = [2 * np.cos(k * np.pi * u) * np.cos(k * np.pi * v) for k in range(3, 9)]
-        total += line * legendre[0] + bend * np.tensordot(
+        total += line * legendre[0] + additive * np.tensordot(
             [0.3, 0.35, 0.15, 0.1, 0.05, 0.03, 0.013, 0.007], legendre + cosines, 1
         )
         squares = squares + rate * (u - v) ** 2
     r = np.sqrt(squares)
-    correlation = np.exp(-squares / 5) if shape.is_gaussian else (1 + r + squares / 3) * np.exp(-r)
-    return total + shape.kriging * correlation + shape.roughness * (left[:, None] == right).all(axis=2)
+    correlation = np.exp(-squares / 5) if prior.is_gaussian else (1 + r + squares / 3) * np.exp(-r)
+    return total + prior.stationary_variance * correlation + prior.nugget * (left[:, None] == right).all(axis=2)
 
 
 def chain_of(priors, counts=(0.0, 0, 0, 0), noise=-1.0):
-    points, lower = SettingFeatures.of(REGION, X), np.tril_indices(len(X))
-    pieces = np.array([[matrix[lower] for matrix in points.pieces(a)] for a in range(3)])
+    points, lower = FEATURES(X), np.tril_indices(len(X))
+    pieces = np.array([[matrix[lower] for matrix in FEATURES.matrices_of_input(points, a)] for a in range(3)])
     scores, on = np.zeros(14), np.ones(11, np.uint8)
     return (
         HyperparameterChain(pieces, Z, REPEATS, 0.4, noise, np.array(priors), np.array(counts), scores, on),
@@ -58,25 +60,24 @@ def draws(rng, count):
 
 def log_likelihood(chain):
     """Of the chain's state, but for a constant: the means are normal once warped, and the scatter is a chi-square."""
-    (linear, additive, kriging, roughness, noise, warp, rate, gaussian), (weights, rates), variance = chain.state()
+    (linear, additive, kriging, nugget, noise, warp, rate, gaussian), (weights, rates), variance = chain.state()
     parts = np.array([linear * weights, additive * weights, rate * rates])
-    shape = ProcessPrior(parts, kriging, bool(gaussian), LEVEL_VARIANCE * variance, roughness, noise)
+    prior = ProcessPrior(FEATURES, parts, kriging, bool(gaussian), LEVEL_VARIANCE * variance, nugget, noise)
     scale = OutputWarp(0, 1, warp)
-    warped = scale.warped(Z)
-    slopes = (scale.warped(Z + 1e-6) - scale.warped(Z - 1e-6)) / 2e-6
+    warped = scale.latent(Z)
+    slopes = (scale.latent(Z + 1e-6) - scale.latent(Z - 1e-6)) / 2e-6
     law = stats.multivariate_normal(
-        np.full(9, warped.mean()), kernel(shape, X, X) + np.diag(noise * slopes**2 / REPEATS)
+        np.full(9, warped.mean()), kernel(prior, X, X) + np.diag(noise * slopes**2 / REPEATS)
     )
     return law.logpdf(warped) + np.log(slopes).sum() + stats.chi2.logpdf(0.4, 3, scale=noise)
 
 
 @pytest.mark.parametrize("is_gaussian", [False, True])
 def test_the_kernel(is_gaussian):
-    shape = ProcessPrior(np.array([[0.5, 0, 2], [0, 1.5, 0.3], [20, 3, 5]]), 1.7, is_gaussian, 2.0, 0.2, 0)
-    others = np.vstack([X[:2], REGION.spread(5, np.random.default_rng(1))])
-    sections, points = Sections(shape, SettingFeatures.of(REGION, X)), SettingFeatures.of(REGION, others)
-    assert sections.covariance(points) == pytest.approx(kernel(shape, X, others))
-    assert sections.variances(points) == pytest.approx(kernel(shape, others, others).diagonal())
+    prior = ProcessPrior(FEATURES, np.array([[0.5, 0, 2], [0, 1.5, 0.3], [20, 3, 5]]), 1.7, is_gaussian, 2.0, 0.2, 0)
+    others = np.vstack([X[:2], REGION.random_positions(5, np.random.default_rng(1))])
+    assert prior.covariance(FEATURES(X), FEATURES(others)) == pytest.approx(kernel(prior, X, others))
+    assert prior.variance(FEATURES(others)) == pytest.approx(kernel(prior, others, others).diagonal())
 
 
 def test_the_likelihood_in_every_state_that_the_chain_visits():
@@ -92,7 +93,7 @@ def test_the_likelihood_in_every_state_that_the_chain_visits():
     assert np.ptp(gaps) < 1e-5
 
 
-def test_the_chain_weighs_shapes_and_inputs_by_their_evidence():
+def test_the_chain_weighs_kernels_and_inputs_by_their_evidence():
     """With every size fixed, the 64 states can be listed."""
     odds, counts = np.array([-0.5, 0.3, 1]), [-1.0, 0, -0.5, 0.4]
     priors = [(0.0, 0, value) for value in odds] + [(-1, 0, np.inf), (-2, 0, np.inf), (0, 0, np.inf), (3, 0, np.inf)]
@@ -119,21 +120,24 @@ def test_with_no_heat_the_scores_follow_their_prior():
     assert np.quantile(visits, levels) == pytest.approx(stats.t.ppf(levels, PRIOR_DEGREES), abs=0.08)
 
 
-def test_the_belief_has_the_moments_of_its_shapes_mixture():
-    belief, new = EnsembleBelief(REGION, X, Z, 0.05, 0, may_warp=False), REGION.spread(30, np.random.default_rng(2))
-    unit, means, second = belief.scale.unit, [], 0
-    for shape in (source.shape for source in belief.conditioned):
-        gain = np.linalg.solve(kernel(shape, X, X) + 0.05 / unit**2 * np.eye(9), kernel(shape, X, new)).T
+def test_the_belief_has_the_moments_of_its_processes_mixture():
+    belief, new = (
+        EnsembleBelief(REGION, X, Z, 0.05, 0, may_warp=False),
+        REGION.random_positions(30, np.random.default_rng(2)),
+    )
+    unit, means, second = belief.posterior.warp.unit, [], 0
+    for prior in (process.prior for process in belief.posterior.processes):
+        gain = np.linalg.solve(kernel(prior, X, X) + 0.05 / unit**2 * np.eye(9), kernel(prior, X, new)).T
         means.append(Z.mean() + gain @ (Z - Z.mean()))
-        second += unit**2 * (kernel(shape, new, new) - gain @ kernel(shape, X, new)) + np.outer(means[-1], means[-1])
+        second += unit**2 * (kernel(prior, new, new) - gain @ kernel(prior, X, new)) + np.outer(means[-1], means[-1])
     mean = np.mean(means, axis=0)
-    covariance, outlook = second / len(means) - np.outer(mean, mean), belief.at(new)
-    assert outlook.mean() == pytest.approx(mean, abs=1e-5)
-    assert outlook.variances() == pytest.approx(covariance.diagonal(), rel=1e-5)
-    assert outlook.log_values() == pytest.approx(Normal(mean, covariance).log_values(0.05), abs=1e-3)
+    covariance, view = second / len(means) - np.outer(mean, mean), belief.at(new)
+    assert view.mean() == pytest.approx(mean, abs=1e-5)
+    assert view.variances() == pytest.approx(covariance.diagonal(), rel=1e-5)
+    assert view.log_values() == pytest.approx(Normal(mean, covariance).log_values(0.05), abs=1e-3)
 
 
 @pytest.mark.parametrize("warp", [0, 1e-9, 0.7, 1e4])
 def test_a_scale_can_be_undone(warp):
     scale = OutputWarp(0.2, 3, warp)
-    assert scale.results(scale.warped(Z)) == pytest.approx(Z)
+    assert scale.output(scale.latent(Z)) == pytest.approx(Z)

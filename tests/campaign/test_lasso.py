@@ -10,7 +10,7 @@ from scipy import stats
 from rkhsmetamod.campaign.beliefs.linear import group_lasso as lasso_module
 from rkhsmetamod.campaign.beliefs.linear.coefficients import Coefficients, Evidence
 from rkhsmetamod.campaign.beliefs.linear.group_lasso import RIDGE, GroupLasso
-from rkhsmetamod.campaign.beliefs.linear.lasso_evidence import EIGENVALUES, lasso_evidence, subgradient_covariance
+from rkhsmetamod.campaign.beliefs.linear.lasso_evidence import EIGENVALUE_LIMITS, lasso_evidence, subgradient_covariance
 
 KINDS = ["normal", "positive", "signs", "repeated rows", "repeated columns", "mostly zero"]
 
@@ -101,10 +101,10 @@ def test_subgradient_covariance():
     rng = np.random.default_rng(0)
     draws = [subgradient_covariance(mean, np.eye(4), starts, rng) for _ in range(100)]
     p = stats.norm.cdf(0.8)
-    assert np.mean(draws, axis=0) == pytest.approx(np.diag([4 * p * (1 - p), 0.5, 0.5, EIGENVALUES[0]]), abs=0.02)
-    assert np.mean(draws, axis=0)[3, 3] == pytest.approx(EIGENVALUES[0])
+    assert np.mean(draws, axis=0) == pytest.approx(np.diag([4 * p * (1 - p), 0.5, 0.5, EIGENVALUE_LIMITS[0]]), abs=0.02)
+    assert np.mean(draws, axis=0)[3, 3] == pytest.approx(EIGENVALUE_LIMITS[0])
     wide = np.linalg.eigvalsh(subgradient_covariance(np.zeros(3), np.ones((3, 3)), np.arange(4), rng))
-    assert wide == pytest.approx([EIGENVALUES[0], *EIGENVALUES])
+    assert wide == pytest.approx([EIGENVALUE_LIMITS[0], *EIGENVALUE_LIMITS])
 
 
 def test_the_published_update():

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from rkhsmetamod import KrigingRegressor, design
-from rkhsmetamod.campaign.acquisition.space_filling import _NUGGET, _most_telling
+from rkhsmetamod.campaign.acquisition.space_filling import _NUGGET, _greedy_imse
 
 LAWS = {
     "load": stats.norm(50, 5),
@@ -73,7 +73,7 @@ def test_each_added_run_lowers_the_mean_variance_the_most():
 
     for _ in range(6):
         chosen.append(min(range(40), key=lambda row: left([*chosen, row])))
-    assert _most_telling(prior, 6).tolist() == chosen
+    assert _greedy_imse(prior, 6).tolist() == chosen
 
 
 @pytest.mark.parametrize(("past", "n"), [(30, 20), (400, 20), (2000, 40), (700, 600)])

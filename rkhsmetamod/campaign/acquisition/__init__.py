@@ -1,1 +1,1 @@
-"""Acquisition: what one more run is worth, and the search for the most valuable runs."""
+"""Acquisition functions, which say what one more run is worth, and the search for the most valuable runs."""

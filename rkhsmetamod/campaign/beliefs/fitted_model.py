@@ -1,4 +1,7 @@
-"""A belief that is a fitted model's normal posterior on the candidates."""
+"""A belief that starts as a fitted model's posterior: a multivariate normal law on the candidates.
+
+New runs condition that law exactly. The model itself is not kept, so its kernel and noise stay as they were fitted.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,36 +15,45 @@ from rkhsmetamod.campaign.acquisition.knowledge_gradient import Joint, Normal
 from rkhsmetamod.campaign.replicates import Replicates
 from rkhsmetamod.core.conditioning import Conditioning
 
-_LEAST_NOISE = 1e-10  # of the largest variance: an exact run must leave more than rounding error
+_LEAST_NOISE = 1e-10  # as a share of the largest variance: an exact run must leave more than rounding error
+_BYTES_PER_PAIR = 32  # of candidates: up to four matrices of their covariances exist at once
 
 
 @dataclass(frozen=True)
-class PosteriorBelief(Saved, tag="posterior-belief"):
-    """New runs condition the posterior exactly. The model's kernel and noise stay as they were fitted."""
+class FittedModelBelief(Saved, tag="posterior-belief"):
+    """It is also the `View` of its candidates."""
 
     normal: Normal
-    noise: float
+    noise: float  # the variance of a run's error
 
     @classmethod
-    def of(cls, model: Any, candidates: Any, sign: float, noise: float | None) -> "PosteriorBelief":
+    def of(cls, model: Any, candidates: Any, sign: float, noise: float | None) -> "FittedModelBelief":
+        """Return the model's belief about `sign` times the candidates' results. With no `noise`, take the model's."""
         n = len(candidates)
-        require_memory(32 * n * n, f"The covariance of {n:,} candidates", "Give fewer, or use the additive belief.")
+        remedy = "Give fewer, or use the additive belief."
+        require_memory(_BYTES_PER_PAIR * n * n, f"The covariance of {n:,} candidates", remedy)
         mean, covariance = (np.asarray(part, dtype=float) for part in model.predict(candidates, return_cov=True))
         if mean.shape != (n,) or covariance.shape != (n, n) or not np.isfinite(mean + covariance).all():
             raise ValueError("the model must give one finite mean for each candidate, and their covariance matrix")
-        if noise is None and not hasattr(model, "noise_variance_"):
-            raise ValueError(f"{type(model).__name__} has no noise_variance_: give noise_variance")
+        if noise is None:
+            if not hasattr(model, "noise_variance_"):
+                raise ValueError(f"{type(model).__name__} has no noise_variance_: give noise_variance")
+            noise = model.noise_variance_
         normal = Normal(sign * mean, np.ascontiguousarray(covariance + covariance.T) / 2)
-        least = _LEAST_NOISE * (normal.variances().max() or 1.0)
-        return cls(normal, float(max(model.noise_variance_ if noise is None else noise, least)))
+        least_noise = _LEAST_NOISE * (normal.variances().max() or 1.0)
+        return cls(normal, float(max(noise, least_noise)))
 
-    def told(self, rows: Indices, y: Floats) -> "PosteriorBelief":
-        mean, covariance, runs = self.normal.mean, self.normal.left, Replicates.of(rows, y)
-        rows, matrix = runs.keys, covariance[np.ix_(runs.keys, runs.keys)]
-        matrix.flat[:: len(rows) + 1] = np.maximum(matrix.diagonal(), 0) + self.noise / runs.counts
-        change, learnt = Conditioning(matrix).update(covariance[rows], runs.means - mean[rows])
+    def told(self, rows: Indices, y: Floats) -> "FittedModelBelief":
+        """Return the belief after runs of these candidates. Repeated runs enter by their mean."""
+        mean, covariance = self.normal.mean, self.normal.left
+        runs = Replicates.by_key(rows, y)
+        distinct = runs.keys
+        observed = covariance[np.ix_(distinct, distinct)]
+        np.fill_diagonal(observed, np.maximum(observed.diagonal(), 0) + self.noise / runs.counts)
+        shift, explained = Conditioning(observed).update(covariance[distinct], runs.means - mean[distinct])
         magnitude = float(max(self.normal.magnitude, covariance.max()))
-        return PosteriorBelief(Normal(mean + change, covariance - learnt @ learnt.T, None, magnitude), self.noise)
+        normal = Normal(mean + shift, covariance - explained @ explained.T, None, magnitude)
+        return FittedModelBelief(normal, self.noise)
 
     def mean(self) -> Floats:
         return self.normal.mean

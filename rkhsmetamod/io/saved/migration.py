@@ -59,10 +59,10 @@ def _campaign(state: State) -> State:
 
     from rkhsmetamod.campaign.domain import Domain
 
-    settings = getattr(state["_belief"], "settings", None)
+    linear_model = getattr(state["_belief"], "model", None)
     state["_domain"] = Domain(None, np.arange(float(state.pop("_n_candidates")))[:, None])
     state["_positions"], state["_table"] = state["_rows"][:, None].astype(float), None
-    return state | {"_noise": settings.noise if settings else None}
+    return state | {"_noise": linear_model.noise if linear_model else None}
 
 
 @converts("expansion", version=1)

@@ -25,4 +25,6 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     # Analyses.
     #
     # Campaigns.
+    ("linear-belief", 1): {"settings": "model"},
+    ("published-belief", 1): {"settings": "model"},
 }

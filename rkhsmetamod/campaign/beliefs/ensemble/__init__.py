@@ -1,1 +1,1 @@
-"""The default belief: an ensemble of Gaussian processes whose hyperparameters are sampled."""
+"""The default belief: an ensemble of Gaussian processes whose hyperparameters are sampled by MCMC."""

@@ -1,6 +1,10 @@
-"""The default belief: an average over the linear, additive and kriging shapes that the runs leave plausible."""
+"""The default belief: Bayesian model averaging over Gaussian processes.
 
-from collections.abc import Iterable
+The belief does not assume that the result is linear, additive or a general smooth surface, nor which inputs matter.
+`sampler.py` draws such hyperparameters from their posterior by MCMC. Each draw is a Gaussian process, which is
+conditioned on the runs, and `posterior.py` averages these processes. Repeated runs enter by their mean.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,20 +12,31 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._state import Saved
-from rkhsmetamod.campaign.acquisition.knowledge_gradient import OPTIMISM, Joint, log_values_against
 from rkhsmetamod.campaign.region import Region
 from rkhsmetamod.campaign.replicates import Replicates, setting_keys
-from rkhsmetamod.core.function import split_rows
 
-from .processes import BENDS, ConditionedProcess, Forecast, ProcessPrior, SettingFeatures
-from .sampler import HyperparameterSample, OutputWarp, sample_hyperparameters
+from .feature_map import FeatureMap, SettingFeatures
+from .posterior import BeliefAtPoints, EnsemblePosterior
+from .prior import ProcessPrior
+from .processes import ConditionedProcess
+from .sampler import HyperparameterSample, sample_hyperparameters, typical_prior
+from .warp import OutputWarp
 
-_FIRST_RUNS = 5  # at most: so many are spread out before the belief is trusted to lead
-_SHAPE_ROWS = 160  # settings from which shapes are sampled: a move's cost grows as their cube
-_MOST_ROWS = 4000  # settings on which a shape is conditioned
-_WORK = 1000**3 * 12  # beyond 1,000 settings, fewer shapes are
-_CONTENDERS = 128  # candidates that are thought able to become the best, where there are over twice as many
-_ENTRIES = 1 << 19  # of a matrix between points and runs that is formed at once
+# At most so many settings are spread out before the belief leads. Fewer say little about the hyperparameters, and more
+# would spend runs with no regard to the results.
+_FIRST_SETTINGS = 5
+# The MCMC sees at most so many settings, since each of its thousands of moves costs the cube of their number. Most are
+# taken at random, because the hyperparameters must describe the whole region.
+_MOST_SAMPLED_SETTINGS = 160
+_BEST_SHARE_SAMPLED = 0.125
+# A process is conditioned on at most so many settings, whose matrix takes 128 MB. Half are the best ones, because the
+# predictions matter most near the optimum.
+_MOST_CONDITIONED_SETTINGS = 4000
+_BEST_SHARE_CONDITIONED = 0.5
+# Conditioning costs the cube of the number of settings. This much allows twelve processes at 1,000, and fewer beyond.
+_CONDITIONING_BUDGET = 12 * 1000**3
+_FEWEST_PROCESSES = 2  # with one, there would be no disagreement to count as uncertainty
+_SIGNAL_TO_NOISE = 3  # until two settings differ, the signal's standard deviation is guessed as so many of the noise's
 
 
 @dataclass(frozen=True)
@@ -29,22 +44,43 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
     """It is a function of the runs and the seed alone, so a campaign that is replayed from its table is the same."""
 
     region: Region
-    positions: Floats
-    y: Floats
-    given_noise: float | None
+    positions: Floats  # a row for each run
+    y: Floats  # each run's result, with the sign that makes more better
+    given_noise: float | None  # the variance of a run's error, or None to learn it
     seed: int
-    may_warp: bool = True
+    may_warp: bool = True  # whether poor results may be drawn in, as `warp.py` explains
     is_table: bool = False  # whether settings stand apart, as candidates do, or can come as close as one likes
 
     def told(self, positions: Floats, y: Floats) -> "EnsembleBelief":
+        """Return the belief after these further runs."""
         return replace(self, positions=np.vstack([self.positions, positions]), y=np.append(self.y, y))
 
-    def at(self, positions: Floats) -> "BeliefAtPoints":
-        return BeliefAtPoints(self, positions)
+    def at(self, positions: Floats) -> BeliefAtPoints:
+        return self.posterior.at(positions)
+
+    @cached_property
+    def posterior(self) -> EnsemblePosterior:
+        """The posterior at any positions in the region, in the units and with the sign of `y`."""
+        warp, replicates = self._warp, self.replicates
+        offset = float(warp.latent(replicates.means).mean()) if len(self.y) else 0.0
+        settings = self._some_settings(_MOST_CONDITIONED_SETTINGS, _BEST_SHARE_CONDITIONED)
+        runs = self._run_features.take(settings)
+        latent = warp.latent(replicates.means[settings])
+        noise_factors = warp.slopes(latent) ** 2 / replicates.counts[settings]
+        n_processes = max(_FEWEST_PROCESSES, _CONDITIONING_BUDGET // max(1, len(settings)) ** 3)
+        processes = [
+            ConditionedProcess(prior, runs, latent - offset, prior.noise * noise_factors)
+            for prior in self._sample.priors[-n_processes:]
+        ]
+        return EnsemblePosterior(processes, warp, offset)
+
+    @cached_property
+    def feature_map(self) -> FeatureMap:
+        return FeatureMap(self.region)
 
     @cached_property
     def replicates(self) -> Replicates:
-        return Replicates.of(setting_keys(self.positions), self.y)
+        return Replicates.by_key(setting_keys(self.positions), self.y)
 
     @property
     def is_informed(self) -> bool:
@@ -53,158 +89,79 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
 
     @property
     def is_ready(self) -> bool:
-        return self.is_informed and len(self.replicates.keys) >= min(_FIRST_RUNS, len(self.region.varying) + 2)
+        """Whether it has seen enough settings to choose the next run. Until then, runs are spread out."""
+        enough = min(_FIRST_SETTINGS, len(self.region.varying) + 2)  # one more than a plane needs
+        return self.is_informed and len(self.replicates) >= enough
 
     @property
     def noise(self) -> float:
+        """The variance of a run's error in the units of y: as given, or else its posterior mean."""
         if self.given_noise is not None:
             return self.given_noise
-        return float(np.mean([shape.noise for shape in self._sample.shapes])) * self.scale.unit**2
+        return float(np.mean([prior.noise for prior in self._sample.priors])) * self._warp.unit**2
 
     @property
     def inclusion(self) -> Floats:
+        """Each input's posterior probability of mattering."""
         return self._sample.inclusion
 
     @cached_property
-    def scale(self) -> OutputWarp:
-        return replace(self._plain_scale, warp=self._sample.warp)
+    def _warp(self) -> OutputWarp:
+        return replace(self._standardisation, strength=self._sample.warp_strength)
 
     @cached_property
-    def conditioned(self) -> list[ConditionedProcess]:
-        rows = self._some_settings(_MOST_ROWS, 0.5)
-        runs, z = self._runs.take(rows), self.scale.warped(self.replicates.means[rows])
-        shares = self.scale.slopes(z) ** 2 / self.replicates.counts[rows]
-        shapes = self._sample.shapes[-max(2, _WORK // max(1, len(rows)) ** 3) :]
-        return [ConditionedProcess(shape, runs, z - self.centre, shape.noise * shares) for shape in shapes]
-
-    @cached_property
-    def centre(self) -> float:
-        return float(self.scale.warped(self.replicates.means).mean()) if len(self.y) else 0.0
-
-    @cached_property
-    def _plain_scale(self) -> OutputWarp:
+    def _standardisation(self) -> OutputWarp:
+        """The warp's anchor and unit, which come before the MCMC. Its strength is 0."""
         if self.is_informed:
             return OutputWarp.of(self.replicates.means)
-        spread = np.sqrt(max(self.given_noise or 0, self.y.var() if len(self.y) else 0))
-        return OutputWarp(float(self.y.mean()) if len(self.y) else 0.0, 3 * float(spread) or 1.0)
+        mean, variance = (self.y.mean(), self.y.var()) if len(self.y) else (0.0, 0.0)
+        noise_std = float(np.sqrt(max(self.given_noise or 0, variance)))
+        return OutputWarp(float(mean), _SIGNAL_TO_NOISE * noise_std or 1.0)
 
     @cached_property
-    def _runs(self) -> SettingFeatures:
-        return SettingFeatures.of(self.region, self.positions[self.replicates.firsts])
+    def _run_features(self) -> SettingFeatures:
+        """The features of each distinct setting that was run."""
+        return self.feature_map(self.positions[self.replicates.first_runs])
 
     @cached_property
     def _sample(self) -> HyperparameterSample:
-        unit, d, replicates = self._plain_scale.unit, len(self.region.laws), self.replicates
+        """The hyperparameters that the MCMC draws, or one typical choice while the runs say nothing."""
+        replicates, unit = self.replicates, self._standardisation.unit
         noise = None if self.given_noise is None else self.given_noise / unit**2
         if not self.is_informed:
-            varies = np.isin(np.arange(d), self.region.varying)
-            weights = np.outer([0, 0, 40], varies) / max(1, varies.sum())
-            noise = (replicates.variance or 0) / unit**2 if noise is None else noise
-            return HyperparameterSample([ProcessPrior(weights, 1, False, 1, 0.01, noise)], 0, varies / 2)
-        rows = self._some_settings(_SHAPE_ROWS, 0.125)
-        z, scatter = self._plain_scale.warped(replicates.means[rows]), replicates.scatters[rows].sum() / unit**2
-        rng = np.random.default_rng([self.seed, len(self.y), 3])
-        counts = replicates.counts[rows]
-        sample = sample_hyperparameters(self._runs.take(rows), d, z, counts, scatter, noise, self.may_warp, rng)
-        if noise is None and replicates.variance is None:
-            return replace(sample, shapes=[self._with_one_nugget(shape) for shape in sample.shapes])
+            return typical_prior(self.feature_map, replicates.pooled_variance / unit**2 if noise is None else noise)
+        settings = self._some_settings(_MOST_SAMPLED_SETTINGS, _BEST_SHARE_SAMPLED)
+        sample = sample_hyperparameters(
+            self.feature_map,
+            self._run_features.take(settings),
+            means=self._standardisation.latent(replicates.means[settings]),
+            counts=replicates.counts[settings].astype(float),
+            sum_of_squares=replicates.sums_of_squares[settings].sum() / unit**2,
+            noise=noise,
+            may_warp=self.may_warp,
+            rng=np.random.default_rng([self.seed, len(self.y), 3]),  # a stream that no `RandomStream` has
+        )
+        if noise is None and replicates.noise is None:
+            return replace(sample, priors=[self._as_nugget_or_noise(prior) for prior in sample.priors])
         return sample
 
-    def _with_one_nugget(self, shape: ProcessPrior) -> ProcessPrior:
-        """Only a repeat can tell noise from detail that is too fine to resolve. Until then, a table that bends is
-        taken to have such detail, and its results at their word. About a plane, or between close runs, it is noise.
+    def _as_nugget_or_noise(self, prior: ProcessPrior) -> ProcessPrior:
+        """Return the prior with its nugget and its noise counted together as one or the other.
+
+        Only a repeated run can tell the two apart. Until there is one, scatter about a curved surface in a table is
+        taken as a nugget, so each result is believed. About a plane, or where runs can be close, it is taken as noise.
         """
-        nugget, is_detail = shape.roughness + shape.noise, self.is_table and bool(shape.weights[BENDS:].any())
-        return replace(shape, roughness=nugget * is_detail, noise=nugget * (not is_detail))
+        total = prior.nugget + prior.noise
+        if self.is_table and not prior.is_linear:
+            return replace(prior, nugget=total, noise=0.0)
+        return replace(prior, nugget=0.0, noise=total)
 
     def _some_settings(self, most: int, best_share: float) -> Indices:
-        """All; or if they are too many, the best ones and a random sample of the others."""
-        means, best = self.replicates.means, int(best_share * most)
+        """Return the numbers of all distinct settings; or if over `most`, of the best and a sample of the others."""
+        means = self.replicates.means
         if len(means) <= most:
             return np.arange(len(means))
+        n_best = int(best_share * most)
         order = np.argsort(-means, kind="stable")
-        return np.r_[order[:best], np.random.default_rng(self.seed).permutation(np.sort(order[best:]))[: most - best]]
-
-
-@dataclass(frozen=True)
-class BeliefAtPoints:
-    """The belief about some settings, as the normal law with the mean and covariance of the shapes' mixture.
-
-    That law is on the belief's own scale. `mean` and `variances` are in the units of y.
-    """
-
-    belief: EnsembleBelief
-    positions: Floats
-
-    def mean(self) -> Floats:
-        return self.belief.scale.results(self.centres)
-
-    def variances(self) -> Floats:
-        return (self.spreads * self.belief.scale.unit / self.belief.scale.slopes(self.centres)) ** 2
-
-    @cached_property
-    def centres(self) -> Floats:
-        means = [np.mean([f.mean for f in forecasts], axis=0) for forecasts in self._chunks()]
-        return self.belief.centre + np.concatenate(means)
-
-    @cached_property
-    def spreads(self) -> Floats:
-        parts = [
-            np.mean([f.variances() for f in forecasts], axis=0) + np.var([f.mean for f in forecasts], axis=0)
-            for forecasts in self._chunks()
-        ]
-        return np.sqrt(np.concatenate(parts))
-
-    def log_values(self) -> Floats:
-        return self._log_values
-
-    def joint(self, rows: Indices) -> Joint:
-        forecasts = self._forecasts(self.positions[rows])
-        return Joint(self.centres[rows], _covariance(forecasts, forecasts), self._noises[rows], self._magnitude)
-
-    @cached_property
-    def _log_values(self) -> Floats:
-        leaders = np.argsort(-self.centres)[: _CONTENDERS // 4]
-        rows = np.union1d(
-            leaders,
-            np.argsort(-self.centres - OPTIMISM * self.spreads)[
-                : _CONTENDERS if len(self.centres) > 2 * _CONTENDERS else None
-            ],
-        )
-        contenders = self._forecasts(self.positions[rows])
-        covariances = (_covariance(forecasts, contenders) for forecasts in self._chunks())
-        spreads = np.sqrt(self.spreads**2 + self._noises)
-        return log_values_against(self.centres[rows], covariances, spreads, self._magnitude) + np.log(
-            self.belief.scale.unit
-        )
-
-    @cached_property
-    def _noises(self) -> Floats:
-        noise = np.mean([source.shape.noise for source in self.belief.conditioned])
-        return np.asarray(noise * self.belief.scale.slopes(self.centres) ** 2 + 1e-10 * self._magnitude)
-
-    @cached_property
-    def _magnitude(self) -> float:
-        return float(np.mean([source.shape.kriging + source.shape.level for source in self.belief.conditioned]))
-
-    def _chunks(self) -> Iterable[list[Forecast]]:
-        """Those of a small table are kept, and those of a large one are made again, to bound the memory."""
-        most = _ENTRIES // min(_MOST_ROWS, max(2 * _CONTENDERS, len(self.belief.y)))
-        return self._whole if len(self.positions) <= most else map(self._forecasts, split_rows(self.positions, most))
-
-    @cached_property
-    def _whole(self) -> list[list[Forecast]]:
-        return [self._forecasts(self.positions)]
-
-    def _forecasts(self, positions: Floats) -> list[Forecast]:
-        points = SettingFeatures.of(self.belief.region, positions)
-        return [Forecast(source, points) for source in self.belief.conditioned]
-
-
-def _covariance(left: list[Forecast], right: list[Forecast]) -> Floats:
-    """The shapes' own, and that of their disagreement."""
-    means = [np.array([forecast.mean for forecast in side]) for side in (left, right)]
-    total = (means[0] - means[0].mean(axis=0)).T @ (means[1] - means[1].mean(axis=0))
-    for one, other in zip(left, right, strict=True):
-        total += one.covariance(other)
-    return np.asarray(total / len(left))
+        others = np.random.default_rng(self.seed).permutation(np.sort(order[n_best:]))
+        return np.r_[order[:n_best], others[: most - n_best]]

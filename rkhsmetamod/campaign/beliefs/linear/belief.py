@@ -1,11 +1,18 @@
-"""Beliefs that are linear in groups of features, each of which may or may not matter."""
+"""The sparse, linear and additive beliefs: Bayesian linear regression on groups of features that may not matter.
+
+The model, in `model.py`, is that of Li, Liu and Powell, *The knowledge gradient policy using a sparse additive belief
+model*. After each run a group lasso is fitted, and each group that it selects gains one success in its Beta law.
+
+The prior is then a mixture over all sparsity patterns. Here it is replaced by the normal law with the same mean and
+covariance (moment matching), which is conditioned on the runs. So a group that the lasso has not selected keeps some
+variance, and is still worth exploring. `published.py` has the paper's own update.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._state import Saved
@@ -13,219 +20,226 @@ from rkhsmetamod.campaign.acquisition.knowledge_gradient import Joint
 from rkhsmetamod.campaign.replicates import Replicates, setting_keys
 
 from .coefficients import Coefficients, Evidence
-from .features import FeatureMatrix
 from .group_lasso import GroupLasso
-from .lack_of_fit import lines_fail
+from .lack_of_fit import refutes_linearity
+from .model import SparseLinearModel
 
-_NOISE_SHARE = 0.1  # of the variance of y: the guess at the noise, which weighs as much as one run
-_LEAST_NOISE = 1e-8
-_VAGUE = 100.0  # the intercept's prior variance, over that of y
-_PENALTY = 0.7  # of the level that keeps pure noise out: a group let in by chance costs less than one missed
+# These four are multiples of the variance of y.
+_NOISE_GUESS = 0.1  # the prior's guess at the noise. It weighs only as much as one run, so the data soon overrule it
+_LEAST_NOISE = 1e-8  # exact runs must leave the coefficients more variance than rounding error
+_MOST_NOISE = 10  # the end of the grid of noises; a few runs may show much less variance than the noise has
+_INTERCEPT_VARIANCE = 100.0  # vague, but a larger one would cost digits
 
-
-@dataclass(frozen=True)
-class Settings(Saved, tag="campaign-settings"):
-    """What stays fixed in a campaign. None leaves a setting to the data. All is in the design's units."""
-
-    design: FeatureMatrix
-    n_candidates: int
-    prior_probabilities: Floats
-    prior_runs: float
-    prior_mean: Floats
-    prior_covariance: Floats | None
-    noise: float | None
-    penalties: Floats
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """Each feature's root mean square."""
-        return np.sqrt(np.mean(self.design.matrix**2, axis=0))
-
-    @cached_property
-    def energies(self) -> Floats:
-        """Each group's mean square, at independent coefficients of variance 1."""
-        return np.add.reduceat(self.sizes**2, self.design.starts[:-1])
-
-    @cached_property
-    def uncertain(self) -> NDArray[np.bool_]:
-        return (self.prior_probabilities > 0) & (self.prior_probabilities < 1)
-
-    def lasso_weights(self) -> Floats:
-        """About the most that pure noise gives any group's gradient, in l1 norm and over sqrt(n noise)."""
-        mean = np.sqrt(2 / np.pi) * np.add.reduceat(self.sizes, self.design.starts[:-1])
-        spread = np.sqrt((1 - 2 / np.pi) * self.energies)
-        weights = mean + np.sqrt(2 * np.log(max(2, self.uncertain.sum()))) * spread
-        weights[(self.prior_probabilities == 0) | (self.energies == 0)] = np.inf
-        weights[self.prior_probabilities == 1] = 0
-        return weights
+_NOISE_GRID_SIZE = 400  # neighbouring noises on the grid then differ by 5%
+_PENALTY_SHARE = 0.7  # of the penalty that keeps pure noise out: a group let in by chance costs less than one missed
 
 
 @dataclass(frozen=True)
-class LinearBelief(Saved, tag="linear-belief"):
-    """The belief after some runs: `rows` of the design, with the results `y`.
+class LinearBelief(Saved, tag="linear-belief", version=2):
+    """The belief after some runs. It is also the `View` of its candidates."""
 
-    Each run adds one to `times_selected` for the groups that the lasso then selects, which gives each group's Beta
-    law. The mixture over all sparsity patterns is replaced by the normal law with its mean and covariance, and
-    that is conditioned on the runs. So a doubtful group keeps some variance, and is still worth exploring.
-    """
-
-    settings: Settings
-    rows: Indices
-    y: Floats
-    lasso: GroupLasso
-    times_selected: Floats
+    model: SparseLinearModel
+    rows: Indices  # each run's row of the design
+    y: Floats  # each run's result, with the sign that makes more better
+    lasso: GroupLasso  # fitted to those runs
+    times_selected: Floats  # for each group, after how many of the runs the lasso selected it
 
     @classmethod
-    def start(cls, settings: Settings, **more: Any) -> Self:
-        lasso = GroupLasso.empty(settings.design.starts, settings.lasso_weights())
-        return cls(settings, np.zeros(0, np.intp), np.zeros(0), lasso, np.zeros(len(lasso.weights)), **more)
+    def start(cls, model: SparseLinearModel, **more: Any) -> Self:
+        """Return the belief before any run. `more` has the further fields of a subclass."""
+        lasso = GroupLasso.empty(model.design.starts, model.lasso_weights())
+        return cls(model, np.zeros(0, np.intp), np.zeros(0), lasso, np.zeros(len(lasso.weights)), **more)
 
     def told(self, rows: Indices, y: Floats) -> Self:
-        """Runs that are told together share one lasso, whose selection counts for each of them."""
+        """Return the belief after more runs. They share one lasso, whose selection counts for each of them."""
         after = replace(self, rows=np.append(self.rows, rows), y=np.append(self.y, y))
-        if not self.settings.uncertain.any():
+        if not self.model.is_uncertain.any():
             return after
-        # The noise is judged before the new runs can be fitted, but on the scale of all the runs.
-        noise = after._lasso_noise(after._X[: len(self.y)], self.lasso)
+        # The penalty needs the noise before the new runs can be fitted, so that comes from the earlier runs' residuals.
+        noise = after._noise_from_lasso(n_runs=len(self.y))
         lasso = self.lasso.updated(after._X, after._targets, after._penalty(noise), len(y))
         return replace(after, lasso=lasso, times_selected=self.times_selected + len(y) * lasso.selected())
 
     @cached_property
     def probabilities(self) -> Floats:
-        """The mean of each group's Beta law."""
-        prior, weight = self.settings.prior_probabilities, self.settings.prior_runs
-        return np.where(self.settings.uncertain, (weight * prior + self.times_selected) / (weight + len(self.y)), prior)
+        """Each group's probability of mattering: the mean of its Beta law."""
+        prior, prior_runs = self.model.prior_probabilities, self.model.prior_runs
+        posterior = (prior_runs * prior + self.times_selected) / (prior_runs + len(self.y))
+        return np.where(self.model.is_uncertain, posterior, prior)
 
     @cached_property
     def noise(self) -> float:
-        if self.settings.uncertain.any() or self.settings.noise is not None:
-            return self._lasso_noise(self._X, self.lasso)
-        return self._likeliest_noise()
+        """The variance of a run's error, as given or as estimated."""
+        if self.model.is_uncertain.any() or self.model.noise is not None:
+            return self._noise_from_lasso(len(self.y))
+        return self._most_probable_noise()
 
     def estimate(self) -> Floats:
-        """The coefficients' means."""
+        """Return the posterior means of the design's coefficients, with zero for those that predictions leave out."""
         estimate = np.zeros_like(self._coefficients.mean)
         estimate[self._support] = self._coefficients.mean[self._support]
         return estimate
 
     def mean(self) -> Floats:
-        return self._origin + self._candidates @ self.estimate()
+        return self._offset + self._candidates @ self.estimate()
 
     def variances(self) -> Floats:
-        return self._coefficients.on(self._candidates, self._support).variances()
+        return self._coefficients.predictions(self._candidates, self._support).variances()
 
     def log_values(self) -> Floats:
-        return self._coefficients.on(self._candidates, self._support).log_values(self.noise)
+        return self._coefficients.predictions(self._candidates, self._support).log_values(self.noise)
 
     def joint(self, rows: Indices) -> Joint:
-        return self._coefficients.on(self._candidates[rows], self._support).joint(slice(None), self.noise)
+        return self._coefficients.predictions(self._candidates[rows], self._support).joint(slice(None), self.noise)
 
     @cached_property
     def is_refuted(self) -> bool:
-        """Whether the belief is in straight lines, and the runs plainly show otherwise."""
-        design, runs = self.settings.design, Replicates.of(setting_keys(self._X), self.y)
+        """Whether the belief is in straight lines, as the additive one is not, and the runs plainly show otherwise."""
+        design = self.model.design
         if design.raw is None:
             return False
-        selected = np.repeat(self.lasso.selected(), np.diff(design.starts))
-        return lines_fail(self._X[runs.firsts], selected, runs, self.settings.noise)
+        runs = Replicates.by_key(setting_keys(self._X), self.y)
+        is_selected = np.repeat(self.lasso.selected(), design.group_sizes)
+        return refutes_linearity(self._X[runs.first_runs], is_selected, runs, self.model.noise)
 
     @cached_property
     def _coefficients(self) -> Coefficients:
-        sd, features = np.sqrt(self.noise), self._support
-        return Coefficients.given(Evidence.of(features, self._X[:, features] / sd, self._targets / sd), *self._mixture)
+        """The coefficients' posterior: the moment-matched prior, conditioned on the runs."""
+        noise_std = np.sqrt(self.noise)
+        evidence = Evidence.of(self._support, self._X[:, self._support] / noise_std, self._targets / noise_std)
+        return Coefficients.given(evidence, *self._matched_prior)
 
     @property
-    def _presence(self) -> Floats:
-        """The weight of each group in the predictions."""
+    def _group_weights(self) -> Floats:
+        """How far each group takes part in the predictions, from 0 to 1."""
         return self.probabilities
 
     @cached_property
     def _support(self) -> Indices:
-        return self.settings.design.features_of(self._presence > 0)
+        """The features that take part in the predictions."""
+        return self.model.design.features_of(self._group_weights > 0)
 
     @property
     def _candidates(self) -> Floats:
-        return self.settings.design.matrix[: self.settings.n_candidates]
+        """The candidates' features."""
+        return self.model.design.matrix[: self.model.n_candidates]
 
     @cached_property
     def _X(self) -> Floats:
-        return self.settings.design.matrix[self.rows]
+        """The runs' features."""
+        return self.model.design.matrix[self.rows]
 
     @property
-    def _origin(self) -> float:
-        """What is taken off y. A large offset would otherwise cost digits."""
-        return float(self.y[0]) if len(self.y) and self.settings.design.has_intercept else 0.0
+    def _offset(self) -> float:
+        """The first result, if there is an intercept to absorb it. Taking it off y saves digits where y is large."""
+        return float(self.y[0]) if len(self.y) and self.model.design.has_intercept else 0.0
 
     @cached_property
     def _targets(self) -> Floats:
-        return self.y - self._origin
+        """What the regression fits."""
+        return self.y - self._offset
 
     @cached_property
-    def _scale(self) -> float:
-        """The variance of y. Until the runs show one, it comes from the settings."""
-        settings, targets = self.settings, self._targets
+    def _y_variance(self) -> float:
+        """The variance of y, or its mean square if there is no intercept. Until the runs show one, it is a guess."""
+        model, targets = self.model, self._targets
         if targets.any():
-            return float(targets.var() if settings.design.has_intercept else np.mean(targets**2))
-        if (prior := settings.prior_covariance) is not None and prior.any():
+            return float(targets.var() if model.design.has_intercept else np.mean(targets**2))
+        prior = model.prior_covariance
+        if prior is not None and prior.any():
             return float((prior if prior.ndim == 1 else prior.diagonal()).sum())
-        return settings.noise / _NOISE_SHARE if settings.noise else 1.0
+        return model.noise / _NOISE_GUESS if model.noise else 1.0
 
     @cached_property
-    def _prior(self) -> tuple[Floats, Floats]:
-        """The coefficients' mean and covariance, should they matter. By default they share the variance of y."""
-        settings, first = self.settings, int(self.settings.design.has_intercept)
-        mean, covariance = settings.prior_mean.copy(), settings.prior_covariance
+    def _slab(self) -> tuple[Floats, Floats]:
+        """The coefficients' prior mean and covariance, should they matter. A diagonal covariance is a vector.
+
+        By default the coefficients share the variance of y equally. An intercept has a vague prior about the mean of y.
+        """
+        model, first = self.model, self.model.design.n_intercepts
+        mean = model.prior_mean.copy()
+        covariance = model.prior_covariance
         if covariance is None:
-            energy = settings.energies[first:] @ self._presence[first:]
-            covariance = np.full(len(mean), self._scale / max(float(energy), 1.0))
-        if first:
+            mean_square = model.group_mean_squares[first:] @ self._group_weights[first:]
+            covariance = np.full(len(mean), self._y_variance / max(float(mean_square), 1.0))
+        if model.design.has_intercept:
+            largest_variance = max(self._y_variance, model.noise or 0, mean @ mean, covariance.max())
             covariance = covariance.copy()
-            covariance.flat[0] = _VAGUE * max(self._scale, settings.noise or 0, mean @ mean, covariance.max())
+            covariance.flat[0] = _INTERCEPT_VARIANCE * largest_variance
             mean[0] = self._targets.mean() if len(self.y) else 0
         return mean, covariance
 
     @cached_property
-    def _mixture(self) -> tuple[Floats, Floats]:
-        """The prior's mean and covariance when each group is in with its probability, and otherwise zero."""
-        (mean, covariance), sizes = self._prior, np.diff(self.settings.design.starts)
+    def _matched_prior(self) -> tuple[Floats, Floats]:
+        """The coefficients' prior mean and covariance, if each group is as in `_slab` with its probability, else zero.
+
+        With the probabilities p, and the slab's moments m and C, the mean is p m. Within a group the covariance is
+        p C + p (1 - p) m m', and between groups i and j it is p_i p_j C. It stays a vector while it is diagonal.
+        """
+        mean, covariance = self._slab
+        sizes = self.model.design.group_sizes
         p = np.repeat(self.probabilities, sizes)
-        doubt = mean * np.sqrt(p * (1 - p))
-        if covariance.ndim == 1 and not doubt[np.repeat(sizes > 1, sizes)].any():
-            return p * mean, p * covariance + doubt**2
-        owners = np.repeat(np.arange(len(sizes)), sizes)
-        covariance = p * (np.diag(covariance) if covariance.ndim == 1 else covariance)
-        return p * mean, np.where(
-            owners[:, None] == owners, covariance + np.outer(doubt, doubt), p[:, None] * covariance
-        )
+        switch_std = mean * np.sqrt(p * (1 - p))  # what not knowing whether its group is in adds to a coefficient
+        has_partners = np.repeat(sizes > 1, sizes)
+        if covariance.ndim == 1 and not switch_std[has_partners].any():
+            return p * mean, p * covariance + switch_std**2
+        groups = np.repeat(np.arange(len(sizes)), sizes)
+        scaled = p * (np.diag(covariance) if covariance.ndim == 1 else covariance)
+        within_groups = scaled + np.outer(switch_std, switch_std)
+        between_groups = p[:, None] * scaled
+        return p * mean, np.where(groups[:, None] == groups, within_groups, between_groups)
 
     def _penalty(self, noise: float) -> float:
-        """It grows as the features' norms over the runs do: like sqrt(n), unless runs repeat."""
-        settings, X = self.settings, self._X
-        first = int(settings.design.has_intercept)
-        squares = np.vdot(X, X) - (np.sum(X.sum(axis=0) ** 2) / len(X) if first else 0)
-        runs = max(1, squares / (settings.energies[first:].sum() or 1))
-        return float(_PENALTY * settings.penalties[min(len(X), len(settings.penalties)) - 1] * np.sqrt(noise * runs))
+        """Return the lasso's penalty for these runs, which is proportional to sqrt(noise n).
 
-    def _lasso_noise(self, X: Floats, lasso: GroupLasso) -> float:
-        """The given noise, or else the residuals' sum of squares over the degrees of freedom that are left."""
-        if self.settings.noise is not None:
-            return max(self.settings.noise, _LEAST_NOISE * self._scale)
-        residuals = self._targets[: len(X)] - X @ lasso.coefficients
-        return float(_NOISE_SHARE * self._scale + residuals @ residuals) / (1 + max(0, len(X) - lasso.unknowns))
+        Here n is the runs' sum of squared features, over what one typical run gives. So it is about the number of
+        runs, but grows more slowly once they crowd on a few settings.
+        """
+        model, X = self.model, self._X
+        sum_of_squares = np.vdot(X, X)
+        if model.design.has_intercept:
+            sum_of_squares -= np.sum(X.sum(axis=0) ** 2) / len(X)
+        one_run = model.group_mean_squares[model.design.n_intercepts :].sum() or 1
+        effective_runs = max(1, sum_of_squares / one_run)
+        factor = model.penalties[min(len(X), len(model.penalties)) - 1]
+        return float(_PENALTY_SHARE * factor * np.sqrt(noise * effective_runs))
 
-    def _likeliest_noise(self) -> float:
-        """The mode of the noise's posterior, where no group is in doubt."""
-        guess, features = _NOISE_SHARE * self._scale, self._support
+    def _noise_from_lasso(self, n_runs: int) -> float:
+        """Return the given noise; or else estimate it from the lasso's residuals at the first `n_runs` runs.
+
+        The estimate is their sum of squares over the degrees of freedom that are left. The guess counts as one more.
+        """
+        if self.model.noise is not None:
+            return max(self.model.noise, _LEAST_NOISE * self._y_variance)
+        residuals = self._targets[:n_runs] - self._X[:n_runs] @ self.lasso.coefficients
+        degrees_of_freedom = max(0, n_runs - self.lasso.unknowns)
+        return float(_NOISE_GUESS * self._y_variance + residuals @ residuals) / (1 + degrees_of_freedom)
+
+    def _most_probable_noise(self) -> float:
+        """Return the noise that maximises the marginal likelihood, on a grid. It serves where there is no lasso.
+
+        The runs have the covariance X C X' + noise I. One eigendecomposition of X C X' gives their likelihood at every
+        noise. The guess at the noise counts as one more residual.
+        """
+        guess = _NOISE_GUESS * self._y_variance
+        features = self._support
         if not (self._targets.any() and len(features)):
             return guess
-        mean, prior = self._mixture
-        X, residuals = self._X[:, features], self._targets - self._X[:, features] @ mean[features]
-        few = Evidence.of(features, X, residuals)
-        left = few.rows * prior[features] if prior.ndim == 1 else few.rows @ prior[np.ix_(features, features)]
-        values, vectors = np.linalg.eigh(left @ few.rows.T)
-        noises = self._scale * np.geomspace(_LEAST_NOISE, 10, 400)
-        totals = np.maximum(values, 0)[:, None] + noises
-        unexplained = guess + max(0.0, float(residuals @ residuals - few.targets @ few.targets))
-        deviance = (np.log(totals) + ((few.targets @ vectors) ** 2)[:, None] / totals).sum(axis=0)
-        deviance += (1 + len(X) - len(values)) * np.log(noises) + unexplained / noises
-        return float(noises[deviance.argmin()])
+        mean, covariance = self._matched_prior
+        X = self._X[:, features]
+        residuals = self._targets - X @ mean[features]
+        reduced = Evidence.of(features, X, residuals)
+        if covariance.ndim == 1:
+            rows_times_covariance = reduced.rows * covariance[features]
+        else:
+            rows_times_covariance = reduced.rows @ covariance[np.ix_(features, features)]
+        eigenvalues, eigenvectors = np.linalg.eigh(rows_times_covariance @ reduced.rows.T)
+
+        noises = self._y_variance * np.geomspace(_LEAST_NOISE, _MOST_NOISE, _NOISE_GRID_SIZE)
+        variances = np.maximum(eigenvalues, 0)[:, None] + noises
+        squares = (reduced.targets @ eigenvectors) ** 2
+        deviances = (np.log(variances) + squares[:, None] / variances).sum(axis=0)
+        # The directions that no feature reaches hold pure noise.
+        noise_squares = guess + max(0.0, float(residuals @ residuals - reduced.targets @ reduced.targets))
+        deviances += (1 + len(X) - len(eigenvalues)) * np.log(noises) + noise_squares / noises
+        return float(noises[deviances.argmin()])

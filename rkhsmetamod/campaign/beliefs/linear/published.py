@@ -1,4 +1,9 @@
-"""KGSpLin and KGSpAM as published: Algorithms 1 and 2 of Li, Liu and Powell."""
+"""KGSpLin and KGSpAM as published: Algorithms 1 and 2 of Li, Liu and Powell.
+
+They differ from `LinearBelief` in two ways. The coefficients learn from the lasso's estimate after each run, and not
+from the runs themselves (the paper's equations 14 and 15). And the knowledge gradient is computed for each of the
+likeliest sparsity patterns, and then averaged (equation 12).
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,38 +18,42 @@ from .coefficients import Coefficients, Evidence
 from .lasso_evidence import lasso_evidence
 from .sparsity_patterns import likeliest_patterns
 
+# The numbers of this belief's streams of random numbers, which no `RandomStream` has.
+_SUBGRADIENT_STREAM = 0
+_PATTERN_STREAM = 1
+
 
 @dataclass(frozen=True)
-class PublishedBelief(LinearBelief, tag="published-belief"):
-    """The coefficients learn from the lasso's `estimates`, one after each run, and not from the runs themselves.
-
-    Precisions add, so keeping the sum apart from the prior changes nothing, and lets a default prior follow the data.
-    """
-
-    n_patterns: int
+class PublishedBelief(LinearBelief, tag="published-belief", version=2):
+    n_patterns: int  # how many sparsity patterns the values average over
     seed: int
+    # All the lasso's estimates so far. Precisions add, so keeping them apart from the prior changes nothing, and lets a
+    # default prior follow the data.
     estimates: Evidence = field(default_factory=Evidence.none)
 
     def told(self, rows: Indices, y: Floats) -> Self:
         after = super().told(rows, y)
-        rng = np.random.default_rng([self.seed, len(after.y), 0])
-        estimate = lasso_evidence(
-            after.lasso, after.settings.design.matrix[after.rows], after.noise, self._coefficients, rng
-        )
+        rng = np.random.default_rng([self.seed, len(after.y), _SUBGRADIENT_STREAM])
+        X = after.model.design.matrix[after.rows]
+        estimate = lasso_evidence(after.lasso, X, after.noise, self._coefficients, rng)
         return replace(after, estimates=self.estimates + estimate)
 
     def log_values(self) -> Floats:
-        """The knowledge gradient, averaged over the likeliest sparsity patterns."""
-        rng = np.random.default_rng([self.seed, len(self.y), 1])
+        """Return the logarithm of each candidate's knowledge gradient, averaged over the likeliest patterns."""
+        rng = np.random.default_rng([self.seed, len(self.y), _PATTERN_STREAM])
         patterns, log_weights = likeliest_patterns(self.probabilities, self.n_patterns, rng)
-        beliefs = (self._coefficients.on(self._candidates, self.settings.design.features_of(p)) for p in patterns)
-        return np.logaddexp.reduce([belief.log_values(self.noise) for belief in beliefs] + log_weights[:, None])
+        logs = []
+        for pattern in patterns:
+            predictions = self._coefficients.predictions(self._candidates, self.model.design.features_of(pattern))
+            logs.append(predictions.log_values(self.noise))
+        return np.logaddexp.reduce(np.array(logs) + log_weights[:, None])
 
     @cached_property
     def _coefficients(self) -> Coefficients:
-        return Coefficients.given(self.estimates, *self._prior)
+        """The coefficients' posterior, should they matter: their prior, conditioned on the lasso's estimates."""
+        return Coefficients.given(self.estimates, *self._slab)
 
     @property
-    def _presence(self) -> Floats:
-        """Predictions use the groups that the lasso selects now, and those that more likely matter than not."""
+    def _group_weights(self) -> Floats:
+        """1 for the groups that the lasso selects now or that more likely matter than not, and 0 for the others."""
         return (self.lasso.selected() | (self.probabilities >= 0.5)).astype(float)
