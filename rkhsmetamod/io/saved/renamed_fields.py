@@ -14,6 +14,8 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     #
     # Kriging and the blend.
     ("blend", 1): {"shape": "ordinary_kriging", "freedom": "degrees_of_freedom"},
+    ("local-kriged", 1): {"prior": "prior_variance"},
+    ("vecchia-kriged", 1): {"broad": "low_rank", "factor": "variance_factor"},
     #
     # Curves.
     ("curve-form", 1): {"shape": "components"},

@@ -1,4 +1,8 @@
-"""Exact kriging for few runs, and its approximation for many."""
+"""The two ways in which `KrigingRegressor` is fitted: exactly on few runs, and approximately on many.
+
+Exact kriging takes memory that grows as the square of the runs, and time that grows as their cube. The approximation,
+in `vecchia`, grows about linearly in both.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +19,7 @@ from rkhsmetamod.inputs.coordinates import Coordinates
 
 from .anova.decomposition import AnovaMixture
 from .anova.fit import KrigingFit, fit_kriging
+from .anova.prior import Hyperparameters
 from .observations import Observations
 from .optimiser import Optimum
 from .vecchia.fit import fit_on_basis
@@ -22,80 +27,106 @@ from .vecchia.low_rank import AnovaBasis
 from .vecchia.pooled_runs import PooledRuns
 from .vecchia.posterior import DecomposedVecchia
 
-EXACT_RUNS = 4000  # beyond, the approximation is the faster
-_BYTES_A_PAIR = 48  # an exact fit holds six matrices at its peak
-_LIKELIHOOD_ROWS = 1500
-_CENTRES = 1000  # enough for the effects of dozens of inputs; the cost of a run grows as their square
-_NOISE_ROOM = 1.25  # over the pilot's noise, which is known to some 5%
+EXACT_RUNS = 4000  # on more runs than this, the approximation is the faster
+_BYTES_PER_PAIR = 48  # of runs: an exact fit holds six square matrices of floats at its peak
+_LIKELIHOOD_ROWS = 1500  # the most runs that the hyperparameters see. Each step of their search costs the cube of this
+_INDUCING_POINTS = 1000  # enough for the effects of dozens of inputs. The cost of each run grows as the square of this
+_NOISE_MARGIN = 1.25  # the noise may exceed the pilot's by this factor, since the pilot knows it only to some 5%
+_VARIANCE_POINTS = 512  # the posterior variance is averaged over this many Sobol points. It only scales the intervals
 
 
 @dataclass(frozen=True)
 class Result:
-    """In standard units. `lengths` and `coefficients` are those of the ANOVA process and its trend."""
+    """What either route gives. The output is in standard units throughout."""
 
     function: FittedFunction
-    family: str
-    lengths: Floats
-    coefficients: Floats
-    noise: float
-    left_out_errors: Floats
-    optima: Sequence[Optimum]
+    family: str  # the name of the chosen kernel
+    lengths: Floats  # each input's length scale in the ANOVA kernel
+    coefficients: Floats  # the coefficient of each product in the trend
+    noise: float  # the variance of a run's error, averaged over the runs
+    left_out_errors: Floats  # each run's output, less its leave-one-out prediction
+    optima: Sequence[Optimum]  # where each search for hyperparameters ended
 
 
 def is_exact(runs: Observations) -> bool:
-    return len(runs) <= _most_runs()
+    """Whether the runs are few enough for exact kriging."""
+    return len(runs) <= _most_exact_runs()
 
 
 def sample(runs: Observations, size: int = EXACT_RUNS) -> Observations:
-    """As many as an exact process can take, and no more than `size`."""
-    return runs.sample(min(size, _most_runs()))
+    """Return a random sample of at most `size` runs, and no more than exact kriging can take."""
+    return runs.sample(min(size, _most_exact_runs()))
 
 
 def fit_exactly(runs: Observations, trend: Trend, families: Sequence[str], max_iter: int) -> Result:
-    fit = _process(runs, trend, families, max_iter)
-    mean, process = fit.mean, fit.mean.process
-    function, noise = AnovaMixture(np.ones(1), [mean]), float(process.run_noises.mean())
+    """Fit exact kriging on an ANOVA kernel, of the most probable of `families`."""
+    fit = _fit_anova_kriging(runs, trend, families, max_iter)
+    process = fit.mean.process
     return Result(
-        function,
-        fit.family,
-        process.parameters.lengths,
-        mean.coefficients,
-        noise,
-        mean.left_out_errors(),
-        [fit.optimum],
+        function=AnovaMixture(np.ones(1), [fit.mean]),  # a mixture, even of one, is what knows its terms
+        family=fit.family,
+        lengths=process.parameters.lengths,
+        coefficients=fit.mean.coefficients,
+        noise=float(process.run_noises.mean()),
+        left_out_errors=fit.mean.left_out_errors(),
+        optima=[fit.optimum],
     )
 
 
 def fit_approximately(runs: Observations, trend: Trend, families: Sequence[str], max_iter: int) -> Result:
-    """The global part keeps the ANOVA kernel of a pilot, since neighbours cannot see that effects add up."""
-    # A trend was chosen on the larger sample, and fewer runs might not tell its terms apart.
-    few = sample(runs, _LIKELIHOOD_ROWS if len(trend.degrees) == 1 else EXACT_RUNS)
-    pilot, places = _process(few, trend, families, max_iter), PooledRuns.of(runs.positions, runs.y, runs.noises)
-    prior = pilot.mean.process.parameters
-    # An input matters to the distance as much as its effects are large and quick.
-    log_rates = np.log(prior.main + prior.interaction_totals + 1e-12) / 4 - np.log(prior.lengths) / 2
-    # Among many inputs no run is near, and the global part's misfit would pass for noise.
-    most_noise = inf if places.freedom > len(few) else _NOISE_ROOM * prior.noise
-    basis, coordinates = AnovaBasis(pilot.mean.process), Coordinates.of(runs.axes)
-    fit = fit_on_basis(basis, min(_CENTRES, len(few)), coordinates, places, log_rates, max_iter, most_noise)
+    """Fit a global part of low rank to all the runs, and a local (Vecchia) part to its residuals.
+
+    The global part takes its ANOVA kernel from a *pilot*, which is exact kriging on a sample of the runs. That kernel
+    can learn that the inputs' effects add up, which a few neighbours cannot see.
+    """
+    # A trend of several terms was chosen on the larger sample, and fewer runs might not tell those terms apart.
+    pilot_runs = sample(runs, _LIKELIHOOD_ROWS if len(trend.degrees) == 1 else EXACT_RUNS)
+    pilot = _fit_anova_kriging(pilot_runs, trend, families, max_iter)
+    parameters = pilot.mean.process.parameters
+
+    pooled = PooledRuns.of(runs.positions, runs.y, runs.noises)
+    # Among many inputs no run is near another, and the global part's misfit would pass for noise. So the pilot's noise
+    # is a ceiling, unless there are enough repeats to measure the noise better than the pilot did.
+    most_noise = inf if pooled.degrees_of_freedom > len(pilot_runs) else _NOISE_MARGIN * parameters.noise
+    fit = fit_on_basis(
+        AnovaBasis(pilot.mean.process),
+        min(_INDUCING_POINTS, len(pilot_runs)),
+        Coordinates.of(runs.axes),
+        pooled,
+        _guess_log_rates(parameters),
+        max_iter,
+        most_noise,
+    )
+
     function = fit.function
-    mean_variance = float(function.variance(runs.axes.sample(512)[0]).mean())
+    mean_variance = float(function.variance(runs.axes.sample(_VARIANCE_POINTS)[0]).mean())
     return Result(
-        DecomposedVecchia(function, with_terms(function, runs.axes), pilot.mean, mean_variance),
-        pilot.family,
-        prior.lengths,
-        function.broad.weights[: len(trend.degrees)],
-        function.noise,
-        runs.y - fit.left_out_predictions(),
-        [pilot.optimum, fit.optimum],
+        function=DecomposedVecchia(function, with_terms(function, runs.axes), pilot.mean, mean_variance),
+        family=pilot.family,
+        lengths=parameters.lengths,
+        coefficients=function.low_rank.weights[: len(trend.degrees)],
+        noise=function.noise,
+        left_out_errors=runs.y - fit.left_out_predictions(),
+        optima=[pilot.optimum, fit.optimum],
     )
 
 
-def _process(runs: Observations, trend: Trend, families: Sequence[str], max_iter: int) -> KrigingFit:
+def _guess_log_rates(parameters: Hyperparameters) -> Floats:
+    """Guess how much each input should count in the distance between runs, as a logarithm, from an ANOVA kernel.
+
+    An input counts for more if its effects are large, and if its length scale is short. The guess is the square root
+    of a typical slope: the effects' standard deviation over the length scale.
+    """
+    variances = parameters.main + parameters.interaction_totals + 1e-12
+    return np.log(variances) / 4 - np.log(parameters.lengths) / 2
+
+
+def _fit_anova_kriging(runs: Observations, trend: Trend, families: Sequence[str], max_iter: int) -> KrigingFit:
     return fit_kriging(
         runs.axes, runs.positions, runs.y, trend, families, max_iter, _LIKELIHOOD_ROWS, noises=runs.noises
     )
 
 
-def _most_runs() -> int:
-    return min(EXACT_RUNS, isqrt(memory_limit() // _BYTES_A_PAIR))
+def _most_exact_runs() -> int:
+    """Return the most runs for which exact kriging is both the faster route and within the memory limit."""
+    return min(EXACT_RUNS, isqrt(memory_limit() // _BYTES_PER_PAIR))

@@ -35,8 +35,8 @@ def runs(n, seed=0):
 
 
 def problem_of(X, y, noises, owners=(0, 1, 2)):
-    places = PooledRuns.of(X, y, noises)
-    return VecchiaProblem(places, places.positions, np.array(owners), places.y[:, None])
+    pooled = PooledRuns.of(X, y, noises)
+    return VecchiaProblem(pooled, pooled.positions, np.array(owners), pooled.y[:, None])
 
 
 @pytest.mark.parametrize("is_known", [False, True])
@@ -98,10 +98,10 @@ def test_the_covariance_with_few_neighbours_is_that_of_the_errors():
 
 def test_a_folds_global_part_has_not_seen_it():
     X, y, _ = runs(300)
-    places = PooledRuns.of(X, y, None)
-    function, left = fit_low_rank(RadialBasis(plain(3), RATES, X[:80]), 40, places)
+    pooled = PooledRuns.of(X, y, None)
+    function, residuals = fit_low_rank(RadialBasis(plain(3), RATES, X[:80]), 40, pooled)
     rows = np.arange(300)
-    assert np.std(places.y - function.predict(places.positions)) < left[rows, rows % FOLDS].std() < 0.12
+    assert np.std(pooled.y - function.predict(pooled.positions)) < residuals[rows, rows % FOLDS].std() < 0.12
 
 
 def test_threads_change_nothing():
@@ -134,10 +134,10 @@ def test_an_epidemic_is_learnt_and_the_bands_cover(noise, most_missed, least_hel
     assert function.noise == pytest.approx(noise**2, rel=0.25, abs=5e-4)
 
 
-@pytest.mark.parametrize("n_places", [1, 2, 7])
-def test_few_places_give_their_means(n_places):
+@pytest.mark.parametrize("n_settings", [1, 2, 7])
+def test_few_settings_give_their_means(n_settings):
     rng = np.random.default_rng(0)
-    X = np.repeat(runs(n_places)[0], 400, axis=0)
+    X = np.repeat(runs(n_settings)[0], 400, axis=0)
     function = fit_vecchia(plain(3, 0.5, 0.3), X, 3 * X[:, 0] + 0.2 * rng.standard_normal(len(X)), None, 100)[0]
     np.testing.assert_allclose(function.predict(X[::400]), 3 * X[::400, 0], atol=0.04)
     assert function.noise == pytest.approx(0.04, rel=0.2)

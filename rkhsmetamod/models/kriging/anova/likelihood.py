@@ -1,9 +1,16 @@
-"""Kriging's length scales, variances and noise, by restricted marginal likelihood under weak priors."""
+"""The maximum a posteriori (MAP) hyperparameters of the ANOVA kernel, by restricted maximum likelihood (REML).
+
+REML is the likelihood of the outputs with the trend's coefficients integrated out. It is multiplied here by weak
+priors, since a small table cannot settle three parameters for each input. The output must have a variance of about 1.
+
+The search moves a vector `logs`. For d inputs it holds the logarithms of the fields of `Hyperparameters`, in order:
+d length scales, d main variances, d shared variances, the coupling and the noise.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from math import isfinite, log
+from math import inf, isfinite, log
 
 import numpy as np
 
@@ -12,41 +19,76 @@ from rkhsmetamod._ext.anova import AnovaKernel
 from rkhsmetamod._ext.gram import FAMILIES
 from rkhsmetamod._ext.likelihood import restricted_likelihood
 from rkhsmetamod.inputs.measure import Measure
-from rkhsmetamod.models.kriging.optimiser import Optimum, maximise
+from rkhsmetamod.models.kriging.optimiser import NormalPrior, Optimum, maximise
 
 from .prior import Hyperparameters
 
-# Priors on the logarithms: normal ones by centre and standard deviation, Student's by scale.
-_LENGTH_SPREADS = 0.3, 0.4  # of the length scales' mean about 0, and of each about that mean
-_MAIN = -3.0, 4.0
-_COUPLING = -1.0, 2.5
-_NOISE = -5.0, 6.0
-_SPARSITY = 0.5  # times the fourth root of each variance
-_LEVEL = 0.01  # five steps that together gain less than this end the search
-_NODES = 40  # enough to centre a kernel while its parameters are sought
-_JITTER = 1e-12  # of the largest variance: what rounding could take from a pivot
-_NUGGET = 1e-8  # the most that is added to a known noise
-# The rounding of a term's variance grows as the interactions' prior variance squared, over the noise. With a floor
-# on that ratio inside the likelihood, the search finds the best process whose variances can be computed.
-_FLOOR = 1e-9
-_HOPELESS = 1e30  # a prior variance that only a wild trial step reaches; with many inputs it can overflow
+COUPLING, NOISE = -2, -1  # their indices in `logs`
+
+# Normal priors on the logarithms. They are wide, and matter only where the runs say nothing.
+_MAIN_PRIOR = NormalPrior(-3.0, 4.0)  # an input typically explains a twentieth of the variance
+_COUPLING_PRIOR = NormalPrior(-1.0, 2.5)  # each order of interaction is typically weaker than the one before
+_NOISE_PRIOR = NormalPrior(-5.0, 6.0)  # anything from an exact simulator to pure noise
+# The scales of Student's t priors on the logarithms. Smaller ones steady a fit to few runs, but hide unusual inputs.
+_MEAN_LENGTH_SCALE = 0.3  # of the mean log length scale about 0, which is a length of one whole range
+_LENGTH_SCALE = 0.4  # of each log length scale about that mean
+_SHARED_SCALE = 1.0  # of each log shared variance about the same input's log main variance
+_SPARSITY = 0.5  # the penalty on the fourth root of each variance, which draws those of inert inputs towards zero
+
+# The usual start: a smooth function with little noise, in which all inputs matter alike.
+_START_LENGTH = 0.6
+_START_COUPLING = 0.5  # over the variance to be explained
+_START_NOISE = 0.03  # times that variance
+# The second start, for fine ripples.
+_RIPPLED_LENGTH = 0.08
+_RIPPLED_MAIN_SHIFT = -2  # this and the next two are added to the logarithms of the usual start
+_RIPPLED_COUPLING_SHIFT = 1
+_RIPPLED_NOISE_SHIFT = 1
+
+# Bounds on the logarithms. They are meant to stop wild trial steps, and to leave any sensible optimum inside.
+_LENGTH_BOUNDS = (log(0.02), log(50))
+_VARIANCE_BOUNDS = (-30, 7)
+_COUPLING_BOUNDS = (-12, 22)
+_NOISE_BOUNDS = (log(1e-10), 1)
+_EXTRA_NOISE_BOUNDS = (log(1e-10), log(1e-8))  # if the runs' noise is known, only a tiny nugget may be added to it
+
+_LENGTH_UNIT = 0.5  # the likelihood is about twice as sharp in a log length scale as in a log variance
+_LEAST_GAIN = 0.01  # in the log posterior: a change of 1% in the density is not worth more steps
+_NODES = 40  # a quadrature rule of this size centres a kernel well enough while its parameters are sought
+_JITTER = 1e-12  # times the largest variance, on the diagonal: what rounding could take from a Cholesky pivot
+# The rounding error in a fitted term's variance grows as the interactions' prior variance squared, over the noise. So
+# that square times this is added to the noise. Since the likelihood includes it, the search finds the best process
+# among those whose terms can be computed.
+_NOISE_FLOOR = 1e-9
+_HOPELESS_VARIANCE = 1e30  # only a wild trial step gives the interactions so much. With many inputs it can overflow
+_HOPELESS_COST = 1e10  # far above any real cost, but finite, so that the line search steps back
 
 
 def hyperparameters(logs: Floats) -> Hyperparameters:
-    """From the logarithms of the lengths, main and shared variances, coupling and noise."""
-    given = _without_floor(logs)
-    return replace(given, noise=given.noise + _FLOOR * min(given.interaction_variance, _HOPELESS) ** 2)
+    """Return the hyperparameters at a point of the search, with the floor added to the noise."""
+    parameters = _without_floor(logs)
+    floor = _NOISE_FLOOR * min(parameters.interaction_variance, _HOPELESS_VARIANCE) ** 2
+    return replace(parameters, noise=parameters.noise + floor)
 
 
 def _without_floor(logs: Floats) -> Hyperparameters:
-    values, d = np.exp(logs), len(logs) // 3
-    return Hyperparameters(values[:d], values[d : 2 * d], values[2 * d : -2], values.item(-2), values.item(-1))
+    """Return the hyperparameters whose logarithms are `logs`."""
+    values = np.exp(logs)
+    lengths, main, shared = _by_input(values)
+    return Hyperparameters(lengths, main, shared, values.item(COUPLING), values.item(NOISE))
+
+
+def _by_input(vector: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return views of a vector that is laid out as `logs` is: its entries for the lengths, `main` and `shared`."""
+    d = len(vector) // 3
+    return vector[:d], vector[d : 2 * d], vector[2 * d : 3 * d]
 
 
 class Likelihood:
-    """For a response of variance about 1. The coefficients of the columns of `trend` are integrated out.
+    """Minus the restricted log likelihood of some runs, as a function of `logs`.
 
-    `noises` are the runs' variances, if they are known.
+    `families` and `measures` give each input's kernel and law. `trend` is the trend's design matrix, with shape (runs,
+    columns). `noises` are the runs' variances, if they are known.
     """
 
     def __init__(
@@ -58,85 +100,134 @@ class Likelihood:
         trend: Floats,
         noises: Floats | None = None,
     ) -> None:
-        rules = [
-            measure.coarse(_NODES) if family != "delta" else measure
-            for family, measure in zip(families, measures, strict=True)
-        ]
-        nodes, weights = np.zeros((2, len(rules), max(len(rule.nodes) for rule in rules)))
-        for a, rule in enumerate(rules):
-            nodes[a, : len(rule.nodes)], weights[a, : len(rule.nodes)] = rule.nodes, rule.weights
-        self.noises, self._known = noises, 0.0 if noises is None else noises
+        self.n_inputs = len(families)
+        self.has_known_noise = noises is not None
+        self._known_noises = 0.0 if noises is None else noises
         codes = np.array([FAMILIES[family] for family in families], dtype=np.intc)
-        self.kernel = AnovaKernel(codes, np.ascontiguousarray(positions.T), nodes, weights)
-        self.d, self.sides = len(rules), np.ascontiguousarray(np.column_stack([trend, y]).T)
+        self._kernel = AnovaKernel(codes, np.ascontiguousarray(positions.T), *_quadrature_rules(families, measures))
+        self._trend_and_y = np.ascontiguousarray(np.column_stack([trend, y]).T)
 
     def __call__(self, logs: Floats) -> tuple[float, Floats]:
-        """Minus the log likelihood, and its gradient."""
-        given = _without_floor(logs)
-        if not (size := given.interaction_variance) < _HOPELESS:
-            return 1e10, np.zeros(len(logs))
-        matrix = self.kernel.matrix(given.lengths, given.main, given.shared, given.coupling)
-        diagonal = matrix.ravel()[:: len(matrix) + 1]
-        diagonal += given.noise + _FLOOR * size**2 + _JITTER * diagonal.max() + self._known
-        if not isfinite(value := restricted_likelihood(matrix, self.sides)):
-            return 1e10, np.zeros(len(logs))
-        gradient, trace, totals = np.empty(len(logs)), float(diagonal.sum()), given.interaction_totals
-        gradient[:-1], gradient[-1], by_floor = (
-            self.kernel.gradient(matrix),
-            given.noise * trace,
-            2 * _FLOOR * size * trace,
-        )
-        gradient[2 * self.d : -2] += by_floor * totals
-        gradient[-2] += by_floor * (totals.sum() - size)
+        """Return minus the log likelihood, up to a constant, and its gradient in `logs`."""
+        parameters = _without_floor(logs)
+        interaction_variance = parameters.interaction_variance
+        if not interaction_variance < _HOPELESS_VARIANCE:  # this catches NaN too
+            return _HOPELESS_COST, np.zeros(len(logs))
+        matrix = self._kernel.matrix(parameters.lengths, parameters.main, parameters.shared, parameters.coupling)
+        diagonal = matrix.ravel()[:: len(matrix) + 1]  # a view
+        floor = _NOISE_FLOOR * interaction_variance**2
+        diagonal += parameters.noise + floor + _JITTER * diagonal.max() + self._known_noises
+        value = restricted_likelihood(matrix, self._trend_and_y)
+        if not isfinite(value):
+            return _HOPELESS_COST, np.zeros(len(logs))
+
+        # `matrix` now holds twice the value's derivative in each entry of the covariance. The chain rule does the rest.
+        by_noise = float(diagonal.sum())
+        gradient = np.empty(len(logs))
+        gradient[:NOISE] = self._kernel.gradient(matrix)
+        gradient[NOISE] = parameters.noise * by_noise
+        # The floor moves with the interactions' variance, whose derivative in a log shared variance is that input's
+        # total. An interaction of k inputs is in k totals, and has the coupling to the power k - 1.
+        by_interaction_variance = 2 * _NOISE_FLOOR * interaction_variance * by_noise
+        totals = parameters.interaction_totals
+        _, _, by_shared = _by_input(gradient)
+        by_shared += by_interaction_variance * totals
+        gradient[COUPLING] += by_interaction_variance * (totals.sum() - interaction_variance)
         return value, gradient / 2
 
 
-def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
-    """Length scales are alike, and an input's share in interactions is like its main effect's, unless shown not.
+def _quadrature_rules(families: Sequence[str], measures: Sequence[Measure]) -> tuple[Floats, Floats]:
+    """Return the nodes and the weights of a coarse rule for each input's law, as rows that are padded with zeros.
 
-    Those priors are Student's with three degrees of freedom: firm where the data say little, and yielding where they
-    insist.
+    A categorical input keeps all its levels.
     """
-    d = len(logs) // 3
-    centres, precisions, widths = _prior_tables(d)
-    mean, gaps = logs[:d].sum() / d, np.empty(2 * d + 1)
-    gaps[:d], gaps[d:-1], gaps[-1] = logs[:d] - mean, logs[2 * d : -2] - logs[d : 2 * d], mean
-    spreads, offsets, sparse = widths + gaps * gaps, logs - centres, _SPARSITY * np.exp(logs[d:-2] / 4)
-    pulls, gradient = 4 * gaps / spreads, precisions * offsets
-    value = 2 * np.log(spreads / widths).sum() + offsets @ gradient / 2 + sparse.sum()
-    gradient[:d] = pulls[:d] + (pulls[-1] - pulls[:d].sum()) / d
-    gradient[d : 2 * d] -= pulls[d:-1]
-    gradient[2 * d : -2] = pulls[d:-1]
-    gradient[d:-2] += sparse / 4
-    return float(value), gradient
+    rules = [
+        measure if family == "delta" else measure.coarse(_NODES)
+        for family, measure in zip(families, measures, strict=True)
+    ]
+    nodes, weights = np.zeros((2, len(rules), max(len(rule.nodes) for rule in rules)))
+    for a, rule in enumerate(rules):
+        nodes[a, : len(rule.nodes)] = rule.nodes
+        weights[a, : len(rule.nodes)] = rule.weights
+    return nodes, weights
+
+
+def minus_log_prior(logs: Floats) -> tuple[float, Floats]:
+    """Return minus the log prior density of `logs`, up to a constant, and its gradient.
+
+    The prior has three parts. The main variances, the coupling and the noise have normal priors. Each variance pays a
+    penalty for sparsity. And Student's t priors say that the length scales are alike, and that an input interacts about
+    as strongly as it acts alone. With three degrees of freedom, those are firm where the runs say little, and yield
+    where the runs insist.
+    """
+    log_lengths, log_main, log_shared = _by_input(logs)
+    d = len(log_lengths)
+    means, precisions, t_widths = _prior_tables(d)
+
+    offsets = logs - means
+    gradient = precisions * offsets
+    normal_cost = offsets @ gradient / 2
+
+    mean_log_length = log_lengths.sum() / d
+    gaps = np.empty(2 * d + 1)
+    gaps[:d] = log_lengths - mean_log_length
+    gaps[d:-1] = log_shared - log_main
+    gaps[-1] = mean_log_length
+    widened = t_widths + gaps * gaps
+    t_cost = 2 * np.log(widened / t_widths).sum()
+    by_gap = 4 * gaps / widened
+    by_length, by_main, by_shared = _by_input(gradient)
+    by_length += by_gap[:d] + (by_gap[-1] - by_gap[:d].sum()) / d
+    by_main -= by_gap[d:-1]
+    by_shared += by_gap[d:-1]
+
+    variances = slice(d, 3 * d)
+    penalties = _SPARSITY * np.exp(logs[variances] / 4)
+    gradient[variances] += penalties / 4
+    return float(t_cost + normal_cost + penalties.sum()), gradient
 
 
 @lru_cache(maxsize=16)
 def _prior_tables(d: int) -> tuple[Floats, Floats, Floats]:
-    """Each logarithm's normal prior, by centre and precision; and three times the square of each Student's scale."""
-    centres, spreads = np.array([*[(0, np.inf)] * d, *[_MAIN] * d, *[(0, np.inf)] * d, _COUPLING, _NOISE]).T
-    common, apart = _LENGTH_SPREADS
-    return centres.copy(), spreads**-2, 3 * np.repeat([apart, 1, common], [d, d, 1]) ** 2
+    """Return the arrays of constants that `minus_log_prior` needs for d inputs, so that no step has to build them.
+
+    They are the mean and the precision of each logarithm's normal prior, and 3 scale^2 for each Student's t prior.
+    """
+    flat = NormalPrior(0, inf)
+    means, stds = np.array([flat] * d + [_MAIN_PRIOR] * d + [flat] * d + [_COUPLING_PRIOR, _NOISE_PRIOR]).T
+    t_scales = np.array([_LENGTH_SCALE] * d + [_SHARED_SCALE] * d + [_MEAN_LENGTH_SCALE])
+    return means.copy(), stds**-2, 3 * t_scales**2
 
 
 def default_start(d: int, variance: float = 1.0) -> Floats:
-    return np.array([*[log(0.6)] * d, *[log(variance / d)] * (2 * d), log(0.5 / variance), log(0.03 * variance)])
+    """Return the usual first `logs` for d inputs, where the trend leaves `variance` to be explained."""
+    log_lengths = [log(_START_LENGTH)] * d
+    log_variances = [log(variance / d)] * (2 * d)
+    return np.array([*log_lengths, *log_variances, log(_START_COUPLING / variance), log(_START_NOISE * variance)])
 
 
-def rippled(start: Floats) -> Floats:
-    """With short length scales, and the variance in the interactions."""
-    d = len(start) // 3
-    return np.r_[np.full(d, log(0.08)), start[d : 2 * d] - 2, start[2 * d : -2], start[-2] + 1, start[-1] + 1]
+def rippled_start(usual_start: Floats) -> Floats:
+    """Return first `logs` for a function with fine ripples: short length scales, and more variance in interactions."""
+    start = usual_start.copy()
+    log_lengths, log_main, _ = _by_input(start)
+    log_lengths[:] = log(_RIPPLED_LENGTH)
+    log_main += _RIPPLED_MAIN_SHIFT
+    start[COUPLING] += _RIPPLED_COUPLING_SHIFT
+    start[NOISE] += _RIPPLED_NOISE_SHIFT
+    return start
 
 
 def most_probable(likelihood: Likelihood, start: Floats, max_iter: int) -> Optimum:
-    d = likelihood.d
-    most_noise = 1 if likelihood.noises is None else log(_NUGGET)
-    bounds = np.array([(log(0.02), log(50))] * d + [(-30, 7)] * (2 * d) + [(-12, 22), (log(1e-10), most_noise)])
+    """Search from `start` for the `logs` that maximise the likelihood times the prior."""
+    d = likelihood.n_inputs
+    noise_bounds = _EXTRA_NOISE_BOUNDS if likelihood.has_known_noise else _NOISE_BOUNDS
+    bounds = np.array([_LENGTH_BOUNDS] * d + [_VARIANCE_BOUNDS] * (2 * d) + [_COUPLING_BOUNDS, noise_bounds])
+    units = np.ones(len(start))
+    units[:d] = _LENGTH_UNIT
 
     def cost(logs: Floats) -> tuple[float, Floats]:
-        (fit, fit_gradient), (prior, prior_gradient) = likelihood(logs), minus_log_prior(logs)
-        return fit + prior, fit_gradient + prior_gradient
+        misfit, misfit_gradient = likelihood(logs)
+        penalty, penalty_gradient = minus_log_prior(logs)
+        return misfit + penalty, misfit_gradient + penalty_gradient
 
-    # The likelihood is about twice as sharp in a length scale as in a variance.
-    return maximise(cost, start, bounds, np.r_[np.full(d, 0.5), np.ones(2 * d + 2)], _LEVEL, max_iter)
+    return maximise(cost, start, bounds, units, _LEAST_GAIN, max_iter)

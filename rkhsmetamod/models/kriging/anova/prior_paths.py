@@ -73,6 +73,7 @@ def anova_paths(
     combination = rng.standard_normal((2 * _SKETCHES, count)) / np.sqrt(coupling * _SKETCHES)
 
     def paths(columns: Sequence[Floats]) -> Floats:
+        """Return the functions' values, with shape (points, functions), given each input's positions."""
         n = len(columns[0])
         values = np.zeros((n, count))
         # prod (1 + g) - 1 is built up in two parts, so that small interactions are not lost beside the main effects.

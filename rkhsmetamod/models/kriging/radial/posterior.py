@@ -55,7 +55,9 @@ class RadialPrior(Prior[Floats]):
 
     def covariance(self, rows: Floats, columns: Floats) -> Floats:
         correlations = radial_matrices(np.ascontiguousarray(rows.T), np.ascontiguousarray(columns))[0]
-        return np.asarray(self.size * correlations)
+        covariance = np.asarray(self.size * correlations)
+        # A symmetric matrix is its own transpose, which is in the order that LAPACK can factorise without a copy.
+        return covariance.T if columns is rows else covariance
 
     def variance(self, points: Floats) -> Floats:
         return np.full(points.shape[1], self.size)
@@ -79,7 +81,7 @@ class RadialKriging(GaussianProcess, tag="radial-kriged"):
     weights: Floats
     noise: float  # the variance of the learnt noise
     # Files of format 2 lack these two, so such a function has no posterior.
-    prior_variance: float | None = None
+    prior_variance: float | None = None  # the process's variance before the runs
     run_noises: Floats | None = None  # the whole variance of each run's error
 
     def predict(self, positions: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""A Gaussian process that kriges each point on its nearest runs."""
+"""The local part: a Gaussian process that kriges each point from its nearest runs alone.
+
+This is nearest-neighbour kriging, the prediction that goes with Vecchia's approximation. Each point costs one small
+factorisation, however many runs there are. The prediction jumps a little wherever the set of nearest runs changes.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,32 +21,32 @@ from rkhsmetamod.inputs.coordinates import Coordinates
 
 from .neighbours import Neighbours
 
-_POINTS_AT_ONCE = 1024  # a fraction of a second, after which Ctrl-C is heard
-_ENTRIES_AT_ONCE = 1 << 20
+_POINTS_AT_ONCE = 1024  # so many take a fraction of a second, after which Ctrl-C is heard
+_ENTRIES_AT_ONCE = 1 << 20  # of a kernel matrix: 8 MB
+_LEAST_COLUMNS = 16  # of such a matrix, however many rows it has, so that the loop's overhead stays small
 _NOISE_ROWS = 4096  # so many that two runs among the neighbours of a point seldom share a row
 
 
 def chunks(size: int, step: int = _POINTS_AT_ONCE) -> Iterator[slice]:
+    """Return slices that cover `size` rows, `step` rows at a time."""
     return (slice(start, start + step) for start in range(0, size, step))
 
 
 def as_rows(coordinates: Coordinates, positions: Floats) -> Floats:
+    """Return the positions' coordinates with shape (points, coordinates), as the compiled loops take them."""
     return np.ascontiguousarray(coordinates.values(positions).T)
 
 
 @dataclass(frozen=True)
-class LocalKriging(Posterior, tag="local-kriged"):
-    """Its prior has mean 0, the variance `prior`, and the Matern 5/2 kernel of the coordinates times `rates`.
-
-    `runs` has a row of coordinates for each of `values`, whose errors have the variances `noises`.
-    """
+class LocalKriging(Posterior, tag="local-kriged", version=2):
+    """The posterior of a process of mean zero, whose kernel is the Matern 5/2 function of the scaled distance."""
 
     coordinates: Coordinates
-    rates: Floats
-    prior: float
-    runs: Floats
-    values: Floats
-    noises: Floats
+    rates: Floats  # for each coordinate, the inverse of its length scale
+    prior_variance: float
+    runs: Floats  # the runs' coordinates before scaling, with shape (runs, coordinates)
+    values: Floats  # what was observed at each run
+    noises: Floats  # the variance of each value's error
     n_neighbours: int
 
     def predict(self, positions: Floats) -> Floats:
@@ -55,36 +59,38 @@ class LocalKriging(Posterior, tag="local-kriged"):
     def variance(self, positions: Floats) -> Floats:
         variances = np.empty(len(positions))
         for rows in chunks(len(positions)):
-            variances[rows] = self._at(positions[rows])[2]
+            _, _, variances[rows] = self._at(positions[rows])
         return variances
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
-        """Each error is a fixed sum of the process at a point and at its nearest runs, so this is exact."""
+        """Return the exact covariances of the errors that `predict` makes.
+
+        An error is the process at a point, less a weighted sum of the process and the noise at that point's nearest
+        runs. The weights are fixed, so the covariance of two errors follows from the kernel.
+        """
         positions = rows if columns is None else np.vstack([rows, columns])
+        left = slice(len(rows))
+        right = left if columns is None else slice(len(rows), None)
         used, on_runs, variances = self._weights_on_runs(positions)
+
+        # The noise's part, and then the process's, both in units of the prior variance.
+        nuggets = self.noises[used] / self.prior_variance + JITTER
+        total = (on_runs[left].multiply(nuggets) @ on_runs[right].T).toarray()
         points = np.vstack([as_rows(self.coordinates, positions), self.runs[used]]) * self.rates
         # Row i of `errors` gives the error at position i as a combination of the process at `points`.
         errors = sparse.hstack([sparse.identity(len(positions)), -on_runs], "csr")
-        left = slice(len(rows))
-        right = left if columns is None else slice(len(rows), None)
-        total = (on_runs[left].multiply(self.noises[used] / self.prior + JITTER) @ on_runs[right].T).toarray()
-        left_errors, right_errors = errors[left].tocsc(), errors[right]
-        for block in chunks(len(points), max(16, _ENTRIES_AT_ONCE // len(points))):
-            part = left_errors[:, block]
-            touched = np.unique(part.indices)
-            if len(touched):
-                kernel = radial_matrices(points, np.ascontiguousarray(points[block].T))[0]
-                total[touched] += part[touched] @ (right_errors @ kernel).T
-        total *= self.prior
+        _add_covariances(total, errors[left].tocsc(), errors[right], points)
+
+        total *= self.prior_variance
         if columns is None:
             total = (total + total.T) / 2
             np.fill_diagonal(total, variances)  # they differ by rounding alone
         return np.asarray(total)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
-        """Matheron's rule, with each point kriged on its own nearest runs. Only those runs are ever evaluated."""
+        """Draw errors by Matheron's rule. The prior's paths are evaluated only at the runs that a point needs."""
         features = radial_features("matern52", len(self.rates), rng)
-        feature_weights = np.sqrt(self.prior) * rng.standard_normal((features.size, count))
+        feature_weights = np.sqrt(self.prior_variance) * rng.standard_normal((features.size, count))
         unit_noise = _noise_by_run(len(self.runs), count, rng)
 
         def prior_paths(points: Floats) -> Floats:
@@ -92,14 +98,17 @@ class LocalKriging(Posterior, tag="local-kriged"):
 
         def errors(positions: Floats) -> Floats:
             used, on_runs, _ = self._weights_on_runs(positions)
-            noise_stds = np.sqrt(self.noises[used] + JITTER * self.prior)
+            noise_stds = np.sqrt(self.noises[used] + JITTER * self.prior_variance)
             observed = prior_paths(self.runs[used]) + noise_stds[:, None] * unit_noise(used)
             return np.asarray(prior_paths(as_rows(self.coordinates, positions)) - on_runs @ observed)
 
         return errors
 
     def _weights_on_runs(self, positions: Floats) -> tuple[Indices, sparse.csr_matrix, Floats]:
-        """Return the runs that the predictions use, the kriging weights on those runs, and the errors' variances."""
+        """Return the runs that the predictions use, the kriging weights on those runs, and the errors' variances.
+
+        The weights are a sparse matrix of shape (positions, runs used).
+        """
         parts = [self._at(positions[rows]) for rows in chunks(len(positions))]
         sets, weights, variances = map(np.concatenate, zip(*parts, strict=True))
         used, columns = np.unique(sets.ravel(), return_inverse=True)
@@ -107,10 +116,11 @@ class LocalKriging(Posterior, tag="local-kriged"):
         return used, sparse.csr_matrix((weights.ravel(), (rows, columns))), variances
 
     def left_out(self, rows: Indices) -> tuple[Indices, Floats, Floats]:
-        """For these runs: the nearest others, their weights, and the variance that those leave."""
-        if len(self.runs) == 1:
-            return np.zeros((len(rows), 1), np.intp), np.zeros((len(rows), 1)), np.full(len(rows), self.prior)
+        """Krige each of the runs in `rows` from its nearest other runs (leave-one-out). Return what `_krige` does."""
+        if len(self.runs) == 1:  # there is no other run, so the prior stands
+            return np.zeros((len(rows), 1), np.intp), np.zeros((len(rows), 1)), np.full(len(rows), self.prior_variance)
         sets = self._neighbours.nearest(self.runs[rows], min(self.n_neighbours + 1, len(self.runs)))
+        # Drop the run itself from its set, or the farthest neighbour if the search did not return the run.
         others = np.argsort(sets == rows[:, None], axis=1, kind="stable")[:, :-1]
         return self._krige(self.runs[rows], np.take_along_axis(sets, others, axis=1))
 
@@ -119,12 +129,28 @@ class LocalKriging(Posterior, tag="local-kriged"):
         return Neighbours(self.runs, self.rates, self.coordinates.owners)
 
     def _at(self, positions: Floats) -> tuple[Indices, Floats, Floats]:
+        """Krige each position from its nearest runs. Return what `_krige` does."""
         points = as_rows(self.coordinates, positions)
         return self._krige(points, self._neighbours.nearest(points, min(self.n_neighbours, len(self.runs))))
 
     def _krige(self, points: Floats, sets: Indices) -> tuple[Indices, Floats, Floats]:
-        weights, left = local_weights(self.runs, self.rates, sets, self.noises[sets] / self.prior, points, threads())
-        return sets, weights, self.prior * left
+        """Krige each point from the runs that are numbered in its row of `sets`.
+
+        Return `sets`, the kriging weights in the same shape, and each point's posterior variance.
+        """
+        nuggets = self.noises[sets] / self.prior_variance
+        weights, unexplained_shares = local_weights(self.runs, self.rates, sets, nuggets, points, threads())
+        return sets, weights, self.prior_variance * unexplained_shares
+
+
+def _add_covariances(total: Floats, left: sparse.csc_matrix, right: sparse.csr_matrix, points: Floats) -> None:
+    """Add left K right' to `total`, where K is the kernel matrix of `points`, which is formed a block at a time."""
+    for block in chunks(len(points), max(_LEAST_COLUMNS, _ENTRIES_AT_ONCE // len(points))):
+        part = left[:, block]
+        nonzero_rows = np.unique(part.indices)
+        if len(nonzero_rows):
+            kernel = radial_matrices(points, np.ascontiguousarray(points[block].T))[0]
+            total[nonzero_rows] += part[nonzero_rows] @ (right @ kernel).T
 
 
 def _noise_by_run(n_runs: int, count: int, rng: np.random.RandomState) -> Callable[[Indices], Floats]:

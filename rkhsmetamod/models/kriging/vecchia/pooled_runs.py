@@ -1,4 +1,8 @@
-"""The runs, with those at the same point averaged: as neighbours they would crowd out all others."""
+"""The runs of a large table, with repeats averaged and the settings shuffled.
+
+Repeats are averaged because, as a point's nearest neighbours, they would crowd out all other runs. The order is random
+so that the first few settings are a fair sample, and so that it can serve as the order of Vecchia's likelihood.
+"""
 
 from dataclasses import dataclass
 
@@ -6,41 +10,47 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod.data.repeats import Repeats
 
 
 @dataclass(frozen=True)
 class PooledRuns:
-    """In a random order, so that the first few are a sample. Run i is at place `of_runs[i]`.
-
-    The error of a place's `y` has the variance `known`, plus `shares` times a run's unknown noise. `scatter` is the
-    variance among repeats, with `freedom` degrees of it. `mean_known` is the runs' mean noise, if that was given.
-    """
+    """A table with a row for each distinct setting of the inputs. The runs' noise is either known or to be learnt."""
 
     positions: Floats
-    y: Floats
-    known: Floats
-    shares: Floats
-    of_runs: Indices
-    scatter: float
-    freedom: int
-    mean_known: float | None
+    y: Floats  # the mean output at each setting, weighted by precision if the noise is known
+    settings: Indices  # for each of the original runs, its row in this table
+    known_noises: Floats  # the variance of each mean's error if the noise is known, and otherwise 0
+    noise_shares: Floats  # 1 over each setting's number of runs if the noise is to be learnt, and otherwise 0
+    mean_known_noise: float | None = None  # the original runs' mean variance, if the noise is known
+    # If the noise is to be learnt: the variance of the repeats about their means, and its degrees of freedom.
+    pure_error: float = 0.0
+    degrees_of_freedom: int = 0
 
     @classmethod
     def of(cls, positions: Floats, y: Floats, noises: Floats | None) -> "PooledRuns":
+        """Pool a table of runs. `noises` are their variances, if they are known."""
         ranks = distinct_rows(positions)
-        size = int(ranks.max()) + 1
-        where, examples = np.random.RandomState(0).permutation(size)[ranks], np.empty(size, np.intp)
-        examples[where] = np.arange(len(y))
-        precisions = np.ones(len(y)) if noises is None else 1 / (noises + 1e-100)
-        totals = np.bincount(where, precisions)
-        means, nothing = np.bincount(where, precisions * y) / totals, np.zeros(size)
+        n_settings = int(ranks.max()) + 1
+        repeats = Repeats(np.random.RandomState(0).permutation(n_settings)[ranks], y)
+        distinct = positions[repeats.first_runs]
+        zeros = np.zeros(n_settings)
         if noises is not None:
-            return cls(positions[examples], means, 1 / totals, nothing, where, 0.0, 0, float(noises.mean()))
-        scatter = float(np.sum((y - means[where]) ** 2)) / max(1, len(y) - size)
-        return cls(positions[examples], means, nothing, 1 / totals, where, scatter, len(y) - size, None)
+            means, variances = repeats.weighted_means(noises)
+            return cls(distinct, means, repeats.settings, variances, zeros, mean_known_noise=float(noises.mean()))
+        return cls(
+            distinct,
+            repeats.means,
+            repeats.settings,
+            known_noises=zeros,
+            noise_shares=1 / repeats.counts,
+            pure_error=repeats.pooled_variance,
+            degrees_of_freedom=repeats.degrees_of_freedom,
+        )
 
     def __len__(self) -> int:
         return len(self.y)
 
     def noises(self, noise: float) -> Floats:
-        return self.known + noise * self.shares
+        """Return the variance of each mean's error, if one run's is `noise`. Known variances ignore the argument."""
+        return self.known_noises + noise * self.noise_shares

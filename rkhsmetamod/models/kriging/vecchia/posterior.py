@@ -1,4 +1,12 @@
-"""Kriging on many runs: a global part of low rank, and a local part for what that leaves."""
+"""The posterior of kriging on many runs: a global part of low rank, plus a local part for its residuals.
+
+Where the nearest runs pin the local part down, they also make up for the global part's error. So the whole error is
+taken to be
+
+    the local part's error  +  s * the global part's error,
+
+where s is the local part's posterior standard deviation over its prior one: near 0 among close runs, and 1 far away.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,59 +22,61 @@ from .local import LocalKriging
 from .low_rank import LowRank
 
 
-def joint_variance(broad: Floats, local: Floats, prior: float) -> Floats:
-    """Where the near runs pin the local part down, they also make up for the global part's error."""
-    return local + broad * local / prior
+def joint_variance(global_variances: Floats, local_variances: Floats, local_prior_variance: float) -> Floats:
+    """Return the variance of the whole error at some points, given each part's own posterior variance there."""
+    return local_variances + global_variances * local_variances / local_prior_variance
 
 
 @dataclass(frozen=True)
-class VecchiaKriging(Posterior, tag="vecchia-kriged"):
-    """`factor` corrects its variances. `noise` is the variance of a run's error, on average."""
+class VecchiaKriging(Posterior, tag="vecchia-kriged", version=2):
+    """The sum of the two parts."""
 
-    broad: LowRank
+    low_rank: LowRank  # the global part
     local: LocalKriging
-    factor: float
-    noise: float
+    variance_factor: float  # every variance is multiplied by this, which was calibrated on leave-one-out errors
+    noise: float  # the variance of a run's error, averaged over the runs
 
     def predict(self, positions: Floats) -> Floats:
-        return self.broad.predict(positions) + self.local.predict(positions)
+        return self.low_rank.predict(positions) + self.local.predict(positions)
 
     def variance(self, positions: Floats) -> Floats:
-        broad, local = self.broad.variance(positions), self.local.variance(positions)
-        return self.factor * joint_variance(broad, local, self.local.prior)
+        variances = joint_variance(
+            self.low_rank.variance(positions), self.local.variance(positions), self.local.prior_variance
+        )
+        return self.variance_factor * variances
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
         local = self.local.covariance(rows, columns)
-        if columns is None:
-            left = right = np.sqrt(local.diagonal() / self.local.prior)
+        if columns is None:  # the local variances are at hand, which saves a search for neighbours
+            row_shares = column_shares = np.sqrt(local.diagonal() / self.local.prior_variance)
         else:
-            left, right = self._uncorrected_share(rows), self._uncorrected_share(columns)
-        return self.factor * (local + left[:, None] * self.broad.covariance(rows, columns) * right)
+            row_shares, column_shares = self._uncorrected_share(rows), self._uncorrected_share(columns)
+        uncorrected = row_shares[:, None] * self.low_rank.covariance(rows, columns) * column_shares
+        return self.variance_factor * (local + uncorrected)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
-        local, broad = self.local.error_paths(count, rng), self.broad.error_paths(count, rng)
+        local_errors = self.local.error_paths(count, rng)
+        global_errors = self.low_rank.error_paths(count, rng)
 
         def errors(positions: Floats) -> Floats:
-            total = local(positions) + self._uncorrected_share(positions)[:, None] * broad(positions)
-            return np.asarray(np.sqrt(self.factor) * total)
+            total = local_errors(positions) + self._uncorrected_share(positions)[:, None] * global_errors(positions)
+            return np.asarray(np.sqrt(self.variance_factor) * total)
 
         return errors
 
     def _uncorrected_share(self, positions: Floats) -> Floats:
-        """Return the share of the global part's error that the nearest runs do not make up for, at each position."""
-        return np.sqrt(self.local.variance(positions) / self.local.prior)
+        """Return s at each position: the share of the global part's error that the nearest runs do not make up for."""
+        return np.sqrt(self.local.variance(positions) / self.local.prior_variance)
 
 
 @dataclass(frozen=True)
 class DecomposedVecchia(AroundMean, Posterior, tag="decomposed-vecchia"):
-    """`mean` is `function` with its terms. Draws are those of `pilot`, an exact process on some of the runs, shrunk to
-    the function's `mean_variance` under the input laws.
-    """
+    """A `VecchiaKriging` together with its ANOVA terms and their errors, which it cannot give by itself."""
 
     function: VecchiaKriging
-    mean: FittedFunction
-    pilot: AnovaKriging
-    mean_variance: float
+    mean: FittedFunction  # the same predictions, with terms that were computed from them
+    pilot: AnovaKriging  # exact kriging on a sample of the runs
+    mean_variance: float  # the posterior variance of `function`, averaged under the input laws
 
     def variance(self, positions: Floats) -> Floats:
         return self.function.variance(positions)
@@ -78,5 +88,6 @@ class DecomposedVecchia(AroundMean, Posterior, tag="decomposed-vecchia"):
         return self.function.error_paths(count, rng)
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        draws = self.pilot.term_errors(count, grids, rng)
-        return draws.scaled((self.mean_variance / (draws.variance or 1)) ** 0.5)
+        """Sample the errors of the pilot's terms, and rescale them so that their variance is `mean_variance`."""
+        errors = self.pilot.term_errors(count, grids, rng)
+        return errors.scaled((self.mean_variance / (errors.variance or 1)) ** 0.5)
