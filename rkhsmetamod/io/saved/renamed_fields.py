@@ -16,6 +16,7 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     ("blend", 1): {"shape": "ordinary_kriging", "freedom": "degrees_of_freedom"},
     ("local-kriged", 1): {"prior": "prior_variance"},
     ("vecchia-kriged", 1): {"broad": "low_rank", "factor": "variance_factor"},
+    ("screened", 1): {"doubt": "coefficient_variance"},
     #
     # Curves.
     ("curve-form", 1): {"shape": "components"},

@@ -1,4 +1,4 @@
-"""A small smooth network, as a fitted function."""
+"""A small, smooth, fully connected neural network (a multilayer perceptron), as a fitted function."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,13 @@ from rkhsmetamod.inputs.coordinates import Coordinates
 
 @dataclass(frozen=True)
 class Network(FittedFunction, tag="network"):
-    """`widths` counts each hidden layer's units, which are tanh or SiLU. `noise` is the variance of its misfit."""
+    """A trained network with one linear output. `network_training.py` makes it."""
 
-    coordinates: Coordinates
-    widths: tuple[int, ...]
-    is_tanh: bool
-    weights: Floats
-    noise: float
+    coordinates: Coordinates  # the map from positions to the network's inputs
+    widths: tuple[int, ...]  # the number of units in each hidden layer
+    is_tanh: bool  # whether the hidden units are tanh. Otherwise they are SiLU, x / (1 + exp(-x))
+    weights: Floats  # layer after layer and unit after unit: a unit's weights on the layer below, and then its bias
+    noise: float  # the variance of a run about the network, as training estimated it
 
     def predict(self, positions: Floats) -> Floats:
         inputs = self.coordinates.values(positions)

@@ -1,13 +1,17 @@
-"""Trains a network by Levenberg-Marquardt, while the evidence sets the noise and each input's relevance.
+"""Training a network by Levenberg-Marquardt, with Bayesian regularisation by the evidence framework (MacKay, 1992).
 
-The weights have normal priors, and those that leave one input share a variance. Every few steps, those variances and
-the noise move to where the linearised model's marginal likelihood is level (MacKay, 1992). So no penalty needs
+The weights have normal priors, and the first layer's weights on one input share a variance (automatic relevance
+determination, ARD). Training seeks the maximum a posteriori (MAP) weights, which minimise
+
+    |residuals|^2 / noise  +  |scores|^2,
+
+where the *scores* are the weights over their prior standard deviations. Every few steps, the inputs' variances and the
+noise are moved towards the maximum of the linearised model's marginal likelihood, the *evidence*. So no penalty needs
 tuning, and an input that does not matter fades out.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,142 +25,236 @@ from .network import Network
 
 Architecture = tuple[tuple[int, ...], bool]  # the hidden layers' widths, and whether their units are tanh
 
-_FIRST_NOISE = 0.02  # of the variance. It halves at most at each update, so smooth shapes are fitted first
-_LEAST_NOISE = 1e-7
-_UPDATE_EVERY = 3  # steps
-_TRIALS = 6  # of one step, each with more damping
-_ROWS_AT_ONCE = 512  # their slopes stay in the cache
-_STEERING_ROWS = 16 * _ROWS_AT_ONCE
-_PRIOR_WEIGHTS = 2.0  # how many well-determined weights the prior on an input's variance is worth
+# The first weights are drawn from their prior, but these are shrunk, so that the network starts nearly linear.
+_INPUT_WEIGHT_SHRINKAGE = 0.5
+_BIAS_SHRINKAGE = 0.25
+
+# Levenberg-Marquardt. More damping gives a shorter and safer step.
+_FIRST_DAMPING = 10.0  # far from the optimum, the linearisation is not to be trusted
+_DAMPING_FALL = 2  # after a step that lowers the cost
+_DAMPING_RISE = 4  # after one that does not. It rises faster than it falls, since a failed trial is wasted
+_MOST_DAMPING = 1e12  # a step is nil long before this, which only keeps the damping finite
+_TRIALS = 6  # of one step, each with more damping. The next step carries on from there
+_ROWS_AT_ONCE = 512  # the Jacobian of so many rows stays in the cache
+_CURVATURE_ROWS = 16 * _ROWS_AT_ONCE  # the curvature is the costly part of a step, and is estimated from so many rows
+
+# The updates of the evidence framework.
+_UPDATE_EVERY = 3  # steps. An update assumes that the weights are near their optimum, so the others descend
+_SETTLING_STEPS = 3  # for the same reason, there is none this close to either end of a stage
+_FIRST_NOISE = 0.02  # as a share of the output's variance
+_MOST_NOISE_FALL = 2  # in one update. The penalty thus relaxes slowly, and smooth features are fitted before fine ones
+_LEAST_NOISE = 1e-7  # the penalty is in proportion to the noise, and exact runs still need some
+_LEAST_FREEDOM = 1e-3  # the noise is divided by the residual degrees of freedom, of which an exact fit has none
+# Each input's variance is drawn towards a small share of that of all inputs, so that it fades but can recover.
+_BASELINE_SHARE = 0.1
+_BASELINE_WEIGHTS = 2.0  # that baseline counts for this many well-determined weights
+_VARIANCE_BOUNDS = (1e-12, 1e3)  # from an input that is switched off, to one that saturates the units
+_JITTER = 1e-13  # times the curvature's trace, on its diagonal, so that rounding cannot leave it singular
 
 
 @dataclass(frozen=True)
 class Targets:
-    """`sides` is -1 where the truth may be lower than `y`, as on a floor, and 1 where it may be higher.
-
-    `noises` are variances that are known, beside the one that is learnt.
-    """
+    """What a network is to fit. Each field has an entry for each run."""
 
     y: Floats
+    # 0 for an ordinary run. For a censored one, -1 if the truth may be below `y`, as on a floor, or 1 if above.
     sides: Floats
-    noises: Floats
+    noises: Floats  # the known noise variances, on top of the one that is learnt
 
     def __getitem__(self, rows: Indices | slice) -> "Targets":
         return Targets(self.y[rows], self.sides[rows], self.noises[rows])
 
-    def misfit(self, values: Floats, noise: float) -> tuple[Floats, Floats | None]:
-        """The weighted residuals; and their weights, unless all are 1."""
+    def weighted_residuals(self, values: Floats, noise: float) -> tuple[Floats, Floats | None]:
+        """Return the weighted residuals of the predictions `values`, and the weights, or None if they are all 1.
+
+        The weights give every residual the variance `noise`. A censored run has the weight 0 if its prediction is on
+        the side where the truth may be.
+        """
         residuals = self.y - values
-        if self._is_plain:
+        if not (self.sides.any() or self.noises.any()):
             return residuals, None
         weights = np.where(self.sides * residuals >= 0, np.sqrt(noise / (noise + self.noises)), 0.0)
         return weights * residuals, weights
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        return not (self.sides.any() or self.noises.any())
 
 
 def fit_network(
     coordinates: Coordinates,
     positions: Floats,
     targets: Targets,
-    shape: Architecture,
+    architecture: Architecture,
     seed: int,
     stages: Sequence[tuple[int, int]],
 ) -> Network:
-    """For a response of mean about 0 and variance about 1. Each stage is a number of rows, and of steps on them."""
+    """Train a network from random weights. The targets must have a mean of about 0 and a variance of about 1.
+
+    Each stage is a pair (number of rows, number of steps). Its rows are a random sample, which includes those of any
+    smaller stage.
+    """
     rng = np.random.RandomState(seed)
-    training = _Training(coordinates, shape, rng)
+    training = _Training(coordinates, architecture, rng)
     order = rng.permutation(len(positions))
-    for size, steps in stages:
-        inputs, chosen = coordinates.values(positions[order[:size]]), targets[order[:size]]
-        for step in range(steps):
+    for n_rows, n_steps in stages:
+        rows = order[:n_rows]
+        inputs, stage_targets = coordinates.values(positions[rows]), targets[rows]
+        linearise = _DualRidge if len(rows) < len(training.weights) else _PrimalRidge
+        for step in range(n_steps):
             stop_if_cancelled()
-            linear = _Linearised(training, inputs, chosen)
-            if step % _UPDATE_EVERY == 0 and 3 < step < steps - 3:
-                training.weigh_evidence(linear)
+            linearised = linearise(training, inputs, stage_targets)
+            if step % _UPDATE_EVERY == 0 and _SETTLING_STEPS < step < n_steps - _SETTLING_STEPS:
+                training.update_hyperparameters(linearised)
             else:
-                training.descend(linear, inputs, chosen)
-    return Network(coordinates, *shape, training.weights, training.noise)
+                training.descend(linearised, inputs, stage_targets)
+    return Network(coordinates, *architecture, training.weights, training.noise)
 
 
 class _Training:
-    def __init__(self, coordinates: Coordinates, shape: Architecture, rng: np.random.RandomState) -> None:
-        (widths, is_tanh), size, self.d = shape, len(coordinates.owners), coordinates.owners[-1] + 1
-        self.layers = Layers([size, *widths], is_tanh)
-        # Each weight's input, or d for the others, whose variances keep the units' sums of size 1.
-        owners = np.tile(np.append(coordinates.owners, self.d), widths[0])
-        self.owners = np.pad(owners, (0, self.layers.n_weights - len(owners)), constant_values=self.d)
-        fans = zip([size, *widths], [self.d, *widths], [*widths, 1], strict=True)
-        self.variances = np.concatenate([np.tile([*[1 / fan] * below, 1], units) for below, fan, units in fans])
-        # With small first weights and biases, the network starts nearly linear.
-        sizes = np.select([self.owners < self.d, self.variances == 1], [0.5, 0.25], 1) * np.sqrt(self.variances)
-        self.weights, self.noise, self.damping = sizes * rng.standard_normal(len(sizes)), _FIRST_NOISE, 10.0
+    """A network in training: its weights, their prior variances, the noise and the damping.
 
-    def weigh_evidence(self, linear: "_Linearised") -> None:
-        determined, is_first = linear.determined(self.noise), self.owners < self.d
-        counts, squares = (np.bincount(self.owners, values)[: self.d] for values in (determined, self.weights**2))
-        typical = 0.1 * squares.sum() / max(counts.sum(), 1e-9)
-        relevance = (squares + _PRIOR_WEIGHTS * typical) / (counts + _PRIOR_WEIGHTS)
-        self.variances[is_first] = np.clip(relevance, 1e-12, 1e3)[self.owners[is_first]]
-        noise = linear.squares / max(linear.n_active - determined.sum(), 1e-3)
-        self.noise = float(np.clip(noise, max(self.noise / 2, _LEAST_NOISE), 1))
+    Throughout, `inputs` are the runs' coordinates, with shape (coordinates, runs).
+    """
 
-    def descend(self, linear: "_Linearised", inputs: Floats, targets: Targets) -> None:
-        scales = np.sqrt(self.variances)
-        scores = self.weights / scales
-        cost = linear.squares / self.noise + scores @ scores
+    def __init__(self, coordinates: Coordinates, architecture: Architecture, rng: np.random.RandomState) -> None:
+        widths, is_tanh = architecture
+        n_coordinates = len(coordinates.owners)
+        self.layers = Layers([n_coordinates, *widths], is_tanh)
+        self.n_inputs = coordinates.owners[-1] + 1
+        # The input that each weight reads. Biases and later layers read none, and have the number `n_inputs`.
+        first_layer = np.tile(np.append(coordinates.owners, self.n_inputs), widths[0])
+        self.owners = np.pad(first_layer, (0, self.layers.n_weights - len(first_layer)), constant_values=self.n_inputs)
+        self.reads_input = self.owners < self.n_inputs
+
+        self.variances = _first_variances(n_coordinates, self.n_inputs, widths)
+        is_bias = self.variances == 1
+        shrinkage = np.select([self.reads_input, is_bias], [_INPUT_WEIGHT_SHRINKAGE, _BIAS_SHRINKAGE], 1)
+        self.weights = shrinkage * np.sqrt(self.variances) * rng.standard_normal(len(self.variances))
+        self.noise = _FIRST_NOISE
+        self.damping = _FIRST_DAMPING
+
+    def linearise(self, inputs: Floats, targets: Targets) -> tuple[Floats, Floats, int]:
+        """Return the weighted Jacobian in the scores, shaped (weights, runs), and the weighted residuals.
+
+        Also return the number of *active* runs, which are those whose weight is not 0.
+        """
+        inputs = np.ascontiguousarray(inputs)
+        jacobian = np.empty((len(self.weights), inputs.shape[1]))
+        values = self.layers.jacobian(self.weights, inputs, np.sqrt(self.variances), jacobian, threads())
+        residuals, run_weights = targets.weighted_residuals(values, self.noise)
+        if run_weights is None:
+            return jacobian, residuals, len(residuals)
+        jacobian *= run_weights
+        return jacobian, residuals, int(np.count_nonzero(run_weights))
+
+    def descend(self, linearised: "_Linearised", inputs: Floats, targets: Targets) -> None:
+        """Take one Levenberg-Marquardt step, raising the damping until the cost falls. If it never does, stay."""
+        stds = np.sqrt(self.variances)
+        scores = self.weights / stds
+        cost = linearised.residual_squares / self.noise + scores @ scores
         for _ in range(_TRIALS):
-            if (move := linear.step(scores, self.noise, self.damping)) is not None:
-                trial = scores + move
-                residuals = targets.misfit(self.layers.values(scales * trial, inputs, threads()), self.noise)[0]
-                if residuals @ residuals / self.noise + trial @ trial < cost:
-                    self.weights, self.damping = scales * trial, self.damping / 2
+            step = linearised.step(scores, self.noise, self.damping)
+            if step is not None:
+                trial_scores = scores + step
+                trial_weights = stds * trial_scores
+                values = self.layers.values(trial_weights, inputs, threads())
+                residuals, _ = targets.weighted_residuals(values, self.noise)
+                if residuals @ residuals / self.noise + trial_scores @ trial_scores < cost:
+                    self.weights = trial_weights
+                    self.damping /= _DAMPING_FALL
                     return
-            self.damping = min(4 * self.damping, 1e12)
+            self.damping = min(_DAMPING_RISE * self.damping, _MOST_DAMPING)
+
+    def update_hyperparameters(self, linearised: "_Linearised") -> None:
+        """Re-estimate each input's prior variance, and the noise, by MacKay's formulas.
+
+        A variance is the sum of its weights' squares, over the effective number of those weights that the runs
+        determine. The noise is the residual sum of squares, over the degrees of freedom that all the weights leave.
+        """
+        determined = linearised.determined(self.noise)
+        counts = np.bincount(self.owners, determined)[: self.n_inputs]
+        squares = np.bincount(self.owners, self.weights**2)[: self.n_inputs]
+        baseline = _BASELINE_SHARE * squares.sum() / max(counts.sum(), 1e-9)
+        by_input = (squares + _BASELINE_WEIGHTS * baseline) / (counts + _BASELINE_WEIGHTS)
+        self.variances[self.reads_input] = np.clip(by_input, *_VARIANCE_BOUNDS)[self.owners[self.reads_input]]
+
+        noise = linearised.residual_squares / max(linearised.n_active - determined.sum(), _LEAST_FREEDOM)
+        self.noise = float(np.clip(noise, max(self.noise / _MOST_NOISE_FALL, _LEAST_NOISE), 1))
 
 
-class _Linearised:
-    """Ridge regression on the slopes S in the standardised weights, through S'S or S S', whichever is smaller.
+def _first_variances(n_coordinates: int, n_inputs: int, widths: Sequence[int]) -> Floats:
+    """Return each weight's first prior variance: 1 for a bias, and otherwise 1 over its unit's fan-in.
 
-    With many rows, S S' comes from the first of them. It only steers the step; the gradient is exact.
+    Each unit's sum is then of size 1. In the first layer the fan-in counts inputs, since a categorical input has
+    several coordinates but adds no more variance for that.
+    """
+    variances = []
+    n_below, fan_in = n_coordinates, n_inputs
+    for n_units in (*widths, 1):
+        variances.append(np.tile([1 / fan_in] * n_below + [1], n_units))
+        n_below = fan_in = n_units
+    return np.concatenate(variances)
+
+
+# Linearised about its weights, the network is a ridge regression on its Jacobian J. The next two classes solve that
+# regression in the same terms, through J J' or through J' J, whichever is the smaller matrix.
+
+
+class _PrimalRidge:
+    """The linearised network, for at least as many runs as weights. It holds the curvature J J', and never all of J.
+
+    With very many runs, the curvature is estimated from the first of them. The gradient is always exact.
     """
 
     def __init__(self, training: _Training, inputs: Floats, targets: Targets) -> None:
-        n, scales = inputs.shape[1], np.sqrt(training.variances)
-        self.is_dual, self.squares, self.n_active = n < len(scales), 0.0, 0
-        width, steering = n if self.is_dual else _ROWS_AT_ONCE, min(n, _STEERING_ROWS)
-        for start in range(0, n, width):
-            chunk = np.ascontiguousarray(inputs[:, start : start + width])
-            self.slopes = slopes = np.empty((len(scales), chunk.shape[1]))
-            values = training.layers.jacobian(training.weights, chunk, scales, slopes, threads())
-            chosen = targets if width >= n else targets[start : start + width]
-            self.residuals, weights = chosen.misfit(values, training.noise)
-            if weights is not None:
-                slopes *= weights
-            self.squares += float(self.residuals @ self.residuals)
-            self.n_active += len(values) if weights is None else int(np.count_nonzero(weights))
-            if not start:
-                self.gram, self.pull = slopes.T @ slopes if self.is_dual else slopes @ slopes.T, np.zeros(len(scales))
-            elif start < steering:
-                self.gram += slopes @ slopes.T
-            if not self.is_dual:
-                self.pull += slopes @ self.residuals
-        if n > steering:
-            self.gram *= n / steering
+        n_runs = inputs.shape[1]
+        self.residual_squares = 0.0
+        self.n_active = 0
+        self._correlations = np.zeros(len(training.weights))  # J times the residuals
+        for start in range(0, n_runs, _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            jacobian, residuals, n_active = training.linearise(inputs[:, rows], targets[rows])
+            self.residual_squares += float(residuals @ residuals)
+            self.n_active += n_active
+            self._correlations += jacobian @ residuals
+            if start == 0:
+                self._gram = jacobian @ jacobian.T
+            elif start < _CURVATURE_ROWS:
+                self._gram += jacobian @ jacobian.T
+        if n_runs > _CURVATURE_ROWS:
+            self._gram *= n_runs / _CURVATURE_ROWS
 
     def step(self, scores: Floats, noise: float, damping: float) -> Floats | None:
-        """Minimises |residuals - S' step|^2 / noise + |scores + step|^2 + damping |step|^2."""
-        if not self.is_dual:
-            return solve_shifted(self.gram, noise * (1 + damping), self.pull - noise * scores)
-        decay = -scores / (1 + damping)
-        solved = solve_shifted(self.gram, noise * (1 + damping), self.residuals - decay @ self.slopes)
-        return None if solved is None else decay + self.slopes @ solved
+        """Return the step in the scores that minimises the damped cost, or None if its equations are singular.
+
+        That cost is |residuals - J' step|^2 / noise + |scores + step|^2 + damping |step|^2.
+        """
+        return solve_shifted(self._gram, noise * (1 + damping), self._correlations - noise * scores)
 
     def determined(self, noise: float) -> Floats:
-        """How far the runs, and not the prior, settle each weight: from 0 to 1."""
-        noise += 1e-13 * self.gram.trace()  # rounding must not leave it singular
-        forms = inverse_forms(self.gram, noise, self.slopes if self.is_dual else None)
-        assert forms is not None
-        return np.clip(forms if self.is_dual else 1 - noise * forms, 0, 1)
+        """Return, for each weight, the share of its prior variance that the runs remove. It is between 0 and 1."""
+        shift = noise + _JITTER * self._gram.trace()
+        inverse_diagonal = inverse_forms(self._gram, shift)
+        assert inverse_diagonal is not None
+        return np.clip(1 - shift * inverse_diagonal, 0, 1)
+
+
+class _DualRidge:
+    """The linearised network, for fewer runs than weights. It holds J and J' J."""
+
+    def __init__(self, training: _Training, inputs: Floats, targets: Targets) -> None:
+        self._jacobian, self._residuals, self.n_active = training.linearise(inputs, targets)
+        self.residual_squares = float(self._residuals @ self._residuals)
+        self._gram = self._jacobian.T @ self._jacobian
+
+    def step(self, scores: Floats, noise: float, damping: float) -> Floats | None:
+        """Return the damped step in the scores, as `_PrimalRidge.step` does, by the Woodbury identity."""
+        decay = -scores / (1 + damping)  # the step that the prior alone would take
+        run_weights = solve_shifted(self._gram, noise * (1 + damping), self._residuals - decay @ self._jacobian)
+        return None if run_weights is None else decay + self._jacobian @ run_weights
+
+    def determined(self, noise: float) -> Floats:
+        """Return, for each weight, the share of its prior variance that the runs remove. It is between 0 and 1."""
+        shares = inverse_forms(self._gram, noise + _JITTER * self._gram.trace(), self._jacobian)
+        assert shares is not None
+        return np.clip(shares, 0, 1)
+
+
+_Linearised = _PrimalRidge | _DualRidge

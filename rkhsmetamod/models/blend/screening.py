@@ -1,174 +1,249 @@
-"""Among many inputs, those that the members should see."""
+"""Screening: among many inputs, choosing the few dozen that the blend's members will see.
 
-from collections.abc import Sequence
+The output is regressed on *features*, which are orthonormal polynomials of one input, or products of two inputs' linear
+polynomials. There are three steps.
+
+1. Forward selection adds the features that pass a score test, a few at a time.
+2. If the remaining inputs' slopes are too faint to pass alone but matter together, a ridge regression takes them all.
+3. The inputs are ranked by their features, and by what the residuals still show. An interaction of any order makes the
+   size of the residuals depend on its inputs, so that is tested too.
+
+The features that involve a dropped input are subtracted from the output, and `Screened` adds them back to a fit.
+"""
+
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, stats
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
-from rkhsmetamod.core.polynomials import Trend
-from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.polynomials import Basis, Trend
 from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.observations import Observations
 
-_FEW, _MOST = 30, 40  # inputs that need no screening, and that the members can take
-_LEAST = 10  # that are kept, with the likeliest of the others
-_DEGREE = 4
-_MOST_ROWS, _MOST_COLUMNS = 8000, 1500
-_FALSE_ALARMS = 0.3  # inputs kept by chance, in each test: a missed input costs more than an idle one
+from .screened import Screened
 
+_Feature = tuple[tuple[int, int], ...]  # a product of polynomials, each of which is a pair (input, degree)
 
-@dataclass(frozen=True)
-class Screened(Posterior, tag="screened"):
-    """A function of some `inputs`, plus polynomials in others. Each of those has a main effect known to `doubt`."""
+_FEW_INPUTS = 30  # so many need no screening
+_MOST_KEPT = 40  # the most inputs that the members can take
+_LEAST_KEPT = 10  # so few cost the members little, and the likeliest of those that failed the tests may still matter
 
-    function: FittedFunction
-    inputs: list[int]
-    trend: Trend
-    coefficients: Floats
-    doubt: float
+_DEGREE = 4  # of a numeric input's polynomials. Higher ones would find finer effects, but each is one more test
+# These two bound the cost of the regression.
+_MOST_ROWS = 8000
+_MOST_COLUMNS = 1500
+_RUNS_PER_NEW_FEATURE = 10  # one round adds no more than this allows, so that the runs always outnumber the columns
 
-    def predict(self, positions: Floats) -> Floats:
-        return self.function.predict(positions[:, self.inputs]) + self.trend.products(positions) @ self.coefficients
+_FALSE_ALARMS = 0.3  # expected in each family of tests. It is high, since a missed input costs more than an idle one
+_POOLED_SHARE = 0.25  # of the residual variance, added to each squared residual, so that none is near 0 by luck
+_LEAST_SHARE_OF_BEST = 0.5  # a round passes over weaker scores, which may be chance correlations with stronger features
+_UNTESTED_EVIDENCE = 2  # an input with too many levels to have features counts as having passed a test
 
-    @property
-    def has_posterior(self) -> bool:
-        return self.function.has_posterior
+_RIDGE_PENALTIES = np.logspace(-6, 6, 49)  # from slopes that are free to slopes that are nil
+_LEAST_RIDGE_GAIN = 3  # in log likelihood: the faint slopes must make the outputs 20 times as likely
 
-    def variance(self, positions: Floats) -> Floats:
-        return posterior_of(self.function).variance(positions[:, self.inputs]) + self.doubt * len(self.coefficients)
-
-    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
-        kept_columns = None if columns is None else columns[:, self.inputs]
-        covariance = posterior_of(self.function).covariance(rows[:, self.inputs], kept_columns)
-        return covariance + root_covariance(self._trend_root, rows, columns)
-
-    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
-        kept = posterior_of(self.function).error_paths(count, rng)
-        others = root_paths(self._trend_root, len(self.coefficients), count, rng)
-        return lambda positions: kept(positions[:, self.inputs]) + others(positions)
-
-    def _trend_root(self, positions: Floats) -> Floats:
-        """Return a root of the covariance of the polynomials' error, scaled to the same variance at every point."""
-        columns = self.trend.products(positions)
-        squares = np.maximum(np.sum(columns**2, axis=1, keepdims=True), 1e-300)
-        return np.asarray(columns * np.sqrt(self.doubt * columns.shape[1] / squares))
-
-    def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        draws = posterior_of(self.function).term_errors(count, [grids[a] for a in self.inputs], rng)
-        others, (totals, shares) = [a for a in range(len(grids)) if a not in self.inputs], np.zeros((2, len(grids)))
-        totals[self.inputs], shares[self.inputs] = draws.rest.totals, draws.rest.shares
-        moves = np.sqrt(self.doubt) * rng.standard_normal((count, len(others)))
-        effects = dict(zip(self.inputs, draws.effects, strict=True))
-        effects |= {a: np.outer(move, np.ones(len(grids[a]))) for a, move in zip(others, moves.T, strict=True)}
-        return TermErrors(
-            [*(tuple(self.inputs[i] for i in group) for group in draws.groups), *((a,) for a in others)],
-            np.hstack([draws.along, moves]),
-            np.pad(draws.across, ((0, 0), (0, len(others)))),
-            UnlistedTerms(draws.rest.variance, totals, shares),
-            [effects[a] for a in range(len(grids))],
-        )
+_EXACT = 1e-12  # residuals with less variance than this are rounding errors
+_JITTER = 1e-8  # for each run, on the diagonal of the normal equations, so that collinear features can be factorised
+_TINY = 1e-300  # added to a divisor that may be 0
 
 
 @dataclass(frozen=True)
 class Screening:
-    """`runs` have only the `inputs`, and lack the main effects of any others that matter."""
+    """The runs that the members should fit. The other fields are those of `Screened`."""
 
-    runs: Observations
+    runs: Observations  # with only the kept inputs, and with the trend subtracted from the output
     inputs: list[int]
     trend: Trend
     coefficients: Floats
-    doubt: float
+    coefficient_variance: float
 
     def widened(self, function: FittedFunction) -> Screened:
-        return Screened(function, self.inputs, self.trend, self.coefficients, self.doubt)
+        """Turn a function that was fitted to `runs` into one of all the inputs, with the trend added back."""
+        return Screened(function, self.inputs, self.trend, self.coefficients, self.coefficient_variance)
 
 
 def screen(runs: Observations) -> Screening | None:
-    """Main effects and pairs enter a regression by turns, each tested on what the others leave. An interaction of any
-    order also makes the residuals' size depend on its inputs, so that is tested last.
-    """
-    if (d := runs.positions.shape[1]) <= _FEW:
+    """Choose the inputs to keep, and fit polynomials for the others. Return None if there are few inputs anyway."""
+    n_inputs = runs.positions.shape[1]
+    if n_inputs <= _FEW_INPUTS:
         return None
     sample, bases = runs.sample(_MOST_ROWS), runs.bases()
-    n, values = len(sample), [basis.values(x)[1:] for basis, x in zip(bases, sample.positions.T, strict=True)]
-    values = [
-        rows if labelled else rows[:_DEGREE] for rows, labelled in zip(values, runs.axes.categorical, strict=True)
-    ]
-    singles = [(a, k) for a, rows in enumerate(values) for k in range(1, len(rows) + 1)]
-    mains, lines = np.vstack(values), np.array([rows[0] if len(rows) else np.zeros(n) for rows in values])
-    chosen: list[tuple[tuple[int, int], ...]] = []
-    columns, residuals = [np.ones(n)], sample.y - sample.y.mean()
-    bars = stats.chi2.isf([_FALSE_ALARMS / len(mains), _FALSE_ALARMS / d**2], 1)
-    while len(columns) < min(n / 2, _MOST_COLUMNS) and (noise := residuals @ residuals / (n - len(columns))) > 1e-12:
-        # A missing interaction makes the residuals large in places, so each score has its own variance.
-        spread = residuals**2 + noise / 4
-        scores = (mains @ residuals) ** 2 / (mains**2 @ spread + 1e-300) * 1.25 / bars[0]
-        pairs = (
-            np.triu((lines * residuals) @ lines.T, 1) ** 2
-            / ((lines**2 * spread) @ lines.T**2 + 1e-300)
-            * 1.25
-            / bars[1]
-        )
-        # Only the strongest of a round, since the weaker may be their echoes.
-        bar = max(1, 0.5 * scores.max(), 0.5 * pairs.max())
-        new: list[tuple[tuple[int, int], ...]] = [(singles[j],) for j in np.flatnonzero(scores > bar)]
-        new += [((a, 1), (b, 1)) for a, b in np.argwhere(pairs > bar).tolist()]
-        if not (new := [feature for feature in new if feature not in chosen][: n // 10 + 1]):
-            break
-        chosen += new
-        columns += [np.prod([values[a][k - 1] for a, k in feature], axis=0) for feature in new]
-        residuals = sample.y - _regress(columns, sample.y) @ columns
-    sure, owners = len(chosen), np.array([a for a, _ in singles], dtype=np.intp)
-    faint = [a for a, rows in enumerate(values) if len(rows) and ((a, 1),) not in chosen]
+    candidates = _Candidates(sample, bases)
+    regression = _regress(candidates, sample.y)
+    inputs = _kept_inputs(_evidence(candidates, regression))
+
+    features = regression.selected + regression.faint
+    outside = [j for j, feature in enumerate(features) if any(a not in inputs for a, _ in feature)]
+    trend = _as_trend([features[j] for j in outside], bases)
+    coefficients = regression.coefficients[outside]
+    narrowed = replace(
+        runs,
+        axes=Axes([runs.axes.measures[a] for a in inputs], [runs.axes.categorical[a] for a in inputs]),
+        positions=runs.positions[:, inputs],
+        y=runs.y - trend.products(runs.positions) @ coefficients,
+    )
+    return Screening(narrowed, inputs, trend, coefficients, float(regression.residuals.var() / len(sample)))
+
+
+class _Candidates:
+    """The features that may enter the regression, at some runs. Every array of values has a column for each run."""
+
+    def __init__(self, runs: Observations, bases: list[Basis]) -> None:
+        # For each input, its polynomials from degree 1 up. A categorical input has its contrasts, or none if too many.
+        self.by_input: list[Floats] = []
+        for basis, column, is_categorical in zip(bases, runs.positions.T, runs.axes.categorical, strict=True):
+            values = basis.values(column)[1:]
+            self.by_input.append(values if is_categorical else values[:_DEGREE])
+        self.mains = np.vstack(self.by_input)  # a row for each feature of one input
+        self.main_labels = [(a, k + 1) for a, values in enumerate(self.by_input) for k in range(len(values))]
+        # A row for each input, with its polynomial of degree 1, or zeros if it has none.
+        self.lines = np.array([values[0] if len(values) else np.zeros(len(runs)) for values in self.by_input])
+        # What a chi-squared statistic must exceed, given how many are tested (Bonferroni's correction).
+        self.main_threshold = stats.chi2.isf(_FALSE_ALARMS / len(self.mains), 1)
+        self.pair_threshold = stats.chi2.isf(_FALSE_ALARMS / len(bases) ** 2, 1)
+
+    def values(self, feature: _Feature) -> Floats:
+        """Return one feature's value at each run."""
+        return np.asarray(np.prod([self.by_input[a][degree - 1] for a, degree in feature], axis=0))
+
+    def strongest(self, residuals: Floats, residual_variance: float) -> list[_Feature]:
+        """Return the features whose correlation with the residuals is significant, and not far below the strongest.
+
+        A missing interaction makes the residuals large in some regions. So each score's variance is estimated from the
+        squared residuals themselves, as in a heteroscedasticity-robust (sandwich) test.
+        """
+        mains, lines = self.mains, self.lines
+        variances = residuals**2 + _POOLED_SHARE * residual_variance  # these are 1 + that share too large, on average
+        main_statistics = (mains @ residuals) ** 2 / (mains**2 @ variances + _TINY)
+        pair_scores = np.triu((lines * residuals) @ lines.T, 1)
+        pair_statistics = pair_scores**2 / ((lines**2 * variances) @ lines.T**2 + _TINY)
+
+        # In units of its threshold, a statistic is significant above 1.
+        main_ratios = main_statistics * (1 + _POOLED_SHARE) / self.main_threshold
+        pair_ratios = pair_statistics * (1 + _POOLED_SHARE) / self.pair_threshold
+        least = max(1, _LEAST_SHARE_OF_BEST * main_ratios.max(), _LEAST_SHARE_OF_BEST * pair_ratios.max())
+        features: list[_Feature] = [(self.main_labels[j],) for j in np.flatnonzero(main_ratios > least)]
+        return features + [((a, 1), (b, 1)) for a, b in np.argwhere(pair_ratios > least).tolist()]
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """The output's regression on a constant and some features."""
+
+    selected: list[_Feature]  # the features that passed a test
+    faint: list[_Feature]  # the slopes that entered together, under a ridge penalty
+    coefficients: Floats  # of `selected`, and then of `faint`
+    residuals: Floats
+
+
+def _regress(candidates: _Candidates, y: Floats) -> _Regression:
+    """Select features, and then fit them together with the other inputs' slopes, if those matter as a whole."""
+    selected, columns, residuals = _select_forward(candidates, y)
+    others = [a for a, values in enumerate(candidates.by_input) if len(values) and ((a, 1),) not in selected]
+    penalty = _ridge_penalty(columns, candidates.lines[others], residuals)
     penalties = np.zeros(len(columns))
-    if ridge := _ridge(np.array(columns), lines[faint], residuals):
-        chosen, columns = chosen + [((a, 1),) for a in faint], columns + list(lines[faint])
-        penalties = np.append(penalties, np.full(len(faint), ridge))
-    coefficients = _regress(columns, sample.y, penalties)
-    residuals, coefficients = sample.y - coefficients @ columns, coefficients[1:]
-    sizes = np.sqrt(np.abs(residuals))  # a root, so that a few large ones do not decide
-    evidence = np.zeros(d)
-    for target in residuals, sizes - sizes.mean():
-        np.maximum.at(evidence, owners, (mains @ target) ** 2 / (target @ target + 1e-300) / bars[0])
-    evidence[[not len(rows) for rows in values]] = 2  # too many levels to test
-    for feature, coefficient in zip(chosen[:sure], coefficients[:sure], strict=True):
-        evidence[[a for a, _ in feature]] += len(feature) ** 2 * (
-            1 + coefficient**2 * n / (residuals.var() + 1e-12) / bars[0]
-        )
-    evidence[[feature[0][0] for feature in chosen[sure:]]] += coefficients[sure:] ** 2 / (
-        1e-300 + coefficients @ coefficients
-    )
-    count = np.clip(max(np.sum(evidence > 1), 2 * _FEW - d), _LEAST, _MOST)
-    inputs = sorted(np.argsort(-evidence, kind="stable")[:count].tolist())
-    left = [j for j, feature in enumerate(chosen) if any(a not in inputs for a, _ in feature)]
-    trend = Trend(
-        bases, np.array([[dict(chosen[j]).get(a, 0) for a in range(d)] for j in left], np.intp).reshape(-1, d)
-    )
-    axes = Axes([runs.axes.measures[a] for a in inputs], [runs.axes.categorical[a] for a in inputs])
-    y = runs.y - trend.products(runs.positions) @ coefficients[left]
-    narrow = replace(runs, axes=axes, positions=runs.positions[:, inputs], y=y)
-    return Screening(narrow, inputs, trend, coefficients[left], float(residuals.var() / n))
+    faint: list[_Feature] = []
+    if penalty is not None:
+        faint = [((a, 1),) for a in others]
+        columns = np.vstack([columns, candidates.lines[others]])
+        penalties = np.append(penalties, np.full(len(others), penalty))
+    coefficients = _least_squares(columns, y, penalties)
+    return _Regression(selected, faint, coefficients[1:], y - coefficients @ columns)
 
 
-def _ridge(columns: Floats, lines: Floats, residuals: Floats) -> float | None:
-    """The likeliest penalty on many slopes that are too faint to pass a test alone, if together they do."""
-    basis = np.linalg.qr(columns.T)[0]
-    vectors, sizes, _ = np.linalg.svd(lines.T - basis @ (lines @ basis).T, full_matrices=False)
-    freedom, squares, ridges = len(residuals) - len(columns), (residuals @ vectors) ** 2, np.logspace(-6, 6, 49)
-    ratios = 1 + sizes**2 / ridges[:, None]
-    total = residuals @ residuals + 1e-12
-    left = max(total - squares.sum(), 1e-12 * total) + np.sum(squares / ratios, axis=1)
-    gains = (freedom * np.log(total / left) - np.log(ratios).sum(axis=1)) / 2
-    return float(ridges[np.argmax(gains)]) if gains.max() > 3 else None
+def _select_forward(candidates: _Candidates, y: Floats) -> tuple[list[_Feature], Floats, Floats]:
+    """Add significant features in rounds, each tested on the residuals of those before, until none is left.
+
+    Return the features, the regression's columns (a row for the constant, then one for each feature) and its residuals.
+    """
+    n_runs = len(y)
+    selected: list[_Feature] = []
+    columns = np.ones((1, n_runs))
+    residuals = y - y.mean()
+    while len(columns) < min(n_runs / 2, _MOST_COLUMNS):
+        residual_variance = residuals @ residuals / (n_runs - len(columns))
+        if not residual_variance > _EXACT:
+            break
+        new = [feature for feature in candidates.strongest(residuals, residual_variance) if feature not in selected]
+        if not new:
+            break
+        new = new[: n_runs // _RUNS_PER_NEW_FEATURE + 1]
+        selected += new
+        columns = np.vstack([columns, *map(candidates.values, new)])
+        residuals = y - _least_squares(columns, y) @ columns
+    return selected, columns, residuals
 
 
-def _regress(columns: list[Floats], y: Floats, penalties: Floats | float = 0.0) -> Floats:
-    matrix = np.array(columns)
-    return np.asarray(
-        linalg.cho_solve(
-            linalg.cho_factor(matrix @ matrix.T + (penalties + 1e-8 * len(y)) * np.eye(len(matrix))), matrix @ y
-        )
-    )
+def _ridge_penalty(columns: Floats, lines: Floats, residuals: Floats) -> float | None:
+    """Return the likeliest ridge penalty on the slopes of `lines`, or None if they add too little to `columns`.
+
+    Both have a row for each regressor, and `residuals` are those of `columns` alone. The slopes are taken as random
+    effects, whose variance is the noise's over the penalty. The likelihood is restricted (REML), with the noise's
+    variance profiled out.
+    """
+    basis, _ = np.linalg.qr(columns.T)
+    new_parts = lines.T - basis @ (lines @ basis).T
+    directions, singular_values, _ = np.linalg.svd(new_parts, full_matrices=False)
+    squares = (residuals @ directions) ** 2
+    total = residuals @ residuals + _EXACT
+    beyond_lines = max(total - squares.sum(), _EXACT * total)
+
+    # For each penalty and direction, the factor by which random slopes would multiply the residuals' variance.
+    inflations = 1 + singular_values**2 / _RIDGE_PENALTIES[:, None]
+    whitened_totals = beyond_lines + np.sum(squares / inflations, axis=1)
+    freedom = len(residuals) - len(columns)
+    gains = (freedom * np.log(total / whitened_totals) - np.log(inflations).sum(axis=1)) / 2
+    return float(_RIDGE_PENALTIES[np.argmax(gains)]) if gains.max() > _LEAST_RIDGE_GAIN else None
+
+
+def _least_squares(columns: Floats, y: Floats, penalties: Floats | float = 0.0) -> Floats:
+    """Return the coefficients of the regressors in the rows of `columns`, with a ridge penalty on each, if given."""
+    normal_matrix = columns @ columns.T + (penalties + _JITTER * len(y)) * np.eye(len(columns))
+    return np.asarray(linalg.cho_solve(linalg.cho_factor(normal_matrix), columns @ y))
+
+
+def _evidence(candidates: _Candidates, regression: _Regression) -> Floats:
+    """Return a score for each input, by which the inputs are ranked. Above 1, the input has passed some test."""
+    residuals, threshold = regression.residuals, candidates.main_threshold
+    evidence = np.zeros(len(candidates.by_input))
+
+    # Each input's strongest correlation with the residuals, or with their size.
+    owners = np.array([a for a, _ in candidates.main_labels], dtype=np.intp)
+    sizes = np.sqrt(np.abs(residuals))  # a root, so that a few large residuals do not decide
+    for target in (residuals, sizes - sizes.mean()):
+        statistics = (candidates.mains @ target) ** 2 / (target @ target + _TINY)
+        np.maximum.at(evidence, owners, statistics / threshold)
+    evidence[[not len(values) for values in candidates.by_input]] = _UNTESTED_EVIDENCE
+
+    # A selected feature adds its own test statistic. A pair counts fourfold, which keeps interacting inputs ahead of
+    # those that a polynomial of their own can stand in for.
+    on_selected, on_faint = np.split(regression.coefficients, [len(regression.selected)])
+    residual_variance = residuals.var() + _EXACT
+    for feature, coefficient in zip(regression.selected, on_selected, strict=True):
+        statistic = coefficient**2 * len(residuals) / residual_variance
+        evidence[[a for a, _ in feature]] += len(feature) ** 2 * (1 + statistic / threshold)
+
+    # A faint slope adds only its share of the explained variance, which is below 1.
+    explained = regression.coefficients @ regression.coefficients + _TINY
+    for ((a, _),), coefficient in zip(regression.faint, on_faint, strict=True):
+        evidence[a] += coefficient**2 / explained
+    return evidence
+
+
+def _kept_inputs(evidence: Floats) -> list[int]:
+    """Return the inputs with the most evidence, in their own order: within limits, as many as have passed a test."""
+    # Each input beyond `_FEW_INPUTS` lowers the number kept by one at most, so that screening sets in gradually.
+    gradual = _FEW_INPUTS - (len(evidence) - _FEW_INPUTS)
+    count = np.clip(max(np.sum(evidence > 1), gradual), _LEAST_KEPT, _MOST_KEPT)
+    return sorted(np.argsort(-evidence, kind="stable")[:count].tolist())
+
+
+def _as_trend(features: list[_Feature], bases: list[Basis]) -> Trend:
+    """Return a trend whose products are these features."""
+    degrees = np.zeros((len(features), len(bases)), np.intp)
+    for j, feature in enumerate(features):
+        for a, degree in feature:
+            degrees[j, a] = degree
+    return Trend(bases, degrees)
