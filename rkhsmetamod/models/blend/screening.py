@@ -101,7 +101,7 @@ class _Candidates:
         # A row for each input, with its polynomial of degree 1, or zeros if it has none.
         self.lines = np.array([values[0] if len(values) else np.zeros(len(runs)) for values in self.by_input])
         # What a chi-squared statistic must exceed, given how many are tested (Bonferroni's correction).
-        self.main_threshold = stats.chi2.isf(_FALSE_ALARMS / len(self.mains), 1)
+        self.main_threshold = stats.chi2.isf(_FALSE_ALARMS / max(1, len(self.mains)), 1)
         self.pair_threshold = stats.chi2.isf(_FALSE_ALARMS / len(bases) ** 2, 1)
 
     def values(self, feature: _Feature) -> Floats:
@@ -123,7 +123,7 @@ class _Candidates:
         # In units of its threshold, a statistic is significant above 1.
         main_ratios = main_statistics * (1 + _POOLED_SHARE) / self.main_threshold
         pair_ratios = pair_statistics * (1 + _POOLED_SHARE) / self.pair_threshold
-        least = max(1, _LEAST_SHARE_OF_BEST * main_ratios.max(), _LEAST_SHARE_OF_BEST * pair_ratios.max())
+        least = max(1, _LEAST_SHARE_OF_BEST * max(main_ratios.max(initial=0), pair_ratios.max()))
         features: list[_Feature] = [(self.main_labels[j],) for j in np.flatnonzero(main_ratios > least)]
         return features + [((a, 1), (b, 1)) for a, b in np.argwhere(pair_ratios > least).tolist()]
 

@@ -8,10 +8,14 @@ from support.indices import covers, hypercube, near
 
 from rkhsmetamod import analyze
 from rkhsmetamod.core.variance_scaling import variance_factors
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.measure import Measure
 from rkhsmetamod.models.blend.limits import output_limits
 from rkhsmetamod.models.blend.link_choice import candidate_links
+from rkhsmetamod.models.blend.screening import screen
 from rkhsmetamod.models.blend.stacking import stack
 from rkhsmetamod.models.kriging.heteroscedastic import varying_noise
+from rkhsmetamod.models.kriging.observations import Observations
 
 
 def test_links_invert_and_have_their_slopes():
@@ -79,6 +83,15 @@ def test_a_three_way_effect_among_ninety_inputs():
     total = np.isin(np.arange(90), [5, 70, 80, 20, 30, 40]) / 3
     near(result.indices["ST"], total, 0.01)
     covers(result, (np.arange(90) == 5) / 3, total)
+
+
+def test_screening_keeps_inputs_that_all_have_too_many_levels_to_test():
+    rng, levels = np.random.default_rng(0), np.arange(14.0)
+    axes = Axes([Measure(levels, np.full(14, 1 / 14), levels)] * 31, [True] * 31)
+    runs = Observations(axes, rng.choice(levels, (120, 31)), rng.standard_normal(120))
+    screening = screen(runs)
+    assert screening.inputs == list(range(31))
+    assert_allclose(screening.runs.y, runs.y)
 
 
 def test_more_inputs_matter_than_the_members_can_take():
