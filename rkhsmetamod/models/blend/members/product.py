@@ -8,16 +8,16 @@ from rkhsmetamod.models.kriging.anova.product_trend import product_trend
 
 from .ordinary import processes
 
-# How far the product is trusted in each of two rounds. The second starts from a process that was refitted beside the
-# first product, and so can trust its own more.
-_TRUSTS = (0.1, 0.3)
+# The share of the process's interactions that the product is expected to miss, in each of two rounds. The second
+# starts from a process that was refitted beside the first product, so more of its interactions are misfit.
+_MISFIT_SHARES = (0.1, 0.3)
 
 
 def fit(task: Task) -> MemberFit:
     runs = task.once(with_learnt_noise)
     best = task.once(processes)[0]
-    for trust in _TRUSTS:
-        trend = product_trend(best.mean.process, runs.y, trust)
+    for misfit_share in _MISFIT_SHARES:
+        trend = product_trend(best.mean.process, runs.y, misfit_share)
         differs_from_constant = np.linalg.matrix_rank(trend.values(runs.positions), tol=1e-6) == 2
         if differs_from_constant:
             best = task.krige(runs, trend, [best.family], best.optimum.point)

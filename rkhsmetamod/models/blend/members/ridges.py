@@ -26,12 +26,12 @@ def fit(task: Task) -> MemberFit:
     random_direction = rates * np.random.RandomState(0).standard_normal(len(rates))
     fits = []
     for direction, curvature in (linear_direction, 1.0), (random_direction, _STRAIGHTER):
-        optimum = replace(problem, bend=curvature).search(problem.with_ridge(point, direction), _STEPS)
+        optimum = replace(problem, ridge_curvature=curvature).search(problem.with_ridge(point, direction), _STEPS)
         fits.append(_latent_fit(scale, optimum.point, curvature, "kriging along ridges"))
     return scale.to_output(MemberFit.mean_of(fits))
 
 
 def _latent_fit(scale: OutputScale, point: Floats, curvature: float, description: str) -> MemberFit:
     """Return the radial process with the hyperparameters `point`, conditioned on the runs' latent values."""
-    function = scale.fit_censored(lambda rows: replace(scale.radial(rows), bend=curvature).function(point))
+    function = scale.fit_censored(lambda rows: replace(scale.radial(rows), ridge_curvature=curvature).function(point))
     return MemberFit(function, description, float(np.exp(point[1]) + scale.runs.known_noises.mean()))

@@ -73,7 +73,8 @@ class RadialProblem:
     positions: Floats
     y: Floats
     noises: Floats  # each run's known noise variance, on top of the one that is learnt
-    bend: float = 1.0  # a factor on the prior of the ridges' quadratic and cubic parts. Below 1, ridges are straighter
+    # A factor on the prior of the ridges' quadratic and cubic parts. Below 1, it keeps the ridges straighter.
+    ridge_curvature: float = 1.0
 
     def best(self, max_iter: int) -> Optimum:
         """Return the most probable point with no ridge. If the usual start finds mostly noise, try ripples too."""
@@ -165,7 +166,7 @@ class RadialProblem:
     @property
     def _ridge_stds(self) -> Floats:
         """The prior standard deviation of a ridge's coefficient on each row of `cubics`."""
-        by_degree = _RIDGE_STDS * [1, self.bend, self.bend]
+        by_degree = _RIDGE_STDS * [1, self.ridge_curvature, self.ridge_curvature]
         return np.repeat(by_degree, len(self.coordinates.owners)) / self._n_inputs**0.5
 
 
