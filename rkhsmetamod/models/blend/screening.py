@@ -236,7 +236,7 @@ def _kept_inputs(evidence: Floats) -> list[int]:
     """Return the inputs with the most evidence, in their own order: within limits, as many as have passed a test."""
     # Each input beyond `_FEW_INPUTS` lowers the number kept by one at most, so that screening sets in gradually.
     gradual = _FEW_INPUTS - (len(evidence) - _FEW_INPUTS)
-    count = np.clip(max(np.sum(evidence > 1), gradual), _LEAST_KEPT, _MOST_KEPT)
+    count = np.clip(max(int(np.sum(evidence > 1)), gradual), _LEAST_KEPT, _MOST_KEPT)
     return sorted(np.argsort(-evidence, kind="stable")[:count].tolist())
 
 
