@@ -15,7 +15,6 @@ RENAMED_FIELDS: dict[tuple[str, int], dict[str, str]] = {
     # Kriging and the blend.
     ("blend", 1): {"shape": "ordinary_kriging", "freedom": "degrees_of_freedom"},
     ("local-kriged", 1): {"prior": "prior_variance"},
-    ("vecchia-kriged", 1): {"broad": "low_rank", "factor": "variance_factor"},
     ("screened", 1): {"doubt": "coefficient_variance"},
     #
     # Curves.

@@ -28,22 +28,22 @@ def joint_variance(global_variances: Floats, local_variances: Floats, local_prio
 
 
 @dataclass(frozen=True)
-class VecchiaKriging(Posterior, tag="vecchia-kriged", version=2):
+class VecchiaKriging(Posterior, tag="vecchia-kriged"):
     """The sum of the two parts."""
 
-    low_rank: LowRank  # the global part
+    broad: LowRank  # the global part
     local: LocalKriging
-    variance_factor: float  # every variance is multiplied by this, which was calibrated on leave-one-out errors
+    factor: float  # every variance is multiplied by this, which was calibrated on leave-one-out errors
     noise: float  # the variance of a run's error, averaged over the runs
 
     def predict(self, positions: Floats) -> Floats:
-        return self.low_rank.predict(positions) + self.local.predict(positions)
+        return self.broad.predict(positions) + self.local.predict(positions)
 
     def variance(self, positions: Floats) -> Floats:
         variances = joint_variance(
-            self.low_rank.variance(positions), self.local.variance(positions), self.local.prior_variance
+            self.broad.variance(positions), self.local.variance(positions), self.local.prior_variance
         )
-        return self.variance_factor * variances
+        return self.factor * variances
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
         local = self.local.covariance(rows, columns)
@@ -51,16 +51,16 @@ class VecchiaKriging(Posterior, tag="vecchia-kriged", version=2):
             row_shares = column_shares = np.sqrt(local.diagonal() / self.local.prior_variance)
         else:
             row_shares, column_shares = self._uncorrected_share(rows), self._uncorrected_share(columns)
-        uncorrected = row_shares[:, None] * self.low_rank.covariance(rows, columns) * column_shares
-        return self.variance_factor * (local + uncorrected)
+        uncorrected = row_shares[:, None] * self.broad.covariance(rows, columns) * column_shares
+        return self.factor * (local + uncorrected)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
         local_errors = self.local.error_paths(count, rng)
-        global_errors = self.low_rank.error_paths(count, rng)
+        global_errors = self.broad.error_paths(count, rng)
 
         def errors(positions: Floats) -> Floats:
             total = local_errors(positions) + self._uncorrected_share(positions)[:, None] * global_errors(positions)
-            return np.asarray(np.sqrt(self.variance_factor) * total)
+            return np.asarray(np.sqrt(self.factor) * total)
 
         return errors
 
