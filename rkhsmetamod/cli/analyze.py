@@ -54,6 +54,9 @@ def analyze(
             help="The output is a curve over this: a column, a name for the columns' numbers, 0:60 or 0,1,5.",
         ),
     ] = None,
+    random_state: Annotated[
+        int, Option(min=0, metavar="NUMBER", help="Seeds the folds, the fit and the intervals.")
+    ] = 0,
 ) -> None:
     """Find which inputs and interactions drive an output.
 
@@ -98,7 +101,7 @@ def analyze(
     given_dependence = read_dependence_file(dependence, study.X, table.notes, encoding, decimal)
     tell_notes(table.notes)
 
-    found = _analyze_study(study, curves, method, dropna, given_dependence)
+    found = _analyze_study(study, curves, method, dropna, given_dependence, random_state)
     results = list(found.values()) if isinstance(found, dict) else [found]
     # The files come first: a reader that closes the pipe, as `head` does, ends the command.
     if save:
@@ -117,7 +120,12 @@ def analyze(
 
 
 def _analyze_study(
-    study: "ColumnRoles", curves: "Curves | None", method: str, dropna: bool, dependence: "pd.DataFrame | bool | None"
+    study: "ColumnRoles",
+    curves: "Curves | None",
+    method: str,
+    dropna: bool,
+    dependence: "pd.DataFrame | bool | None",
+    random_state: int,
 ) -> Any:
     """Return the result for a single output, or a dict of results by output. The outputs are the `curves`, if any."""
     from rkhsmetamod.analysis.analyze import analyze as analyze_runs
@@ -136,6 +144,7 @@ def _analyze_study(
                 noise_variance=study.noise_variances,
                 dependence=dependence,
                 over=over,
+                random_state=random_state,
             )
 
     if curves is None:

@@ -52,6 +52,15 @@ def test_declared_laws_and_groups_name_a_bare_table(run, runs, tmp_path):
     assert found["input_groups"]["rest"]["ST"] == pytest.approx(0.5, abs=0.02)
 
 
+def test_the_seed_is_pythons(run, runs):
+    runs["y"] += np.sin(9 * runs["c"])
+    runs.to_csv("runs.csv", index=False)
+    run("analyze", "runs.csv", "-o", "y", "--ignore", "z", "--random-state", 4, "--save", "model", *QUICK)
+    seeded, plain = (rkhsmetamod.analyze(runs[list("abc")], runs["y"], None, "kriging", random_state=s) for s in (4, 0))
+    predicted = rkhsmetamod.load("model").predicted
+    assert np.abs(predicted - seeded.predicted).max() < 0.01 * np.abs(predicted - plain.predicted).max()
+
+
 def test_failed_runs(run, runs):
     runs.loc[[3, 5], "y"] = np.nan, np.inf
     runs.to_csv("runs.csv", index=False)

@@ -6,7 +6,7 @@ analyze <- function(X, ...) {
 
 analyze.default <- function(X, y, inputs = NULL, method = "auto", ..., na.action = na.omit, input_groups = NULL,
                             level = 0.95, missing = NULL, groups = NULL, noise_variance = NULL, dependence = NULL,
-                            over = NULL, verbose = FALSE) {
+                            over = NULL, verbose = FALSE, seed = 0) {
   source <- label(substitute(X))
   as_call_of("analyze", {
     refuse_others(...)
@@ -19,7 +19,7 @@ analyze.default <- function(X, y, inputs = NULL, method = "auto", ..., na.action
       level = as_plain(level), missing = as_plain(missing), verbose = as_plain(isTRUE(verbose)),
       groups = if (!is.null(groups)) beside(groups, X, "groups"),
       noise_variance = noise_variance, dependence = encode_dependence(dependence),
-      over = encode_over(over)
+      over = encode_over(over), random_state = as_plain(seed)
     )
     tables <- lapply(outputs$tables, beside, X, "y")
     found <- run("analysis.analyze", list(

@@ -15,7 +15,8 @@ analyze(X, ...)
 
 \method{analyze}{default}(X, y, inputs = NULL, method = "auto", ..., na.action = na.omit,
         input_groups = NULL, level = 0.95, missing = NULL, groups = NULL,
-        noise_variance = NULL, dependence = NULL, over = NULL, verbose = FALSE)
+        noise_variance = NULL, dependence = NULL, over = NULL, verbose = FALSE,
+        seed = 0)
 }
 \arguments{
   \item{formula}{such as \code{y ~ .}, \code{log(y) ~ . - run} or \code{cbind(lift, drag) ~ a + b}. Each variable on
@@ -42,6 +43,8 @@ analyze(X, ...)
     samples, or \code{FALSE} if they do not. By default it is learnt from the runs.}
   \item{over}{the time, place or frequency of each column of \code{y}, whose rows are then curves.}
   \item{verbose}{whether to print the progress as the fit goes.}
+  \item{seed}{Python's \code{random_state}: another number gives other folds and samples. R's own random numbers are
+    neither used nor changed.}
 }
 \value{
   A list of class \code{rkhs_analysis}, which has \link[=predict.rkhs_analysis]{methods}. For several outputs, a list

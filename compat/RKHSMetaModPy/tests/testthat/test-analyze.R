@@ -25,6 +25,13 @@ test_that("a formula gives the indices, as tables and as text", {
   expect_error(confint(result, level = 0.9), "call analyze() with level = 0.9", fixed = TRUE)
 })
 
+test_that("the seed decides the folds", {
+  held_out <- function(...) quickly(runs[1:2], sin(3 * runs$load), ...)$predicted
+  expect_identical(held_out(seed = 0), held_out())
+  expect_false(identical(held_out(seed = 1), held_out()))
+  expect_error(held_out(seed = -1), "^seed must be a whole number, at least 0; got -1")
+})
+
 test_that("predictions match columns by name, and pass NA on", {
   new <- design(inputs, 4, seed = 1)
   new$load[2] <- NA

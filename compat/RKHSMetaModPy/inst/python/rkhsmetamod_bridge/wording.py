@@ -7,6 +7,8 @@ _PHRASES = {
     "got None": "got NULL",
     "a list or a mapping": "a list",
     "missing (NaN)": "missing (NA)",
+    "random_state must": "seed must",
+    ", or None, or a NumPy generator": "",
     "dropna=True": "na.action = na.omit",
     "dependence=False": "dependence = FALSE",
     " or the design command": "",
