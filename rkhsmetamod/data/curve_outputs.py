@@ -49,7 +49,7 @@ def read_curves(X: Any, y: Any, over: Any, names: list[str], dropna: bool, missi
         is_coded = cells.is_coded(codes)
         is_missing = cells.is_missing & ~is_coded
         _refuse_empty_points(name, grid, is_missing | is_coded)
-        usable = run_filter.usable(name, is_missing.any(axis=1), is_coded.any(axis=1))
+        usable = run_filter.usable(name, np.any(is_missing, axis=1), np.any(is_coded, axis=1))
         curves = cells[usable].values(FAILED_RUN_REMEDY)
         means = _curve_means(curves, grid)
         outputs.append(CurveOutput(name, means, usable, run_filter.labels(usable), None, None, curves, grid))
@@ -78,7 +78,7 @@ def _curve_means(curves: Floats, grid: Grid) -> Floats:
 
 def _refuse_empty_points(name: Any, grid: Grid, is_empty: np.ndarray) -> None:
     """Raise an error if some points, but not all, have no value in any run. `dropna` would leave out every run."""
-    empty_points = grid.labels[is_empty.all(axis=0)]
+    empty_points = grid.labels[np.all(is_empty, axis=0)]
     if 0 < len(empty_points) < len(grid):
         raise ValueError(
             f"{name} has no value in any run at {some(empty_points)}. Leave those points out of y and over."

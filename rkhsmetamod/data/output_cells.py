@@ -46,7 +46,9 @@ class OutputCells:
             typed = pd.Series(cells.ravel(), dtype=object).infer_objects()
             if typed.dtype.kind not in "cmM":
                 return cls(name, cells, *_parse_objects(cells))
-            cells = np.asarray(typed.values).reshape(cells.shape)
+            if isinstance(typed.dtype, pd.DatetimeTZDtype):
+                typed = typed.dt.tz_convert(None)
+            cells = typed.to_numpy().reshape(cells.shape)
         if cells.dtype.kind == "c":
             raise ValueError(f"Complex data not supported: {name} must hold real numbers, such as magnitudes or phases")
         numbers = np.asarray(cells, dtype=float)
