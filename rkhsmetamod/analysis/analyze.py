@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, Protocol, TypedDict, Unpack, overload
 
 import numpy as np
-import pandas as pd
 
 from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Group
@@ -52,6 +51,9 @@ class _Frame(Protocol):
     @property
     def columns(self) -> Any: ...
 
+    @property
+    def shape(self) -> tuple[int, int]: ...  # this rules out pandas' series, whose stubs give it any attribute
+
 
 class _ArrayLike(Protocol):
     """An array or a series of any library."""
@@ -60,18 +62,7 @@ class _ArrayLike(Protocol):
 
 
 # A type does not tell how many columns a table has, so these give the usual result: one output for a series, an array
-# or a list, and several for a data frame or a dict. pandas' series comes first, since its stubs give it any attribute.
-@overload
-def analyze(
-    X: Any,
-    y: "pd.Series[Any]",
-    inputs: Any = ...,
-    method: Any = ...,
-    dropna: bool = ...,
-    *,
-    over: None = ...,
-    **keywords: Unpack[_Keywords],
-) -> Analysis: ...
+# or a list, and several for a data frame or a dict.
 @overload
 def analyze(
     X: Any,

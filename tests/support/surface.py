@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from copy import copy
 from dataclasses import fields
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -34,9 +35,9 @@ def fitted_attributes():
     found = {name: {field.name for field in fields(OBJECTS[name])} for name in RESULTS}
     found["CurveAnalysis"].add("pointwise")
     for name, (make, _) in RECIPES.items():
-        if name != "analysis":
-            model = make()
-            found.setdefault(type(model).__name__, set()).update(filter(partial(is_fitted, model), dir(model)))
+        # A copy has what a saved model has: the blend hands `analyze` some attributes that are not public.
+        model = copy(make().model) if name == "analysis" else make()
+        found.setdefault(type(model).__name__, set()).update(filter(partial(is_fitted, model), dir(model)))
     return {name: sorted(key for key in keys if not key.startswith("_")) for name, keys in found.items()}
 
 
