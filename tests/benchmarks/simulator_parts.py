@@ -1,6 +1,7 @@
-"""What the small simulators share: ranges for their inputs, and an ODE stepper."""
+"""What the small simulators share: ranges and laws for their inputs, and an ODE stepper."""
 
 import numpy as np
+from scipy import special, stats
 
 
 def lin(u, low, high):
@@ -11,6 +12,26 @@ def lin(u, low, high):
 def log(u, low, high):
     """Uniform in the logarithm, between the bounds."""
     return low * (high / low) ** u
+
+
+def normal(mean, cv):
+    """Like the next two, it takes the coefficient of variation: the standard deviation over the mean."""
+    return stats.norm(mean, cv * abs(mean))
+
+
+def lognormal(mean, cv):
+    log_variance = np.log(1 + cv * cv)
+    return stats.lognorm(log_variance**0.5, scale=mean * np.exp(-log_variance / 2))
+
+
+def gumbel(mean, cv):
+    unit = stats.gumbel_r()
+    scale = cv * mean / unit.std()
+    return stats.gumbel_r(mean - scale * unit.mean(), scale)
+
+
+def weibull(mean, shape):
+    return stats.weibull_min(shape, scale=mean * special.rgamma(1 + 1 / shape))
 
 
 def rk4(slope, state, end, steps):
