@@ -33,6 +33,9 @@ _SQUARED_NODE = 3
 INVERSE_NODE_WEIGHT = 6
 
 _UNUSUAL_WEIGHT = 3  # so three quarters of the leftover follow a curve's distance from the mean, and a quarter is fixed
+# In the far tail of a pulse the runs may differ by 1e-90, and predictions err by 1e-9. Where the leftover exceeds the
+# runs' variance by more than this factor, distances from the mean are measured against the leftover instead.
+_MOST_EXCESS = 10
 _LEAST_VARIANCE = 1e-200  # avoids 0 / 0 at a point where no run differs
 
 
@@ -116,7 +119,8 @@ class ErrorBars(Saved, tag="curve-error-bars"):
 
     def leftover_factors(self, curves: Floats, columns: Columns) -> Floats:
         """Return the leftover's variance for each value of `curves`, over its point's mean. They average to about 1."""
-        squared_z_scores = (curves - self.mean[columns]) ** 2 / np.maximum(self.variance[columns], _LEAST_VARIANCE)
+        variances = np.maximum(self.variance[columns], self.leftover[columns] / _MOST_EXCESS)
+        squared_z_scores = (curves - self.mean[columns]) ** 2 / np.maximum(variances, _LEAST_VARIANCE)
         return np.asarray((1 + _UNUSUAL_WEIGHT * squared_z_scores) / (1 + _UNUSUAL_WEIGHT))
 
 

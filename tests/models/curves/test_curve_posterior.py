@@ -206,3 +206,10 @@ def test_fields_are_uncorrelated_even_if_they_outnumber_the_pool():
     fields = RandomFields(draw, 5000, 2000, np.random.RandomState(0))
     values = fields.values(fields.pool(np.zeros(1)), slice(None, None, 500))[0]
     assert_allclose(np.cov(values), np.eye(10), atol=0.15)
+
+
+def test_error_bars_stay_small_in_the_far_tail_of_a_pulse():
+    U, t = design(20, 2), np.linspace(0.02, 1, 40)
+    curves = (1 + U[:, 1:]) * np.exp(-((0.4 + 0.3 * U[:, :1] - t) ** 2) / (0.02 * t))
+    std = CurveMetamodel(t, (0, 1)).fit(U, curves).predict(design(50, 2, 1), return_std=True)[1]
+    assert std.max() < 0.2 * np.ptp(curves)
