@@ -51,7 +51,7 @@ class Measure(Saved, tag="measure"):
         """Return the position at which the cumulative mass reaches each probability. A discrete law gives a node."""
         if self.is_unit_uniform:
             return probabilities
-        if self._is_continuous:
+        if self.is_continuous:
             return np.interp(probabilities, self.ranks(self.nodes), self.nodes)
         return self.nodes[np.searchsorted(np.cumsum(self.weights)[:-1], probabilities)]
 
@@ -66,7 +66,7 @@ class Measure(Saved, tag="measure"):
 
     def ranked(self) -> "Measure":
         """Return the law that the `ranks` of this input follow. For a continuous input, it is uniform on [0, 1]."""
-        if self._is_continuous:
+        if self.is_continuous:
             return unit_uniform()
         return Measure(self.ranks(self.nodes), self.weights, self.ranks(self.knots))
 
@@ -77,7 +77,7 @@ class Measure(Saved, tag="measure"):
         return hash(self._as_bytes())
 
     @property
-    def _is_continuous(self) -> bool:
+    def is_continuous(self) -> bool:
         """Whether the rule stands for a density: it has too many nodes to be categorical, and none is an atom."""
         return len(self.nodes) > MAX_LEVELS and bool(self.weights.max() < _ATOM_MASS)
 

@@ -10,6 +10,11 @@ from sklearn.base import BaseEstimator
 from support.problems import g_function
 
 from rkhsmetamod import analyze
+from rkhsmetamod.core.anova.projection import with_terms
+from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.declared import distribution_law
+from rkhsmetamod.sensitivity.shares import VarianceShares
 
 
 class Known(BaseEstimator):
@@ -76,3 +81,17 @@ def test_what_the_features_miss_is_still_shared_out():
 def test_effects_from_predictions_alone():
     effect = analysis_of("ishigami").effects["x2"]
     assert_allclose(effect["effect"], 7 * np.sin(effect["value"]) ** 2 - 3.5, atol=0.03)
+
+
+@pytest.mark.parametrize("size", [4096, 8192, 16384])
+def test_terms_of_a_skewed_function_of_normal_inputs(size):
+    """A point far in a tail once made the projection diverge. With s each slope squared, a term has prod(e^s - 1)."""
+    slopes, law = np.array([0.05, 0.1, 0.2, 0.6, 0.05, 0.0, 0.7]), distribution_law("x", stats.norm())
+
+    class Exponential(FittedFunction):
+        def predict(self, positions):
+            return np.exp(law.axis.values(positions) @ slopes)
+
+    shares, s = VarianceShares(7, with_terms(Exponential(), Axes.of([law] * 7), size).terms), slopes**2
+    np.testing.assert_allclose(shares.first()[0], np.expm1(s) / np.expm1(s.sum()), atol=80 / size)
+    np.testing.assert_allclose(shares.total()[0], 1 - np.expm1(s.sum() - s) / np.expm1(s.sum()), atol=80 / size)

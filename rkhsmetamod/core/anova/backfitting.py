@@ -40,6 +40,8 @@ _BLOCK_ENDS = 4 << np.arange(8)
 _SIGNIFICANCE = 4
 # The points resolve a feature if its mean square on them is within this share of its variance under the law.
 _VARIANCE_MISMATCH = 0.1
+# No point may have a larger leverage on a main effect than this. Above 2, each sweep would overshoot further.
+_MOST_LEVERAGE = 0.5
 
 
 def with_ranks(axes: Axes, positions: Floats) -> Floats:
@@ -48,29 +50,30 @@ def with_ranks(axes: Axes, positions: Floats) -> Floats:
 
 
 class Backfitting:
-    """A projection in progress, of a function's `values` at `positions`.
+    """A projection in progress, of a function's `values` at `positions`, whose importance `weights` have mean 1.
 
     It works on standardised values, (values - shift) / scale. `terms` holds the terms so far, by their groups of
     columns, and `residuals` is what they and `intercept` leave at each point.
     """
 
-    def __init__(self, axes: Axes, positions: Floats, values: Floats) -> None:
+    def __init__(self, axes: Axes, positions: Floats, weights: Floats, values: Floats) -> None:
         if not np.isfinite(values).all():
             raise ValueError("the model's predictions are not finite everywhere under the input laws")
         columns = with_ranks(axes, positions)
         measures = [*axes.measures, *(measure.ranked() for measure in axes.measures)]
         families = 2 * axes.families("matern")
         self.bases = [
-            _resolved_part(kept_basis(family, measure, 1.0), column)
+            _resolved_part(kept_basis(family, measure, 1.0), column, weights)
             for family, measure, column in zip(families, measures, columns.T, strict=True)
         ]
         self._spectra = [basis.eigenvalues.tobytes() for basis in self.bases]
         self._sample = Sample(self.bases, columns)
 
-        self.shift = float(values.mean())
+        self._weights = weights
+        self.shift = float(np.mean(weights * values))
         span = np.ptp(values)
         # This is the standard deviation. Dividing by the span first keeps the squares from overflowing.
-        self.scale = float(span * np.std((values - self.shift) / span)) if span else 0.0
+        self.scale = float(span * np.sqrt(np.mean(weights * ((values - self.shift) / span) ** 2))) if span else 0.0
         self.residuals = (values - self.shift) / (self.scale or np.inf)
         self.intercept = 0.0
         self.terms: dict[Group, Term] = {}
@@ -85,8 +88,14 @@ class Backfitting:
         """Refit the term of each group in turn, and then the intercept."""
         for group in groups:
             self._refit_term(group)
-        self.intercept += float(self.residuals.mean())
-        self.residuals -= self.residuals.mean()
+        mean = float(np.mean(self._weights * self.residuals))
+        self.intercept += mean
+        self.residuals -= mean
+
+    @property
+    def rest_share(self) -> float:
+        """The share of the function's variance that the terms so far leave."""
+        return float(np.mean(self._weights * self.residuals**2))
 
     def _refit_term(self, group: Group) -> None:
         """Add the residuals' projection to the group's term, and update the residuals.
@@ -97,14 +106,15 @@ class Backfitting:
         n = self._sample.n
         is_main_effect = len(group) == 1
         negligible = _NEGLIGIBLE_IN_MAIN_EFFECT if is_main_effect else NEGLIGIBLE
-        noise = float(self.residuals @ self.residuals) / n**2  # the variance that a feature would catch by chance
+        weighted = self._weights * self.residuals
+        noise = float(weighted @ weighted) / n**2  # the variance that a feature would catch by chance
         old = self.terms.pop(group).coefficients if group in self.terms else np.zeros(0)
         size = max(len(old), _FIRST_SIZES[min(len(group), len(_FIRST_SIZES)) - 1])
         while True:
             eigenvalues, pattern = _leading_features(tuple(self._spectra[a] for a in group), size)
             products = self._sample.products(group, pattern)
             old = np.pad(old, (0, pattern.size - len(old)))
-            new = old + products.project(self.residuals, threads()) / n / eigenvalues
+            new = old + products.project(weighted, threads()) / n / eigenvalues
             n_kept = _count_significant(new**2 * eigenvalues, noise, negligible)
             if n_kept < size or size >= min(_MAX_FEATURES, n // _POINTS_PER_FEATURE):
                 break
@@ -117,16 +127,21 @@ class Backfitting:
             self.terms[group] = Term(group, new[:n_stored], Pattern(pattern.indices[:n_stored]))
 
 
-def _resolved_part(basis: MercerBasis, positions: Floats) -> MercerBasis:
-    """Cut the basis before the first feature whose mean square at `positions` is far from its variance under the law.
+def _resolved_part(basis: MercerBasis, positions: Floats, weights: Floats) -> MercerBasis:
+    """Cut the basis before the first feature that the points at `positions` cannot resolve.
 
-    Such a feature lives in the law's tails, where the points are too few to keep it orthogonal to the others.
+    Such a feature lives in the law's tails, where the points are too few to keep it orthogonal to the others. Either
+    its mean square on the points is far from its variance under the law, or a few far points make up that mean square.
     """
     if basis.kernel.measure.is_unit_uniform or basis.kernel.family == "delta":
         return basis
-    distinct, counts = np.unique(positions, return_counts=True)
-    mean_squares = basis.features(distinct, basis.rank) ** 2 @ counts / len(positions)
-    unresolved = np.flatnonzero(np.abs(mean_squares / basis.eigenvalues - 1) > _VARIANCE_MISMATCH)
+    distinct, rows = np.unique(positions, return_inverse=True)
+    squares = basis.features(distinct, basis.rank) ** 2 / basis.eigenvalues[:, None] / len(positions)
+    is_mismatched = np.abs(squares @ np.bincount(rows, weights) - 1) > _VARIANCE_MISMATCH
+    heaviest = np.zeros(len(distinct))
+    np.maximum.at(heaviest, rows, weights)
+    leverages = np.max(np.cumsum(squares, axis=0) * heaviest, axis=1)
+    unresolved = np.flatnonzero(is_mismatched | (leverages > _MOST_LEVERAGE))
     return basis.truncated(max(1, int(unresolved[0]))) if len(unresolved) else basis
 
 

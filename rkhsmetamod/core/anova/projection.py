@@ -26,6 +26,11 @@ from .groups import likeliest_groups
 POINTS = 1 << 14
 # The smallest pick-freeze sample, which is enough to rank the inputs roughly.
 _FEW_POINTS = 256
+# The normal scores of an input that alone matters are widened by this share. On the development simulators with
+# tails, 0.4 to 0.8 left about a third of the error of plain points, and more was worse.
+_WIDENING = 0.6
+# So many pairs of points tell roughly which inputs matter.
+_PILOT_POINTS = 64
 # One candidate term is tried for every so many points. By default, that tries every term of eight inputs.
 _POINTS_PER_CANDIDATE = 64
 # Each sweep shrinks the residuals, and with them the noise of the next sweep. So every step is swept this many times.
@@ -117,8 +122,8 @@ def with_terms(function: FittedFunction, axes: Axes, size: int = POINTS) -> Fitt
     """
     if function.has_terms:
         return function
-    positions = axes.sample(size)[0]
-    fit = Backfitting(axes, positions, function.predict(positions))
+    positions, weights = axes.importance_sample(size, _widenings(function, axes))
+    fit = Backfitting(axes, positions, weights, function.predict(positions))
     main_effects: list[Group] = [(a,) for a in range(len(axes.measures)) if fit.bases[a].rank]
     for _ in range(_SWEEPS):
         fit.sweep(main_effects)
@@ -129,6 +134,22 @@ def with_terms(function: FittedFunction, axes: Axes, size: int = POINTS) -> Fitt
     for _ in range(_SWEEPS):  # a candidate that has not shown up by now is not tried again
         fit.sweep(main_effects + [group for group in candidates if group in fit.terms])
     return _with_rest(Decomposed(function, axes, fit.expansion()), fit, main_effects, size)
+
+
+def _widenings(function: FittedFunction, axes: Axes) -> Floats:
+    """Return the factor on each input's normal scores, for importance sampling.
+
+    Much of a skewed output's variance lies in tails that plain points hardly reach. Widening every input would make
+    the weights uneven, so an input is widened only as far as it moves the function.
+    """
+    has_tails = axes.has_tails
+    if not has_tails.any():
+        return np.ones(len(has_tails))
+    first, second = axes.sample(_PILOT_POINTS, sets=2)
+    moved = [np.where(is_redrawn, second, first) for is_redrawn in np.eye(len(has_tails), dtype=bool)]
+    values = function.predict(np.vstack([first, *moved])).reshape(-1, _PILOT_POINTS)
+    sizes = np.nan_to_num(np.abs(values[1:] - values[0]).mean(axis=1), posinf=0)
+    return np.asarray(1 + _WIDENING * has_tails * sizes / (np.hypot.reduce(sizes) or 1))
 
 
 def _candidate_interactions(additive: Decomposed, scale: float, size: int) -> list[Group]:
@@ -146,7 +167,7 @@ def _candidate_interactions(additive: Decomposed, scale: float, size: int) -> li
 def _with_rest(decomposed: Decomposed, fit: Backfitting, main_effects: list[Group], size: int) -> Decomposed:
     """Return `decomposed` with its `rest` and `error` filled in, by sampling what the finished `fit` has missed."""
     d = len(decomposed.axes.measures)
-    rest_share = float(fit.residuals.var())
+    rest_share = fit.rest_share
     if rest_share < NEGLIGIBLE:
         return replace(decomposed, rest=UnlistedTerms.none(d), error=_LEAST_ERROR)
 
