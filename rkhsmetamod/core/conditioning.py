@@ -36,6 +36,12 @@ class Conditioning:
             return np.asarray((self._factor if trans == "N" else self._factor.T) @ values)
         return np.asarray(linalg.solve_triangular(self._factor, values, trans, lower=True, check_finite=False))
 
+    @property
+    def log_determinant(self) -> float:
+        """log det K, plus log det F' K^-1 F if there is a trend: the term that REML charges for a flexible prior."""
+        half = np.log(self._factor.diagonal()).sum() * (-1 if self._is_inverted else 1)
+        return 2 * float(half + (np.log(np.abs(self.triangle.diagonal())).sum() if self.has_trend else 0))
+
     def solve(self, y: Floats) -> tuple[Floats, Floats]:
         """Return the trend's coefficients b, by generalised least squares, and the kernel's weights K^-1 (y - F b).
 

@@ -34,11 +34,19 @@ class Link(Saved, tag="link"):
     width: float = inf
     centre: float = 0.0
     scale: float = 1.0
+    # If the anchor is only a device, and not a real bound such as 0, these are the least and the largest run's output.
+    # Between a run and a false bound, `output` goes on as a straight line, and so does not saturate at that bound.
+    observed: tuple[float, float] | None = None
 
     @property
     def is_identity(self) -> bool:
         """Whether it does no more than standardise."""
         return self.power == 1
+
+    @property
+    def is_natural_logarithm(self) -> bool:
+        """Whether it is the logarithm of the user's own values, which turns a power law into a plane."""
+        return self.observed is None and self.power == 0 and self.width == inf
 
     @property
     def description(self) -> str:
@@ -65,6 +73,16 @@ class Link(Saved, tag="link"):
 
     def output(self, latent: Floats) -> Floats:
         """Return the outputs that have these latent values: the inverse of `latent`."""
+        if self.observed is None:
+            return self._inverse(latent)
+        ends = np.array(self.observed)
+        (lowest, highest), (low_slope, high_slope) = self.latent(ends), self.slopes(ends)
+        if self.width == inf:  # a logarithm has a bound on one side only
+            lowest, highest = (lowest, inf) if self.sign > 0 else (-inf, highest)
+        inside = np.clip(latent, lowest, highest)
+        return np.asarray(self._inverse(inside) + (latent - inside) / np.where(latent < inside, low_slope, high_slope))
+
+    def _inverse(self, latent: Floats) -> Floats:
         values = self.sign * (self.centre + self.scale * latent)
         if self.width < inf:
             values = self.width * special.expit(values)

@@ -33,12 +33,6 @@ class Mixture(Posterior, tag="mixture"):
         """Return the parts' clipped predictions, with a row for each part."""
         return np.clip([part.predict(positions) for part in self.parts], *self.limits)
 
-    def flattened(self) -> tuple[Floats, list[FittedFunction]]:
-        """Return the weights and the parts, with each part that is itself a mixture replaced by its own parts."""
-        opened = [part.flattened() if isinstance(part, Mixture) else (np.ones(1), [part]) for part in self.parts]
-        weights = np.concatenate([weight * inner for weight, (inner, _) in zip(self.weights, opened, strict=True)])
-        return weights, [part for _, parts in opened for part in parts]
-
     def disagreement(self, positions: Floats) -> Floats:
         """Return a root of the covariance among the parts' predictions: a row for each position, a column a part."""
         values = np.clip([part.predict(positions) for part in self.parts], *self.reached)
@@ -60,13 +54,15 @@ class Mixture(Posterior, tag="mixture"):
         return total
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
-        between = root_paths(self.disagreement, len(self.parts), count, rng)
-        within = [posterior_of(part).error_paths(count, rng) for part in self.parts]
+        """Each path is a random combination of the parts' departures from the mean, plus an error of each part."""
+        disagreement_paths = root_paths(self.disagreement, len(self.parts), count, rng)
+        paths_of_parts = [posterior_of(part).error_paths(count, rng) for part in self.parts]
 
         def errors(positions: Floats) -> Floats:
-            total = between(positions)
-            for weight, paths in zip(self.weights, within, strict=True):
-                total += np.sqrt(weight) * paths(positions)
+            """Return the drawn errors, with a row for each position and a column for each path."""
+            total = disagreement_paths(positions)
+            for weight, paths in zip(self.weights, paths_of_parts, strict=True):
+                total += np.sqrt(weight) * paths(positions)  # which adds weight times that part's covariance
             return total
 
         return errors

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._rounding import is_constant
+from rkhsmetamod._seeds import random_stream
 from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.core.validated_fit import ValidatedFit
@@ -130,7 +131,7 @@ def _intervals(
     unexplained = weak_fit_share(positions, y, fitted.predicted, 0.0 if data.noises is None else data.noises.mean())
     sources: list[UncertaintySource] = []
     if function.has_posterior:
-        errors = posterior_of(function).term_errors(_SAMPLES, grids, np.random.RandomState(0))
+        errors = posterior_of(function).term_errors(_SAMPLES, grids, random_stream(data.seed))
         sources.append(SampledErrors(function.terms, errors.scaled(fitted.widening), level))
     else:
         sources.append(
@@ -141,7 +142,7 @@ def _intervals(
             unexplained = max(unexplained, missed)
         else:  # the fit is a constant, so it lacks everything
             unexplained = 1.0
-    law_errors = errors_from_inferred_laws(function, data, grids, np.random.RandomState(0))
+    law_errors = errors_from_inferred_laws(function, data, grids, random_stream(data.seed))
     if law_errors:
         sources.append(SampledErrors(function.terms, law_errors, level))
     sources += design_uncertainty(function, data, y.var(), grids, level)

@@ -66,6 +66,11 @@ def blend(X, y):
     return of_model(rk.BlendRegressor((0, 1)).fit(X, y))
 
 
+def blend_on_learnt_scales():
+    X = np.exp(0.5 * stats.norm.ppf(runs(25)[0]))
+    return of_model(rk.BlendRegressor(stats.lognorm(0.5)).fit(X, X[:, 0] / X[:, 1] + np.sin(X[:, 2])))
+
+
 def screened_blend():
     rng = np.random.RandomState(0)
     X = rng.rand(120, 45)
@@ -87,6 +92,7 @@ MODELS = {
     "blend": lambda: blend(*runs(30)),
     "blend behind a link": lambda: blend(runs(30)[0], np.exp(2 * runs(30)[1])),
     "blend with a blind spot": lambda: blend(runs(30)[0] * [1, 1, 0.3], runs(30)[1]),
+    "blend on learnt scales": blend_on_learnt_scales,
     "screened blend": screened_blend,
     "blend of release 1.1.0": lambda: of_model(rk.load(FOLDERS[2] / "analysis-blend.rkhs").model),
     "kriging of release 1.0.0": lambda: of_model(rk.load(FOLDERS[0] / "kriging.rkhs")),

@@ -1,7 +1,7 @@
 """Cross-validate the blend's members, and fit them to all the runs.
 
-Everything that a member learns, from the screening of inputs to its link and its hyperparameters, is learnt anew in
-each fold, so a held-out run never informs its own prediction. The folds are a race: after the first two, the members
+Everything that a member learns, from the inputs' screening and scales to its link and hyperparameters, is learnt anew
+in each fold, so a held-out run never informs its own prediction. The folds are a race: after the first two, the members
 that cannot win are dropped.
 """
 
@@ -16,10 +16,14 @@ from rkhsmetamod.core.anova.expansion import Expansion
 from rkhsmetamod.core.folds import Split, evaluation_splits, run_jobs
 from rkhsmetamod.core.function import FittedFunction, split_rows
 from rkhsmetamod.core.posterior import Posterior, posterior_of
+from rkhsmetamod.core.rescaled import on_usual_positions
+from rkhsmetamod.inputs.scales import Scales
 
+from .extrapolation import tail_errors
 from .member import Member, MemberFit, Task
 from .members import MEMBERS, linked, ordinary
 from .output_scales import own_scale
+from .scale_choice import likeliest_scales, on_scales
 from .screening import screen
 from .stacking import stack, with_relative_errors
 
@@ -33,16 +37,26 @@ _FOLDS_SHARE = 0.9  # of the progress bar; the rest is for the terms
 
 
 @dataclass(frozen=True)
+class AllRunsFit:
+    """What the blend needs from the fit to all the runs, whichever members win."""
+
+    posterior: Posterior  # the process whose error bars the blend scales
+    ordinary_kriging: MemberFit  # with its likeliest kernel
+    left_out_error: float  # that fit's mean squared leave-one-out error
+    noise_pattern: Floats | None  # in proportion to each run's noise variance, if that was seen to vary
+    scales: Scales  # on which the members read the inputs
+
+
+@dataclass(frozen=True)
 class MemberValidation:
     """The members that stayed in the race, fitted to all the runs, and how they did in cross-validation."""
 
     folds: list[Split]
     fits: list[MemberFit]
     predictions: Floats  # a row for each run and a column for each fit: the prediction when that run was held out
-    posterior: Posterior  # the process whose error bars the blend scales
-    variances: Floats  # that process's variance at each run when it was held out; NaN where it was not computed
-    ordinary_kriging: Posterior
-    noise_pattern: Floats | None  # in proportion to each run's noise variance, if that was seen to vary
+    tail_errors: Floats  # a column for each fit; see extrapolation.py
+    variances: Floats  # the variance of `on_all_runs.posterior`'s member at each held-out run; NaN where not computed
+    on_all_runs: AllRunsFit
 
 
 def weighted_errors(task: Task, predictions: Floats) -> Floats:
@@ -78,25 +92,23 @@ def validate_members(
     variances = np.full(len(task.runs), np.nan)
     for (_, test), result in zip(folds, by_fold, strict=True):
         variances[test] = result.variances
-    assert whole.posterior
-    assert whole.ordinary_kriging
-    return MemberValidation(
-        folds, fits, predictions[:, distinct], whole.posterior, variances, whole.ordinary_kriging, whole.noise_pattern
-    )
+    refits = [
+        [fit.function, *(result.fits[members[i]].function for result in by_fold)]
+        for i, fit in zip(distinct, fits, strict=True)
+    ]
+    in_tails = tail_errors(task.runs, refits, limits)
+    assert whole.on_all_runs
+    return MemberValidation(folds, fits, predictions[:, distinct], in_tails, variances, whole.on_all_runs)
 
 
 @dataclass(frozen=True)
 class _FoldResult:
-    """The members' fits to one set of training runs. The other fields are as in `MemberValidation`."""
+    """The members' fits to one set of training runs. A fold also has their predictions of its held-out runs."""
 
     fits: dict[Member, MemberFit]
-    # A fold has these, for its held-out runs.
     predictions: dict[Member, Floats]
     variances: Floats
-    # The fit to all the runs has these.
-    posterior: Posterior | None = None
-    ordinary_kriging: Posterior | None = None
-    noise_pattern: Floats | None = None
+    on_all_runs: AllRunsFit | None = None
 
 
 def _held_out_predictions(
@@ -144,7 +156,13 @@ def _train(
     runs = (whole.runs if fold is None else whole.runs[fold[0]]).averaged()
     if fold is not None and not np.ptp(runs.y):  # this fold holds out the only run that differs
         return _constant_result(runs.y, members, len(fold[1]))
-    task, of_all_inputs = _screened(replace(whole, runs=runs, fold=number))
+    task, inputs, widened = _screened(replace(whole, runs=runs, fold=number))
+    scales = likeliest_scales(task)
+    if any(scales):
+        task = replace(task, runs=on_scales(task.runs, scales))
+
+    def of_all_inputs(function: FittedFunction) -> FittedFunction:
+        return widened(on_usual_positions(function, scales))
 
     wanted = [member for member in members if fold is not None or member not in pooled]
     is_exact = _is_kriged_exactly(task)
@@ -153,9 +171,16 @@ def _train(
     complete_fits = {member: replace(fit, function=functions[id(fit)]) for member, fit in fits.items()}
     posterior = posterior_of(of_all_inputs(task.once(linked.fit).function))
     if fold is None:
-        ordinary_kriging = posterior_of(of_all_inputs(task.once(ordinary.processes)[0].mean))
-        noise_pattern = task.once(own_scale).runs.noises if len(runs) == len(whole.runs) else None
-        return _FoldResult(complete_fits, {}, np.zeros(0), posterior, ordinary_kriging, noise_pattern)
+        kriging = MemberFit.kriged(task.once(ordinary.processes)[0], "kriging")
+        scale_of = dict(zip(inputs, scales, strict=True))
+        on_all_runs = AllRunsFit(
+            posterior,
+            replace(kriging, function=of_all_inputs(kriging.function)),
+            task.once(_left_out_error),
+            task.once(own_scale).runs.noises if len(runs) == len(whole.runs) else None,
+            [scale_of.get(a) for a in range(runs.positions.shape[1])],
+        )
+        return _FoldResult(complete_fits, {}, np.zeros(0), on_all_runs)
 
     points = whole.runs.positions[fold[1]]
     values = {key: np.concatenate([f.predict(chunk) for chunk in split_rows(points)]) for key, f in functions.items()}
@@ -171,17 +196,22 @@ def _constant_result(y: Floats, members: Sequence[Member], n_held_out: int) -> _
     return _FoldResult(dict.fromkeys(members, constant), predictions, np.full(n_held_out, 1 / len(y)))
 
 
-def _screened(task: Task) -> tuple[Task, Callable[[FittedFunction], FittedFunction]]:
-    """Return the task on the inputs that pass screening, and what turns a function of those into one of all inputs."""
+def _screened(task: Task) -> tuple[Task, Sequence[int], Callable[[FittedFunction], FittedFunction]]:
+    """Return the task on the inputs that pass screening, those inputs, and what widens a function of them to all."""
     screening = screen(task.runs)
     if screening is None:
-        return task, lambda function: function
+        return task, range(task.runs.positions.shape[1]), lambda function: function
     # Once other inputs' effects are taken out of the output, a floor is no longer flat.
     reached = (-np.inf, np.inf) if len(screening.coefficients) else task.reached
-    return replace(task, runs=screening.runs, reached=reached), screening.widened
+    scales = [task.scales[a] for a in screening.inputs] if task.scales else []
+    return replace(task, runs=screening.runs, reached=reached, scales=scales), screening.inputs, screening.widened
 
 
 def _is_kriged_exactly(task: Task) -> bool:
     """Whether ordinary kriging leaves no error worth the other members' time. It then stands in for them all."""
-    errors = task.once(ordinary.processes)[0].mean.left_out_errors()
-    return bool(not task.is_over_decades and np.isinf(task.reached).all() and np.mean(errors**2) < _EXACT)
+    return bool(not task.is_over_decades and np.isinf(task.reached).all() and task.once(_left_out_error) < _EXACT)
+
+
+def _left_out_error(task: Task) -> float:
+    """Return the mean squared leave-one-out error of ordinary kriging with its likeliest kernel."""
+    return float(np.mean(task.once(ordinary.processes)[0].mean.left_out_errors() ** 2))

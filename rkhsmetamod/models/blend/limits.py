@@ -1,14 +1,15 @@
 """Find the floor and the ceiling of an output, so that predictions never cross them.
 
-A limit is a value at which several runs saturate, or a natural bound (0, 1 or 100) that many runs approach and none
-crosses.
+A limit is a value at which several different settings saturate, or a natural bound (0, 1 or 100) that many approach and
+none crosses.
 """
 
 from math import inf
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
+from rkhsmetamod._rounding import row_ranks
 
 _LEAST_RUNS = 3  # two equal values can be chance
 # Runs crowd against a bound if the share `_CROWD` of them lies within the share `_NEAR` of the range from it. That is
@@ -16,6 +17,11 @@ _LEAST_RUNS = 3  # two equal values can be chance
 _NEAR = 0.02
 _CROWD = 0.08
 _BELOW_LEAST = 1000  # an output that is always positive is kept above its least value over this, and so never hits 0
+
+
+def without_repeats(y: Floats, settings: Indices) -> Floats:
+    """Return each value once for each setting that gave it. Running one setting again shows no limit."""
+    return y[np.unique(row_ranks(np.column_stack([settings, y])), return_index=True)[1]]
 
 
 def reached_limits(y: Floats) -> tuple[float, float]:

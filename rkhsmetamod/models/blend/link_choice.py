@@ -16,6 +16,10 @@ from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 # How far beyond the runs a logarithm's pole may lie, as shares of their range. Any nearer, and the likelihood would
 # grow without end on the one run beside it.
 _MARGINS = (1.0, 0.3, 0.1, 0.03, 0.01)
+# A pole near the runs is credible only if they crowd against it. So its margin must be at least `_GAP_SHARE` of the gap
+# between the extreme output and the `_CROWD`th next one.
+_CROWD = 2
+_GAP_SHARE = 0.5
 _POWERS = (0, 0.25, 0.5)  # of the distance from the user's zero: the logarithm, and two steps towards the output itself
 _FARTHEST_ZERO = 3  # ranges. Further from 0, a power is nearly a straight line
 _LEAST_SPAN = 0.2  # of the unit interval, which an output must cover before it is tried as a proportion
@@ -28,10 +32,18 @@ def candidate_links(y: Floats, zero: float, one: float) -> list[Link]:
     low, high = float(y.min()), float(y.max())
     span = high - low
     links = []
-    for margin in (share * span for share in _MARGINS):
-        links.append(Link(low - margin, sign=1, power=0))
-        links.append(Link(high + margin, sign=-1, power=0))
-        links.append(Link(low - margin, sign=1, power=0, width=span + 2 * margin))
+    values = np.unique(y)
+    crowd = min(_CROWD, len(values) - 1)
+    least_below, least_above = values[crowd] - low, high - values[-1 - crowd]
+    for share in _MARGINS:
+        margin = share * span
+        may_be_below, may_be_above = margin >= _GAP_SHARE * least_below, margin >= _GAP_SHARE * least_above
+        if may_be_below:
+            links.append(Link(low - margin, sign=1, power=0, observed=(low, high)))
+        if may_be_above:
+            links.append(Link(high + margin, sign=-1, power=0, observed=(low, high)))
+        if may_be_below and may_be_above:
+            links.append(Link(low - margin, sign=1, power=0, width=span + 2 * margin, observed=(low, high)))
     has_one_sign = low > zero or high < zero
     if has_one_sign and min(abs(low - zero), abs(high - zero)) < _FARTHEST_ZERO * span:
         links += [Link(zero, float(np.sign(low - zero)), power) for power in _POWERS]
@@ -40,10 +52,17 @@ def candidate_links(y: Floats, zero: float, one: float) -> list[Link]:
     return links
 
 
+def log_jacobians(links: Sequence[Link], y: Floats) -> Floats:
+    """Return what each link adds to its latent values' log likelihood. All but the first, the identity, pay a price."""
+    jacobians = np.array([np.log(link.slopes(y)).sum() for link in links])
+    jacobians[1:] -= _HANDICAP
+    return jacobians
+
+
 def likeliest_link(
     problem_behind: Callable[[Link], RadialProblem], links: Sequence[Link], y: Floats, plain: Optimum, max_iter: int
-) -> tuple[Link, Optimum]:
-    """Return the likeliest of `links`, and the hyperparameters' optimum behind it.
+) -> tuple[int, Optimum]:
+    """Return the number of the likeliest of `links`, and the hyperparameters' optimum behind it.
 
     The first link is the identity, and `plain` is the optimum behind that one. A search for every link would cost too
     much. So this alternates between the best link for the current correlations, and the best hyperparameters for that
@@ -51,14 +70,13 @@ def likeliest_link(
     """
     n = len(y)
     latents = np.column_stack([link.latent(y) for link in links])
-    log_jacobians = np.array([np.log(link.slopes(y)).sum() for link in links])
-    log_jacobians[1:] -= _HANDICAP
+    jacobians = log_jacobians(links, y)
     optima = {0: plain}
 
     def best_link(conditioning: Conditioning) -> int:
         """Each link's likelihood is taken at its own best variance, with the correlations held."""
         squares = np.sum(latents * conditioning.solve(latents)[1], axis=0)
-        return int(np.argmax(log_jacobians - (n - 1) / 2 * np.log(np.maximum(squares, 1e-300))))
+        return int(np.argmax(jacobians - (n - 1) / 2 * np.log(np.maximum(squares, 1e-300))))
 
     white_noise = Conditioning(np.eye(n), np.ones((n, 1)))
     for conditioning in problem_behind(links[0]).conditioning(plain.point), white_noise:
@@ -71,5 +89,5 @@ def likeliest_link(
             optima[choice] = problem.search(point, max_iter)
             point = optima[choice].point
             conditioning = problem.conditioning(point)
-    choice = max(optima, key=lambda i: optima[i].score + log_jacobians[i])
-    return links[choice], optima[choice]
+    choice = max(optima, key=lambda i: optima[i].score + jacobians[i])
+    return choice, optima[choice]

@@ -1,6 +1,6 @@
 """The interface of the blend's members: each is a function that takes a `Task` and returns a `MemberFit`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.mixture import Mixture
 from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.inputs.scales import InputScale
 from rkhsmetamod.models.kriging.anova.fit import KrigingFit, fit_kriging
 from rkhsmetamod.models.kriging.observations import Observations
 from rkhsmetamod.models.kriging.optimiser import Optimum
@@ -61,6 +62,7 @@ class Task:
     is_over_decades: bool  # whether the output spans orders of magnitude, so that its small values must be right too
     fold: int = 0
     seed: int = 0
+    scales: Sequence[Mapping[str, InputScale | None]] = ()  # for each input, the scales that it may be read on
     _results: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, work: Callable[["Task"], T]) -> T:

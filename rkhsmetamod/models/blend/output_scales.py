@@ -26,6 +26,8 @@ from .member import DENSE_ROWS, MemberFit, Task
 _RADIAL_ROWS = 300  # the most that the radial process's likelihood sees, since it is searched many times
 _LEAST_VALUES = 10  # distinct outputs off the floor and the ceiling. With fewer, no run counts as censored
 _REACH = 30  # times the runs' range: a prediction that is further beyond them is only an exponential running away
+# A power law of inputs with tails really does reach so far, at chances that a study of risk asks about.
+_POWER_LAW_REACH = 1000
 _NOISY = 0.5  # of the errors' variance. If noise has less, the errors show where the function is rough, not the noise
 
 
@@ -41,11 +43,11 @@ class OutputScale:
     optimum: Optimum  # the radial process's hyperparameters
 
     def radial(self, rows: np.ndarray) -> RadialProblem:
-        return _radial_problem(self.runs[rows])
+        return radial_problem(self.runs[rows])
 
     def radial_sample(self) -> RadialProblem:
         """Return the radial process's problem on the runs that its likelihood sees."""
-        return _radial_problem(self.runs[self.uncensored].sample(_RADIAL_ROWS))
+        return radial_problem(self.runs[self.uncensored].sample(_RADIAL_ROWS))
 
     def fit_censored(self, fit: Callable[[np.ndarray], FittedFunction]) -> FittedFunction:
         """Return `fit(rows)` for a mask of rows that holds a censored run only if the fit would contradict it.
@@ -73,23 +75,38 @@ def own_scale(task: Task) -> OutputScale:
     return _with_heteroscedastic_noise(task.once(_identity_scale), task)
 
 
-def best_scale(task: Task) -> OutputScale:
-    """Return the scale of the likeliest link, which may be the output's own."""
+@dataclass(frozen=True)
+class LinkChoice:
+    """The `links` that were tried on a `sample` of the runs, the number of the `best`, and its hyperparameters."""
+
+    sample: Observations
+    links: list[Link]
+    best: int
+    optimum: Optimum
+
+
+def choose_link(task: Task) -> LinkChoice:
     identity = task.once(_identity_scale)
     sample = task.runs[identity.uncensored].sample(_RADIAL_ROWS)
+    links = [identity.link]
     if len(np.unique(sample.y)) < 3:  # through two values, every link is a straight line
-        return task.once(own_scale)
-    links = [link.standardised(sample.y) for link in candidate_links(task.runs.y, task.zero, task.one)]
-    link, optimum = likeliest_link(
-        lambda link: _radial_problem(_behind(link, sample)),
-        [identity.link, *links],
-        sample.y,
-        identity.optimum,
-        task.max_iter,
+        return LinkChoice(sample, links, 0, identity.optimum)
+    links += [link.standardised(sample.y) for link in candidate_links(task.runs.y, task.zero, task.one)]
+    best, optimum = likeliest_link(
+        lambda link: radial_problem(behind(link, sample)), links, sample.y, identity.optimum, task.max_iter
     )
-    if link is identity.link:
+    return LinkChoice(sample, links, best, optimum)
+
+
+def best_scale(task: Task) -> OutputScale:
+    """Return the scale of the likeliest link, which may be the output's own."""
+    choice = task.once(choose_link)
+    if not choice.best:
         return task.once(own_scale)
-    scale = replace(identity, link=link, runs=_behind(link, task.runs), optimum=optimum)
+    link = choice.links[choice.best]
+    scale = replace(task.once(_identity_scale), link=link, runs=behind(link, task.runs), optimum=choice.optimum)
+    if link.is_natural_logarithm and task.runs.axes.has_tails.any():
+        scale = replace(scale, limits=_prediction_limits(task, _POWER_LAW_REACH))
     return _with_heteroscedastic_noise(scale, task)
 
 
@@ -116,21 +133,25 @@ def _identity_scale(task: Task) -> OutputScale:
     uncensored = sides == 0
     if len(np.unique(y[uncensored])) < _LEAST_VALUES:
         uncensored = np.ones(len(y), dtype=bool)
-    reach = _REACH * np.ptp(y)
-    limits = max(floor, y.min() - reach), min(ceiling, y.max() + reach)
     link = Link().standardised(y[uncensored])
-    runs = _behind(link, task.runs)
-    optimum = _radial_problem(runs[uncensored].sample(_RADIAL_ROWS)).best(task.max_iter)
-    return OutputScale(link, runs, sides, uncensored, limits, optimum)
+    runs = behind(link, task.runs)
+    optimum = radial_problem(runs[uncensored].sample(_RADIAL_ROWS)).best(task.max_iter)
+    return OutputScale(link, runs, sides, uncensored, _prediction_limits(task, _REACH), optimum)
 
 
-def _behind(link: Link, runs: Observations) -> Observations:
+def _prediction_limits(task: Task, reach: float) -> tuple[float, float]:
+    """Return the output's floor and ceiling; or, where it has none, `reach` times the runs' range beyond the runs."""
+    y, (floor, ceiling) = task.runs.y, task.reached
+    return max(floor, y.min() - reach * np.ptp(y)), min(ceiling, y.max() + reach * np.ptp(y))
+
+
+def behind(link: Link, runs: Observations) -> Observations:
     """Return the runs with latent outputs. Known noise variances are carried over by the delta method."""
     noises = None if runs.noises is None else runs.noises * link.slopes(runs.y) ** 2
     return replace(runs, y=link.latent(runs.y), noises=noises)
 
 
-def _radial_problem(runs: Observations) -> RadialProblem:
+def radial_problem(runs: Observations) -> RadialProblem:
     return RadialProblem(Coordinates.of(runs.axes), runs.positions, runs.y, runs.known_noises)
 
 

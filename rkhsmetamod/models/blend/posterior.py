@@ -5,6 +5,8 @@ parts, each multiplied by a factor that was fitted to the held-out errors:
 
 - the error of one Gaussian process, which grows with the distance from the runs;
 - the members' disagreement, which is large where unlike models extrapolate differently.
+
+Beyond the runs, the sum is widened further.
 """
 
 from collections.abc import Sequence
@@ -16,8 +18,11 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.largest_terms import LargestTerms
 from rkhsmetamod.core.function import AroundMean, FittedFunction
 from rkhsmetamod.core.mixture import Mixture
-from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, root_covariance, root_paths
+from rkhsmetamod.core.posterior import Paths, Posterior, TermErrors, posterior_of, root_covariance, root_paths
+from rkhsmetamod.core.rescaled import Rescaled, on_usual_positions
+from rkhsmetamod.core.run_bounds import RunBounds
 from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.scales import Scales
 from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
 
 _POINTS = 1024  # drawn from the input laws; they give a mean variance to a few percent
@@ -38,20 +43,32 @@ class Blend(AroundMean, Posterior, tag="blend", version=2):
     ordinary_kriging: Posterior  # on the output's own scale, so that its terms are those of the output
     axes: Axes
     degrees_of_freedom: float  # with which cross-validation has fixed the size of the errors
+    run_bounds: RunBounds | None = None  # beyond which the error is widened. Files of format 2 have none
 
     def variance(self, positions: Floats) -> Floats:
         between = np.sum(self.members.disagreement(positions) ** 2, axis=1)
-        return self.factors @ [self.posterior.variance(positions), between]
+        return self.factors @ [self.posterior.variance(positions), between] * self._widening(positions) ** 2
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
         between = root_covariance(self.members.disagreement, rows, columns)
-        return np.asarray(self.factors[0] * self.posterior.covariance(rows, columns) + self.factors[1] * between)
+        total = self.factors[0] * self.posterior.covariance(rows, columns) + self.factors[1] * between
+        total *= self._widening(rows)[:, None]
+        total *= self._widening(rows if columns is None else columns)
+        return np.asarray(total)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
         within = self.posterior.error_paths(count, rng)
         between = root_paths(self.members.disagreement, len(self.members.parts), count, rng)
         within_size, between_size = np.sqrt(self.factors)
-        return lambda positions: within_size * within(positions) + between_size * between(positions)
+
+        def errors(positions: Floats) -> Floats:
+            total = within_size * within(positions) + between_size * between(positions)
+            return np.asarray(self._widening(positions)[:, None] * total)
+
+        return errors
+
+    def _widening(self, positions: Floats) -> Floats:
+        return self.run_bounds.widening(positions) if self.run_bounds else np.ones(len(positions))
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
         """Sample the error of each ANOVA term, from a process whose terms' errors are known exactly.
@@ -91,12 +108,33 @@ class Blend(AroundMean, Posterior, tag="blend", version=2):
 
     def _leading_process(self) -> tuple[Posterior, float]:
         """Return the ANOVA process that best stands for the blend, and the total weight of all such members."""
-        weights, parts = self.members.flattened()
-        processes = [(w, part) for w, part in zip(weights, parts, strict=True) if isinstance(part, AnovaKriging)]
-        share = min(1.0, float(sum(weight for weight, _ in processes)))
-        if share > _LEADING_SHARE:
-            return max(processes, key=lambda pair: pair[0])[1], share
-        return self.ordinary_kriging, share
+        found = anova_processes(self.members)
+        share = min(1.0, float(sum(member.weight for member in found)))
+        if share <= _LEADING_SHARE:
+            return self.ordinary_kriging, share
+        heaviest = max(found, key=lambda member: member.weight)
+        return posterior_of(on_usual_positions(heaviest.process, heaviest.scales)), share
+
+
+@dataclass(frozen=True)
+class WeightedProcess:
+    """An ANOVA process within a mixture, which reads the inputs on `scales`."""
+
+    weight: float
+    process: AnovaKriging
+    scales: Scales
+
+
+def anova_processes(function: FittedFunction, weight: float = 1.0, scales: Scales = ()) -> list[WeightedProcess]:
+    """Return the ANOVA processes on the output's own scale that `function` averages, however deep they are nested."""
+    if isinstance(function, AnovaKriging):
+        return [WeightedProcess(weight, function, scales)]
+    if isinstance(function, Rescaled):
+        return anova_processes(function.function, weight, function.scales)
+    if not isinstance(function, Mixture):
+        return []
+    parts = zip(function.weights, function.parts, strict=True)
+    return [found for share, part in parts for found in anova_processes(part, weight * share, scales)]
 
 
 def _exposures(terms: LargestTerms, variances: Floats) -> Floats:

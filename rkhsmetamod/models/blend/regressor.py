@@ -7,13 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._messages import some
+from rkhsmetamod._rounding import distinct_rows
 from rkhsmetamod._seeds import seed_of
 from rkhsmetamod.core.estimators.base import with_constructor
 from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.scales import candidate_scales
 from rkhsmetamod.models.kriging.model import GaussianModel, StandardisedData
 
 from .blending import FittedBlend, fit_blend
-from .limits import output_limits, reached_limits
+from .limits import output_limits, reached_limits, without_repeats
 from .member import Task
 
 _DECADES = 2  # an output of one sign that spans more must also be predicted in proportion
@@ -23,8 +26,9 @@ _DECADES = 2  # an output of one sign that spans more must also be predicted in 
 class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
     """Gaussian processes and small neural networks, averaged with the weights that cross-validation finds best.
 
-    It needs no settings. It learns whether the output is simpler on a logarithmic or similar scale, whether it has a
-    floor or a ceiling, and whether its noise varies. Its error bars are scaled to its cross-validated errors.
+    It needs no settings. It learns whether the simulator is simpler with the output or some inputs on a logarithmic
+    or similar scale, whether the output has a floor or a ceiling, and whether its noise varies. Its error bars
+    are scaled to its cross-validated errors.
 
     Parameters
     ----------
@@ -80,14 +84,17 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
         table = self._observe(data, keep_zero=True)
-        table.units = replace(table.units, limits=output_limits(table.y))
+        outputs = without_repeats(table.y, distinct_rows(data.positions))
+        table.units = replace(table.units, limits=output_limits(outputs))
         if table.can_learn:
-            self._fit_blend(table, advance)
+            self._fit_blend(table, reached_limits(outputs), advance)
         else:
             self.description_, self.cv_predictions_ = "a constant", np.full(len(table.y), table.y.mean())
             self._set_constant(table)
 
-    def _fit_blend(self, table: StandardisedData, advance: Callable[[float], None]) -> None:
+    def _fit_blend(
+        self, table: StandardisedData, reached: tuple[float, float], advance: Callable[[float], None]
+    ) -> None:
         units = table.units
 
         def standardised(pair: tuple[float, float]) -> tuple[float, float]:
@@ -100,29 +107,36 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
             table.runs,
             zero,
             one,
-            standardised(reached_limits(table.y)),
+            standardised(reached),
             self.max_iter,
             n_runs=len(table.runs.averaged()),
             is_over_decades=bool(has_one_sign and magnitudes.max() > 10**_DECADES * magnitudes.min()),
             seed=seed_of(self.random_state),
+            scales=[candidate_scales(self.inputs_[a]) for a in table.frame.inputs],
         )
         blend = fit_blend(task, standardised(units.limits), self.n_jobs, advance)
-        self.description_ = _describe(blend, table)
+        self.description_ = _describe(blend, table, [self.inputs_[a].name for a in table.frame.inputs])
         self.cv_predictions_ = np.clip(units.shift + units.scale * blend.held_out[table.rows], *units.limits)
         optima = [optimum for fit in blend.fits for optimum in fit.optima]
         self._set_function(table, blend.posterior, blend.noise, optima)
 
 
-def _describe(blend: FittedBlend, table: StandardisedData) -> str:
+def _describe(blend: FittedBlend, table: StandardisedData, names: list[str]) -> str:
     """Return the summary's account of the blend, such as "70% kriging; 30% networks; never below 0"."""
     weights = pd.Series(blend.posterior.members.weights, [fit.description for fit in blend.fits])
     shares = weights.groupby(level=0).sum().sort_values(ascending=False, kind="stable")
     facts = [f"{share:.0%} {name}" for name, share in shares.items()]
+    for scale_name in dict.fromkeys(scale.name for scale in blend.scales if scale and scale.power != 1):
+        inputs = sorted(
+            name for name, scale in zip(names, blend.scales, strict=True) if scale and scale.name == scale_name
+        )
+        facts.append(f"using the {scale_name} of {some(inputs)}")
     extremes = table.y.min(), table.y.max()
     for limit, extreme, side in zip(table.units.limits, extremes, ("below", "above"), strict=True):
         if limit == extreme:
             facts.append(f"never {side} {limit:.6g}")
-        elif np.isfinite(limit):  # a natural bound, of which 0 is held as a tiny number of the output's sign
+        elif np.isfinite(limit):
+            # A natural bound is 0, 1 or 100. A bound of 0 is stored as a tiny number, so it is printed as 0.
             facts.append(f"taken never to go {side} {round(limit) if abs(limit) > abs(extreme) else 0}")
     if blend.has_varying_noise:
         facts.append("with noise that varies")

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod._seeds import random_stream
 from rkhsmetamod.core.blind_spots import BlindSpots
 from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
 from rkhsmetamod.core.posterior import TermErrors
@@ -27,7 +28,7 @@ _HIDDEN_RATIOS = (1e-3, 0.1, 8.0)  # the unseen variance over the seen, at those
 
 
 def errors_in_blind_spots(
-    spots: BlindSpots, function: FittedFunction, variance: float, grids: Sequence[Floats]
+    spots: BlindSpots, function: FittedFunction, variance: float, grids: Sequence[Floats], seed: int = 0
 ) -> TermErrors:
     """Return sampled errors that vanish on every run. `variance` is the output's over the runs."""
     positions = spots.frame.outer(spots.axes.sample(_POINTS)[0])
@@ -35,7 +36,7 @@ def errors_in_blind_spots(
     feature_groups = spots.frame.outer_groups(spots.features.groups)
     groups = [group for group in dict.fromkeys(feature_groups) if group]
     membership = np.array([[own == group for group in groups] for own in feature_groups], dtype=float)
-    changes = _sampled_changes(spots, fitted, membership, variance)
+    changes = _sampled_changes(spots, fitted, membership, variance, seed)
 
     # Each term's change is split into its parts along and across the fitted term.
     fitted_variances = dict(zip(function.terms.groups, function.terms.variances, strict=True))
@@ -53,12 +54,12 @@ def errors_in_blind_spots(
     return TermErrors(groups, along, across, UnlistedTerms.none(len(grids)), effects)
 
 
-def _sampled_changes(spots: BlindSpots, fitted: Floats, membership: Floats, variance: float) -> Floats:
+def _sampled_changes(spots: BlindSpots, fitted: Floats, membership: Floats, variance: float, seed: int) -> Floats:
     """Return changes in the polynomials' coefficients, with a row for each sample and a column for each polynomial.
 
     `fitted` has the fit's own coefficients. `membership` has a row for each polynomial, with a 1 for its term.
     """
-    rng = np.random.RandomState(0)
+    rng = random_stream(seed)
     n_features, n_terms = membership.shape
     n_priors = _PRIORS if spots.directions.shape[1] < _MANY_DIRECTIONS else _PRIORS // 4
     changes = []

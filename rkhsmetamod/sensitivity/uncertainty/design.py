@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import warn
+from rkhsmetamod._seeds import random_stream
 from rkhsmetamod.core.blind_spots import find_blind_spots
 from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.data.dataset import Dataset
@@ -25,13 +24,13 @@ def design_uncertainty(
 ) -> list[UncertaintySource]:
     """Return the sources that apply, and warn of blind spots that matter. `variance` is the output's over the runs."""
     sources: list[UncertaintySource] = []
-    tails = errors_in_tails(function, data, grids, np.random.RandomState(0))
+    tails = errors_in_tails(function, data, grids, random_stream(data.seed))
     if tails:
         sources.append(SampledErrors(function.terms, tails, level))
     spots, aliases = find_blind_spots(data.laws, data.positions, data.frame)
     if not spots:
         return sources
-    errors = errors_in_blind_spots(spots, function, variance, grids)
+    errors = errors_in_blind_spots(spots, function, variance, grids, data.seed)
     hidden = SampledErrors(function.terms, errors, 1 - (1 - level) / _RARER_MISSES)
     # Inputs that depend on each other have a warning of their own.
     aliases = [terms for terms in aliases if not any(is_due_to(tie, terms) for tie in data.ties)]

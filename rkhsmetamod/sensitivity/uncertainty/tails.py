@@ -17,7 +17,6 @@ from .intervals import main_effect
 
 _SAMPLES = 200  # enough for five beyond each end of a 95% interval
 _BASE_POINTS = 8  # settings of the other inputs, over which a rise is averaged
-_OVERSURE = 4.0  # error bars were scaled on the runs, and are about so many times too narrow far beyond them
 _MOST_STRETCH = 2.0  # the largest standard deviation of the factor on a rise
 
 
@@ -55,7 +54,7 @@ def _changes_in_size(function: FittedFunction, data: Dataset, a: int, rng: np.ra
     stretch = 1.0
     if function.has_posterior:
         error_variance = weights[beyond] @ posterior_of(function).variance(points[0, :, 0])
-        stretch = min(_MOST_STRETCH, _OVERSURE * np.sqrt(error_variance / (weights @ rises**2 + 1e-300)))
+        stretch = min(_MOST_STRETCH, np.sqrt(error_variance / (weights @ rises**2 + 1e-300)))
     factors = np.maximum(0, 1 + stretch * rng.standard_normal((_SAMPLES, 1)))
     fitted = main_effect(function, a, [nodes] * n_inputs)
     stretched = main_effect(function, a, [nearest_run] * n_inputs) + factors * rises

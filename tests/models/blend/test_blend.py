@@ -1,15 +1,19 @@
 """The blend's parts against independent answers, and the whole on long and wide tables."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 from support.indices import covers, hypercube, near
 
 from rkhsmetamod import analyze
 from rkhsmetamod.core.variance_scaling import variance_factors
 from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.declared import distribution_law
 from rkhsmetamod.inputs.measure import Measure
+from rkhsmetamod.models.blend.extrapolation import tail_errors
 from rkhsmetamod.models.blend.limits import output_limits
 from rkhsmetamod.models.blend.link_choice import candidate_links
 from rkhsmetamod.models.blend.screening import screen
@@ -63,6 +67,34 @@ def test_noise_varies_only_where_it_does():
 )
 def test_limits_are_found_only_where_runs_crowd(y, limits):
     assert_allclose(output_limits(y), limits)
+
+
+def test_a_link_never_saturates_at_a_bound_that_is_only_a_device():
+    y = np.linspace(-1, 1, 50) ** 3
+    for link in candidate_links(y, -9, 9):
+        low, high = link.standardised(y).output(np.array([-1e4, 1e4]))
+        assert low < -20
+        assert high > 20
+
+
+def test_a_pole_is_tried_near_the_runs_only_if_they_crowd_against_it():
+    y = np.r_[np.linspace(0, 0.01, 20), 0.4, 0.7, 1]
+    links = [link for link in candidate_links(y, -9, 9) if link.width == np.inf]
+    assert_allclose(max(link.anchor for link in links if link.sign > 0), -0.01)
+    assert_allclose(min(link.anchor for link in links if link.sign < 0), 1.3)
+
+
+def test_a_member_that_explodes_in_the_tails_loses_its_weight():
+    """The second member is the better one at the runs. Beyond them, each of its fits runs away differently."""
+    axes, rng = Axes.of([distribution_law("x", stats.norm())]), np.random.default_rng(0)
+    runs = Observations(axes, np.linspace(0.2, 0.8, 30)[:, None], np.zeros(30))
+
+    def fits(size):
+        return [SimpleNamespace(predict=lambda P, c=c: c * (3 * P[:, 0] - 1.5) ** 9) for c in size * rng.normal(size=6)]
+
+    errors = rng.standard_normal((30, 2)) * [0.03, 0.01]
+    assert stack(errors)[1] > 0.8
+    assert stack(np.vstack([errors, tail_errors(runs, [fits(1e-4), fits(0.3)], (-np.inf, np.inf))]))[1] < 0.1
 
 
 def test_a_ridge_along_no_axis():

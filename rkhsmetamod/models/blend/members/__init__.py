@@ -4,4 +4,13 @@ from rkhsmetamod.models.blend.member import Member
 
 from . import lasso, linked, local, networks, ordinary, product, ridges
 
-MEMBERS: list[Member] = [ordinary.fit, linked.fit, lasso.fit, product.fit, local.fit, ridges.fit, networks.fit]
+MEMBERS: list[Member] = [
+    ordinary.fit,
+    linked.fit,
+    lasso.fit,
+    product.fit,
+    local.fit,
+    ridges.fit,
+    networks.fit,
+    networks.fit_linked,
+]

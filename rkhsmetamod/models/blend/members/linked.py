@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rkhsmetamod.models.blend.extrapolation import tail_trend
 from rkhsmetamod.models.blend.member import MemberFit, Task
 from rkhsmetamod.models.blend.output_scales import dense_scale
 from rkhsmetamod.models.kriging.anova.posterior import AnovaKriging
@@ -17,7 +18,7 @@ def fit(task: Task) -> MemberFit:
     if scale.link.is_identity and scale.uncensored.all():
         return task.once(ordinary.fit)
     runs = scale.runs
-    kriging = task.krige(runs[scale.uncensored], runs.constant_trend(), ["matern52"])
+    kriging = task.krige(runs[scale.uncensored], tail_trend(runs[scale.uncensored]), ["matern52"])
 
     def with_same_hyperparameters(rows: np.ndarray) -> AnovaKriging:
         prior = replace(kriging.mean.process, centres=runs[rows].positions, noises=runs[rows].noises)

@@ -13,6 +13,7 @@ from rkhsmetamod.models.blend.output_scales import OutputScale, best_scale, own_
 # Each architecture gives its hidden layers' widths, and whether its units are tanh (or else SiLU). Unlike networks err
 # differently, so their mean gains more than that of copies would.
 _SMALL: list[Architecture] = [((16, 16), False), ((12, 12), True), ((10, 10, 10), False), ((8, 8), False)]
+_BEHIND_LINK: list[Architecture] = [((12, 12), False), ((8, 8, 8), True), ((8, 8, 8), False), ((8, 8), True)]
 _LARGE: list[Architecture] = [((16, 16), False), ((12, 12, 12), False), ((16, 16), True)]
 # Training costs more with more runs, so a fold trains fewer networks, and the folds' networks are pooled.
 _FEW_RUNS = 300  # up to here, a fold trains four small networks, and beyond it two
@@ -40,13 +41,24 @@ def stages(n: int) -> list[tuple[int, int]]:
 
 
 def fit(task: Task) -> MemberFit:
-    """Networks learn a skewed output as it is. They go behind the link only if small values must be right too."""
-    scale = task.once(best_scale if task.is_over_decades else own_scale)
+    """Networks on the output's own scale. They learn a skewed output as it is."""
     if task.n_runs > _MANY_RUNS:
+        # This one large network also stands in for those behind the link.
+        scale = task.once(best_scale if task.is_over_decades else own_scale)
         return _ensemble(task, scale, [_LARGE[task.fold % len(_LARGE)]])
-    if task.n_runs > _FEW_RUNS:
-        return _ensemble(task, scale, _SMALL[task.fold % 2 :: 2])
-    return _ensemble(task, scale, _SMALL)
+    return _ensemble(task, task.once(own_scale), _for_this_fold(task, _SMALL))
+
+
+def fit_linked(task: Task) -> MemberFit:
+    """Networks behind the likeliest link. They help only an output that spans decades; otherwise `fit` stands in."""
+    if task.n_runs > _MANY_RUNS or not task.is_over_decades:
+        return task.once(fit)
+    return _ensemble(task, task.once(best_scale), _for_this_fold(task, _BEHIND_LINK))
+
+
+def _for_this_fold(task: Task, architectures: Sequence[Architecture]) -> Sequence[Architecture]:
+    """Return all the architectures if there are few runs. Otherwise the folds take turns with half of them."""
+    return architectures if task.n_runs <= _FEW_RUNS else architectures[task.fold % 2 :: 2]
 
 
 def _ensemble(task: Task, scale: OutputScale, architectures: Sequence[Architecture]) -> MemberFit:

@@ -1,8 +1,12 @@
-"""Ordinary kriging on the ANOVA kernel, averaged over kernels of different smoothness by their likelihoods."""
+"""Ordinary kriging on the ANOVA kernel, averaged over kernels of different smoothness by their likelihoods.
+
+Its trend is a constant, and straight lines in the inputs that have tails.
+"""
 
 import numpy as np
 from scipy.special import softmax
 
+from rkhsmetamod.models.blend.extrapolation import tail_trend
 from rkhsmetamod.models.blend.member import MemberFit, Task
 from rkhsmetamod.models.blend.output_scales import with_learnt_noise
 from rkhsmetamod.models.kriging.anova.fit import KrigingFit
@@ -19,7 +23,7 @@ def processes(task: Task) -> list[KrigingFit]:
     from its neighbour's hyperparameters.
     """
     runs = task.once(with_learnt_noise)
-    trend = runs.constant_trend()
+    trend = tail_trend(runs)
     fits = [task.krige(runs, trend, ["matern52"])]
     for direction in (["gaussian"], ["matern", "exponential"]):
         neighbour = fits[0]
