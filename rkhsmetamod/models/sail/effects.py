@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.inputs.declared import column_position
 
-from .features import Columns, Features
+from .features import Columns, Features, sail_column
 from .plots import Effect
 
 # The points at which a curve is evaluated: enough for it to look smooth.
@@ -56,7 +55,7 @@ def _group_mask(columns: Columns, key: str | int) -> np.ndarray:
     """Return a boolean mask of the group that is named `key` or holds the column `key`: all false for the exposure."""
     if isinstance(key, str) and key in columns.group_names:
         return np.array([name == key for name in columns.group_names])
-    position = column_position(key, columns.names, "name")
+    position = sail_column(key, columns.names, "name")
     return np.array([position in members for members in columns.members], dtype=bool)
 
 

@@ -79,7 +79,7 @@ class SailRegressor(RegressorMixin, Sail, tag="sail-regressor"):
     lambdas_, lambda_max_, lambda_, best_index_
         The path's lambdas; the least that leaves out every penalised term; the chosen one, and its position.
     path_, coef_path_, gamma_path_, active_path_ : pandas.DataFrame
-        A row for each lambda.
+        A row for each lambda. `coef_at` and `predict_path` also read the model between them.
     cv_results_ : pandas.DataFrame or None
         A row for each ``lambda``: ``mse``, its standard error ``mse_se``, and ``n_terms``.
     lambda_weights_ : pandas.Series

@@ -233,11 +233,16 @@ def _typical_values(exposure: Floats) -> Floats:
     return np.unique(np.quantile(exposure, _PLOTTED_QUANTILES))
 
 
+def sail_column(key: Any, names: list[str], argument: str) -> int:
+    """Return the position of the column that `key` gives by name or by position. A negative one counts from the end."""
+    if is_whole(key) and -len(names) <= key < 0:
+        return int(key) + len(names)
+    return column_position(key, names, argument)
+
+
 def read_roles(names: list[str], exposure: Any, basis: Any, input_groups: Any) -> tuple[int, list[Any]]:
     """Check the estimator's `exposure` and `basis`. Return the exposure's position, and each column's kind of basis."""
-    if is_whole(exposure) and -len(names) <= exposure < 0:
-        exposure = exposure + len(names)
-    exposure_position = column_position(exposure, names, "exposure")
+    exposure_position = sail_column(exposure, names, "exposure")
     kinds = _read_basis_kinds(basis, names, default="bspline" if input_groups is None else "linear")
     kinds[exposure_position] = "linear"
     return exposure_position, kinds

@@ -33,6 +33,7 @@ from rkhsmetamod.inputs.named_groups import require_names
 
 from .effects import effect_of, typical_exposures
 from .features import FeatureRecipe, Features, read_lambda_weights, read_roles, read_table
+from .interpolation import interpolation_weights, read_penalties
 from .plots import Effect, draw_effect, draw_errors, draw_interaction, draw_path
 from .solver.problem import SailDesign
 from .tuning import SailPathFitter, adaptive_weights
@@ -103,9 +104,27 @@ class Sail(Estimator):
             self._fit_and_choose(fitter, design, weights, folds, lambda done: advance((1 + done) / n_passes))
         self._set_results(weights)
 
-    def predict_path(self, X: Any) -> Floats:
-        """Return the predictions, or a classifier's log-odds, with a column for each of `lambdas_`."""
-        return self._design(X).predictors(self._path.points)
+    def predict_path(self, X: Any, lambdas: Any = None) -> Floats:
+        """Return the predictions, or a classifier's log-odds, with a column for each penalty.
+
+        `lambdas` is one penalty or a list of them, and by default `lambdas_`. Between two of `lambdas_` the predictions
+        are interpolated linearly. Beyond the path the nearest end is used, with a warning unless that is exact.
+        """
+        on_path = self._design(X).predictors(self._path.points)
+        if lambdas is None:
+            return on_path
+        return on_path @ interpolation_weights(self.lambdas_, self.lambda_max_, read_penalties(lambdas)).T
+
+    def coef_at(self, lambdas: Any) -> pd.DataFrame:
+        """Return the ``intercept`` and the columns of `coef_path_`, in a row for each of any penalties `lambdas`.
+
+        They are interpolated along the path, and give the predictions of `predict_path` at the same penalties.
+        """
+        coefficients = self.coef_path_
+        penalties = read_penalties(lambdas)
+        weights = interpolation_weights(self.lambdas_, self.lambda_max_, penalties)
+        values = weights @ np.c_[self._path.points[:, 0], coefficients]
+        return pd.DataFrame(values, pd.Index(penalties, name="lambda"), ["intercept", *coefficients.columns])
 
     def predict_terms(self, X: Any) -> pd.DataFrame:
         """Return each of `terms_` at the rows of X. With `intercept_`, they sum to the prediction or the log-odds."""
@@ -147,7 +166,11 @@ class Sail(Estimator):
 
     @property
     def path_(self) -> pd.DataFrame:
-        """Each lambda's ``intercept``, ``n_terms``, ``objective`` and ``violation``."""
+        """Each lambda's ``intercept``, ``n_terms``, ``objective``, ``violation`` and ``deviance_explained``.
+
+        The last is R's ``dev.ratio``: 1 - deviance / null deviance on the training rows, which for a regressor is R^2.
+        It is NaN in a model that was saved by release 1.1.0 or earlier.
+        """
         check_is_fitted(self)
         path = self._path
         return self._table_by_lambda(
@@ -156,6 +179,7 @@ class Sail(Estimator):
                 "n_terms": path.n_terms,
                 "objective": path.objectives,
                 "violation": path.violations,
+                "deviance_explained": np.nan if path.deviance_explained is None else path.deviance_explained,
             }
         )
 

@@ -125,6 +125,10 @@ class SailDescent:
         """Return the objective of the current point at this lambda."""
         return self._current_objective(lam * self.factors)
 
+    def mean_loss(self) -> float:
+        """Return the objective of the current point without its penalty."""
+        return self.loss.value(self._predictor)
+
     def gradient_norms(self) -> Floats:
         """Return the norm of the loss's gradient in each block, which is the block's violation under no penalty."""
         return np.maximum(self._violations(np.zeros(len(self.factors))), 0)

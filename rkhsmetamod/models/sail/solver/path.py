@@ -42,6 +42,9 @@ class SailPath(Saved, tag="sail-path"):
         How many terms are nonzero.
     sweeps
         The sweeps of coordinate descent that the whole path took.
+    deviance_explained
+        The share of the best constant's deviance that the fit removes, on the training rows. It is None in a model
+        that was saved by release 1.1.0 or earlier.
     """
 
     lambdas: Floats
@@ -51,6 +54,7 @@ class SailPath(Saved, tag="sail-path"):
     violations: Floats
     n_terms: np.ndarray
     sweeps: int
+    deviance_explained: Floats | None = None
 
 
 class _SparseFit(NamedTuple):
@@ -62,6 +66,7 @@ class _SparseFit(NamedTuple):
     objective: float
     violation: float
     n_terms: int
+    deviance_explained: float
 
 
 def follow_path(
@@ -102,9 +107,22 @@ def follow_path(
         # multiplying an infinite factor by 0.
         objective = descent.objective(target or 1)
         indices = np.flatnonzero(descent.point)
-        fits.append(_SparseFit(target, indices, descent.point[indices], objective, worst_violation, n_terms))
+        explained = _deviance_explained(descent)
+        fits.append(_SparseFit(target, indices, descent.point[indices], objective, worst_violation, n_terms, explained))
         advance(len(fits))
     return _assemble_path(descent, fits)
+
+
+def _deviance_explained(descent: SailDescent) -> float:
+    """Return 1 - deviance / null deviance at the descent's point. For the squared loss, that is R^2.
+
+    Both losses are proportional to their deviance. The loss is centred, so a predictor of zero is the best constant.
+    A constant y has nothing to explain, and gives 0.
+    """
+    null_loss = descent.loss.value(np.zeros(len(descent.loss.y)))
+    if null_loss == 0:
+        return 0.0
+    return 1 - descent.mean_loss() / null_loss
 
 
 def _strides(start: float, end: float) -> list[float]:
@@ -146,4 +164,5 @@ def _assemble_path(descent: SailDescent, fits: list[_SparseFit]) -> SailPath:
         violations=np.array([fit.violation for fit in fits], dtype=float),
         n_terms=np.array([fit.n_terms for fit in fits], dtype=np.intp),
         sweeps=descent.sweeps,
+        deviance_explained=np.array([fit.deviance_explained for fit in fits], dtype=float),
     )
