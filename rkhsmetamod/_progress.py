@@ -87,6 +87,7 @@ class _Lines:
         self.tenths_printed = -1
 
     def __call__(self, share: float) -> None:
+        """Print the progress and the time taken, if `share`, the part of the work that is done, is in a new tenth."""
         share = min(share, 1)
         tenths = int(10 * share)
         if tenths > self.tenths_printed:

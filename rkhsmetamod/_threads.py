@@ -246,6 +246,7 @@ def interruptible(job: Callable[[], T]) -> T:
     outcome: Future[T] = Future()
 
     def run_job() -> None:
+        """Run the job on the other thread, and hand its result or its exception to the caller, who is waiting."""
         try:
             outcome.set_result(job())
         except BaseException as error:

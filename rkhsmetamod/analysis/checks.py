@@ -19,6 +19,7 @@ _POOR_OUTCOME_Q2 = 0.5
 
 
 def warn_of_dropped_runs(n_dropped: int, n_used: int) -> None:
+    """Warn if runs were left out, since the fit knows little of any region in which they all lay."""
     if n_dropped:
         warn(
             f"{n_dropped} run(s) that failed or have a missing value were left out; {n_used} are used. If runs fail "

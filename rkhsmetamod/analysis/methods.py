@@ -75,6 +75,7 @@ METHODS: dict[str, Callable[[Laws], Any]] = {
 
 
 def check_method(method: Any) -> None:
+    """Raise an error unless the user's `method` is a known name, or has the methods of a scikit-learn regressor."""
     is_name = isinstance(method, str) and method in METHODS
     is_regressor = all(hasattr(method, name) for name in ("fit", "predict", "get_params"))
     if not (is_name or is_regressor):

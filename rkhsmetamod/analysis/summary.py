@@ -84,6 +84,7 @@ class Summary(CommonFields):
         return draw_indices(ax, self.output, self.indices, self.level)
 
     def __repr__(self) -> str:
+        """Return the summary as text for a terminal: the headline, then each table, then each list."""
         parts = [fill(printable(self._headline()), _TEXT_WIDTH)]
         for title, table in self._tables():
             parts.append(f"{title}\n{table.rename(index=printable).to_string(index_names=False)}")
@@ -95,6 +96,7 @@ class Summary(CommonFields):
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
+        """Return the same summary as HTML, which a Jupyter notebook shows in place of the text."""
         parts = [f"<p>{escape(self._headline())}</p>"]
         parts += [f"<h4>{escape(title)}</h4>{table.to_html(index_names=False)}" for title, table in self._tables()]
         for title, lines in self._lists():

@@ -262,6 +262,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
 
     @property
     def probabilities_(self) -> "pd.Series[float]":
+        """The probability that each input, or each group of a linear belief's features, affects the result."""
         if isinstance(self._belief, FittedModelBelief):
             raise AttributeError("a fitted model has no probabilities_: see its term_variances_")
         if isinstance(self._belief, EnsembleBelief):
@@ -272,6 +273,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
 
     @property
     def coef_(self) -> "pd.Series[float]":
+        """A linear belief's coefficients; for "auto", the slopes of the plane that is nearest to its predictions."""
         with engine():
             if isinstance(self._belief, EnsembleBelief):
                 raw, coefficients = mean_slopes(self._belief)
@@ -323,6 +325,7 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
             )
 
     def _warn_of_lack_of_fit(self) -> None:
+        """Warn if the belief assumes straight lines, and the runs so far have refuted them."""
         if isinstance(self._belief, LinearBelief) and self._belief.is_refuted:
             warn(
                 "Straight lines do not fit these runs, so this belief may settle on a poor candidate. Leave out belief "

@@ -62,6 +62,11 @@ class Failures:
         return np.isfinite(self.log_success(positions, _WORTH_RECOMMENDING))
 
     def _predicted_log_success(self, positions: Floats, limits: RiskLimits) -> Floats:
+        """Return the log probability that a run succeeds at each position, or -inf where it is too risky to try.
+
+        A position is too risky if that probability is too low, or if it is much nearer to a failed run than to a good
+        one. `limits` has both thresholds.
+        """
         success = self._belief.at(positions)
         logs = log_ndtr((success.mean() - 0.5) / np.sqrt(success.variances() + _LEAST_VARIANCE))
         coordinates = self._coordinates(positions)

@@ -172,9 +172,11 @@ def _is_short_geometric(values: Floats) -> bool:
 
 
 def _user_values(law: InputLaw, positions: Floats) -> np.ndarray:
-    """Return one input's values at these positions. Rounding takes none out of its range, or off its level.
+    """Convert one input's positions to the values that a suggested setting shows the user.
 
-    If all the levels of a discrete input are whole numbers, its values are integers.
+    The conversion leaves rounding errors, and the user must get a value that can be run. So a continuous value is
+    clipped to its range, and a discrete value is rounded back to its level. If all the levels of a discrete input are
+    whole numbers, its values are returned as integers.
     """
     values = law.values(positions)
     if law.kind == "categorical":

@@ -64,6 +64,7 @@ class CandidateSearch(Search):
         return Pool(self.belief, self.candidates)
 
     def next_settings(self, excluded: Chosen, count: int | None) -> list[int]:
+        """Return the row numbers of the candidates to run next, none of which is `excluded`."""
         excluded_rows = np.unique(excluded.rows[excluded.rows >= 0])
         self.pool.require_left(len(excluded_rows), count or 1)
         if isinstance(self.belief, EnsembleBelief) or count or self.log.failures.failed.any():
@@ -91,6 +92,11 @@ class RangeSearch(Search):
         return self._new_pool(under_way=self.log.positions[:0], count=1)
 
     def next_settings(self, excluded: Chosen, count: int | None) -> list[Any]:
+        """Return the settings to run next, as dicts, chosen from a pool of points in the ranges.
+
+        The usual pool serves a single run. A batch, or any `excluded` setting, needs a new pool that starts with the
+        excluded settings.
+        """
         count = count or 1
         n_excluded = len(excluded.positions)
         pool = self.pool if count == 1 and not n_excluded else self._new_pool(excluded.positions, count)

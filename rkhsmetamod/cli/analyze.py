@@ -131,6 +131,7 @@ def _analyze_study(
     from rkhsmetamod.analysis.analyze import analyze as analyze_runs
 
     def run(y: Any, over: Any) -> Any:
+        """Analyse the outputs `y` with the command's options. `over` has the points of a curve, or is None."""
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # each result lists its own
             return analyze_runs(
                 study.X,

@@ -101,7 +101,7 @@ class BlindSpots(Saved, tag="blind-spots"):
 
     @cached_property
     def _prior_root(self) -> Floats:
-        """The `root` under the stored priors."""
+        """The matrix that `root` returns for the stored `priors`, cached since every error bar needs it."""
         return self.root(self.priors)
 
 

@@ -22,6 +22,7 @@ class Conditioning:
     """
 
     def __init__(self, covariance: Floats, trend: Floats | None = None, *, invert: bool = False) -> None:
+        """Compute the Cholesky factor L and, with a trend F, the QR factors `basis` and `triangle` of L^-1 F."""
         self._factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
         self._is_inverted = invert or not len(covariance)  # LAPACK refuses an empty matrix, which is its own inverse
         if invert and len(covariance):
@@ -31,7 +32,10 @@ class Conditioning:
             self.basis, self.triangle = linalg.qr(self.whiten(trend), mode="economic")
 
     def whiten(self, values: Floats, trans: str = "N") -> Floats:
-        """Return L^-1 values, or with `trans="T"` L^-T values."""
+        """Return L^-1 values, or with `trans="T"` L^-T values.
+
+        L^-1 makes the observations uncorrelated, with variance 1. Applying both in turn multiplies by K^-1.
+        """
         if self._is_inverted:
             return np.asarray((self._factor if trans == "N" else self._factor.T) @ values)
         return np.asarray(linalg.solve_triangular(self._factor, values, trans, lower=True, check_finite=False))
@@ -55,9 +59,10 @@ class Conditioning:
         return coefficients, self.whiten(whitened - self.basis @ explained, "T")
 
     def roots(self, cross: Floats, trend: Floats | None) -> tuple[Floats, Floats]:
-        """Return E and T, such that other values' covariance becomes their prior's, less E' E, plus T' T.
+        """Return E and T, such that conditioning turns the covariance C of other values into C - E' E + T' T.
 
-        `cross` is k, with a column for each other value, and `trend` has those values' rows of the trend.
+        E' E is what the observations explain, and T' T is what the unknown trend adds back. `cross` is k, with a column
+        for each other value, and `trend` has those values' rows of the trend.
         """
         explained = self.whiten(cross)
         if trend is None:
@@ -65,9 +70,10 @@ class Conditioning:
         return explained, linalg.solve_triangular(self.triangle, trend.T, trans="T") - self.basis.T @ explained
 
     def update(self, cross: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-        """Return how far other values' means move, and R such that their covariance falls by R R'. It has no trend.
+        """Return how far the observations move other values' means, and R such that their covariance falls by R R'.
 
-        `cross` is k, with a column for each other value. `residuals` are the observations less their prior means.
+        Any trend is ignored. `cross` is k, with a column for each other value. `residuals` are the observations less
+        their prior means.
         """
         solved = self.whiten(np.column_stack([cross, residuals]))
         return solved[:, -1] @ solved[:, :-1], solved[:, :-1].T

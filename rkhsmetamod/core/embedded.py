@@ -31,7 +31,10 @@ class Units(Saved, tag="units"):
 
 @dataclass(frozen=True)
 class Embedded(Posterior, tag="embedded"):
-    """`function`, which reads the inputs as `frame` orders them, in the user's order and `units`."""
+    """Offers `function`, which was fitted to standardised data, in the user's order of inputs and in the user's units.
+
+    `frame` maps the user's (outer) columns to the (inner) ones that `function` reads.
+    """
 
     function: FittedFunction
     frame: CanonicalOrder
@@ -69,6 +72,7 @@ class Embedded(Posterior, tag="embedded"):
         return self.known_terms
 
     def term_values(self, positions: Floats, groups: Sequence[Group]) -> Floats:
+        """Return the terms' values in the user's units. A term is zero if it involves an input that was not fitted."""
         fitted_inputs = set(self.frame.inputs)
         columns = [i for i, group in enumerate(groups) if set(group) <= fitted_inputs]
         inner_groups = [self.frame.inner_group(groups[i]) for i in columns]
@@ -84,6 +88,7 @@ class Embedded(Posterior, tag="embedded"):
         return self.function.has_posterior
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the fit's own error variance plus that of the blind spots, in the user's units."""
         inner = posterior_of(self.function)
         variances = [
             inner.variance(self.frame.inner(chunk)) + np.sum(self._blind_spot_root(chunk) ** 2, axis=1)
@@ -92,18 +97,24 @@ class Embedded(Posterior, tag="embedded"):
         return np.asarray(self.units.scale**2 * np.concatenate(variances))
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the fit's own error covariance plus that of the blind spots, in the user's units."""
         inner_columns = None if columns is None else self.frame.inner(columns)
         fitted = posterior_of(self.function).covariance(self.frame.inner(rows), inner_columns)
         return self.units.scale**2 * (fitted + root_covariance(self._blind_spot_root, rows, columns))
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        """Draw errors in the user's units. Each is an error of the fit plus a function that the runs cannot see."""
         fitted = posterior_of(self.function).error_paths(count, rng)
         rank = self.blind_spots.directions.shape[1] if self.blind_spots else 0
         unseen = root_paths(self._blind_spot_root, rank, count, rng)
         return lambda positions: self.units.scale * (fitted(self.frame.inner(positions)) + unseen(positions))
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        """These leave out the blind spots, for which the indices' intervals allow separately."""
+        """Sample the errors of the fit's ANOVA terms, and convert them to the user's inputs and units.
+
+        An input that was not fitted gets no error. The blind spots are left out, since the indices' intervals allow for
+        them separately.
+        """
         frame = self.frame
         inner_grids = [frame.column(a, grids[a]) for a in frame.inputs]
         inner = posterior_of(self.function).term_errors(count, inner_grids, rng)

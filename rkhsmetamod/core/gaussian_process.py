@@ -69,10 +69,12 @@ class PointsGivenRuns(Generic[Points]):
     trend_errors: Floats  # likewise; the unknown trend adds trend_errors' trend_errors
 
     def variance(self) -> Floats:
+        """Return the posterior variance at each point, clipped at 0 against rounding errors."""
         variances = self.prior.variance(self.points) - _column_squares(self.explained)
         return np.maximum(0, variances + _column_squares(self.trend_errors))
 
     def covariance(self, other: "PointsGivenRuns[Points]") -> Floats:
+        """Return the posterior covariance between these points (rows) and the points of `other` (columns)."""
         covariance = self.prior.covariance(self.points, other.points)
         covariance -= self.explained.T @ other.explained
         if len(self.trend_errors):
@@ -91,6 +93,7 @@ class Kriging(Generic[Points]):
     """
 
     def __init__(self, prior: Prior[Points], runs: Points, noises: Floats, *, invert: bool = False) -> None:
+        """Factorise the runs' covariance, with the noise on its diagonal, once for all later predictions."""
         self.prior = prior
         self.runs = runs
         self.noises = noises
@@ -99,7 +102,10 @@ class Kriging(Generic[Points]):
         self.conditioning = Conditioning(matrix, prior.trend_columns(runs), invert=invert)
 
     def at(self, points: Points, cross: Floats | None = None) -> PointsGivenRuns[Points]:
-        """`cross` is the prior's covariance between the runs and the points, if the caller already has it."""
+        """Return what the runs say about `points`, from which their posterior variances and covariances follow.
+
+        `cross` is the prior's covariance between the runs and the points, if the caller already has it.
+        """
         cross = self.prior.covariance(self.runs, points) if cross is None else cross
         return PointsGivenRuns(self.prior, points, *self.conditioning.roots(cross, self.prior.trend_columns(points)))
 
@@ -116,6 +122,7 @@ class Kriging(Generic[Points]):
         coefficients, weights = self.conditioning.solve(prior_paths(self.runs) + noise)
 
         def errors(positions: Floats) -> Floats:
+            """Return the prior's draws less their own kriging, with shape (positions, paths)."""
             points = self.prior.locate(positions)
             return prior_paths(points) - self.predict(points, coefficients, weights)
 
@@ -173,6 +180,7 @@ class Conditioned(GaussianProcess):
 
     @cached_property
     def kriging(self) -> Kriging[Floats]:
+        """The kriging of the earlier posterior's error from the new runs, with the least jitter that factorises."""
         prior = _ErrorAsPrior(self.earlier)
         largest = float(self.earlier.variance(self.positions).max()) or 1.0
         for jitter in _JITTERS[:-1]:
@@ -183,6 +191,7 @@ class Conditioned(GaussianProcess):
         return Kriging(prior, self.positions, self.noises + _JITTERS[-1] * largest)
 
     def predict(self, positions: Floats) -> Floats:
+        """Return the earlier prediction plus the kriging of the new runs' residuals, within the output's bounds."""
         values = self.earlier.predict(positions)
         if self.residuals.any():
             solution = self.kriging.conditioning.solve(self.residuals)

@@ -22,10 +22,10 @@ _LEAST_VARIANCE = 1e-300  # so that a slope is never 0 / 0
 
 @dataclass(frozen=True)
 class Link(Saved, tag="link"):
-    """Let t = sign (y - anchor), the output's distance from a bound that it never crosses.
+    """A rising map from outputs to latent values. Let t = sign (y - anchor), the distance of y from a bound.
 
-    The link takes t to t^power; to log t if the power is 0; or to the log-odds of t / width if the width is finite.
-    The latent value is sign times that, less `centre`, over `scale`. So it always rises with y.
+    The link takes t to t^power; to log t if the power is 0; or to the log-odds of t / width if the width is finite. The
+    latent value is sign times that, less `centre`, over `scale`. So it always rises with y.
     """
 
     anchor: float = 0.0
@@ -62,6 +62,7 @@ class Link(Saved, tag="link"):
         return replace(self, centre=float(values.mean()), scale=float(values.std()) or 1.0)
 
     def latent(self, y: Floats) -> Floats:
+        """Return the latent values of the outputs `y`: their log-odds, power or logarithm, standardised."""
         distances = self.sign * (y - self.anchor)
         if self.width < inf:
             values = special.logit(distances / self.width)
@@ -72,7 +73,10 @@ class Link(Saved, tag="link"):
         return np.asarray((self.sign * values - self.centre) / self.scale)
 
     def output(self, latent: Floats) -> Floats:
-        """Return the outputs that have these latent values: the inverse of `latent`."""
+        """Return the outputs that have these latent values: the inverse of `latent`.
+
+        If the link's bound is not a real one, the inverse goes on as a straight line beyond the `observed` outputs.
+        """
         if self.observed is None:
             return self._inverse(latent)
         ends = np.array(self.observed)
@@ -83,6 +87,10 @@ class Link(Saved, tag="link"):
         return np.asarray(self._inverse(inside) + (latent - inside) / np.where(latent < inside, low_slope, high_slope))
 
     def _inverse(self, latent: Floats) -> Floats:
+        """Return the outputs that have these latent values, with no straight continuation beyond the runs.
+
+        An exponent is capped so that it cannot overflow, and a value beyond the reach of a power gives the anchor.
+        """
         values = self.sign * (self.centre + self.scale * latent)
         if self.width < inf:
             values = self.width * special.expit(values)
@@ -93,7 +101,7 @@ class Link(Saved, tag="link"):
         return np.asarray(self.anchor + self.sign * values)
 
     def slopes(self, y: Floats) -> Floats:
-        """Return the derivative of the latent value in y."""
+        """Return the derivative of the latent value in y, which converts likelihoods and noise between the scales."""
         distances = self.sign * (y - self.anchor)
         slopes = (self.power or 1) * distances ** (self.power - 1) / (1 - distances / self.width)
         return np.asarray(slopes / self.scale)
@@ -113,6 +121,7 @@ class Linked(Posterior, tag="linked"):
     limits: tuple[float, float]
 
     def predict(self, positions: Floats) -> Floats:
+        """Return the mean output over the latent noise, which differs from the output at the mean latent value."""
         # The mean over the noise is taken by the two-point Gauss-Hermite rule.
         outputs = self._outputs_either_side(self.function.predict(positions), np.sqrt(self.noise))
         return np.clip(outputs.mean(axis=0), *self.limits)
@@ -131,6 +140,7 @@ class Linked(Posterior, tag="linked"):
         return self.output_std(self.function.predict(positions), latent_std) ** 2
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the output's covariance: the latent covariance, times the inverse link's slope at both points."""
         latent = posterior_of(self.function).covariance(rows, columns)
         if columns is None:
             left = right = self._secants(rows, latent.diagonal())
@@ -143,7 +153,10 @@ class Linked(Posterior, tag="linked"):
         return lambda positions: self._secants(positions)[:, None] * latent(positions)
 
     def _secants(self, positions: Floats, latent_variances: Floats | None = None) -> Floats:
-        """Return the output's standard deviation over the latent one, at each position."""
+        """Return the factor that takes a latent error to an error of the output, at each position.
+
+        It is the ratio of their standard deviations. `latent_variances` may be given if they are at hand.
+        """
         if latent_variances is None:
             latent_variances = posterior_of(self.function).variance(positions)
         latent_std = np.sqrt(np.maximum(latent_variances, _LEAST_VARIANCE))

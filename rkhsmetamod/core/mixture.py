@@ -18,7 +18,10 @@ from .posterior import Paths, Posterior, TermErrors, posterior_of, root_covarian
 
 @dataclass(frozen=True)
 class Mixture(Posterior, tag="mixture"):
-    """`weights` sum to 1, and each part's predictions are clipped to `limits` before they are averaged."""
+    """The weighted mean of the fitted functions `parts`.
+
+    `weights` sum to 1, and each part's predictions are clipped to `limits` before they are averaged.
+    """
 
     weights: Floats
     parts: Sequence[FittedFunction]
@@ -34,7 +37,10 @@ class Mixture(Posterior, tag="mixture"):
         return np.clip([part.predict(positions) for part in self.parts], *self.limits)
 
     def disagreement(self, positions: Floats) -> Floats:
-        """Return a root of the covariance among the parts' predictions: a row for each position, a column a part."""
+        """Return R, of shape (positions, parts), such that R R' is the covariance among the parts' predictions.
+
+        A column is one part's departure from the mean, times the square root of its weight.
+        """
         values = np.clip([part.predict(positions) for part in self.parts], *self.reached)
         mean = self.weights @ np.clip(values, *self.limits)
         return np.asarray((values - mean).T * np.sqrt(self.weights))
@@ -44,17 +50,22 @@ class Mixture(Posterior, tag="mixture"):
         return all(part.has_posterior for part in self.parts)
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the weighted mean of the parts' own variances, plus the variance among their predictions."""
         within = self.weights @ [posterior_of(part).variance(positions) for part in self.parts]
         return within + np.sum(self.disagreement(positions) ** 2, axis=1)
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the weighted mean of the parts' own covariances, plus the covariance among their predictions."""
         total = root_covariance(self.disagreement, rows, columns)
         for weight, part in zip(self.weights, self.parts, strict=True):
             total += weight * posterior_of(part).covariance(rows, columns)
         return total
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
-        """Each path is a random combination of the parts' departures from the mean, plus an error of each part."""
+        """Draw `count` error functions that have the mixture's covariance.
+
+        Each is a random combination of the parts' departures from the mean, plus an error of each part.
+        """
         disagreement_paths = root_paths(self.disagreement, len(self.parts), count, rng)
         paths_of_parts = [posterior_of(part).error_paths(count, rng) for part in self.parts]
 
@@ -68,5 +79,5 @@ class Mixture(Posterior, tag="mixture"):
         return errors
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:
-        """The heaviest part's errors stand for those of all."""
+        """Sample the errors of the ANOVA terms from the part with the most weight, which stands for all the parts."""
         return posterior_of(self.parts[int(np.argmax(self.weights))]).term_errors(count, grids, rng)

@@ -63,7 +63,7 @@ class Posterior(FittedFunction):
 
     @property
     def has_posterior(self) -> bool:
-        """A class that wraps other functions overrides this, since it has a posterior only if they have."""
+        """True, unless overridden by a class that wraps other functions, which may have no posterior."""
         return True
 
     @abstractmethod
@@ -83,6 +83,7 @@ class Posterior(FittedFunction):
         errors = self.error_paths(count, rng)
 
         def paths(positions: Floats) -> Floats:
+            """Return the prediction plus each drawn error, with a row for each position and a column for each path."""
             values = np.vstack([errors(chunk) for chunk in split_rows(positions, _PATH_ROWS)])
             values += self.predict(positions)[:, None]
             return np.clip(values, *self.floor_and_ceiling(), out=values)
@@ -114,10 +115,12 @@ def posterior_of(function: FittedFunction) -> Posterior:
 
 
 def root_covariance(root: Callable[[Floats], Floats], rows: Floats, columns: Floats | None) -> Floats:
+    """Return R(rows) R(columns)', the covariance of a low-rank error. Without `columns`, it is that within `rows`."""
     left = root(rows)
     return left @ (left if columns is None else root(columns)).T
 
 
 def root_paths(root: Callable[[Floats], Floats], rank: int, count: int, rng: np.random.RandomState) -> Paths:
+    """Draw `count` low-rank errors R(positions) z, where each z holds `rank` standard normal numbers."""
     weights = rng.standard_normal((rank, count))
     return lambda positions: root(positions) @ weights

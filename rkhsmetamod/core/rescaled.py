@@ -14,7 +14,10 @@ from .posterior import Paths, Posterior, TermErrors, posterior_of
 
 @dataclass(frozen=True)
 class Rescaled(Posterior, tag="rescaled"):
-    """`function` of the positions on `scales`. It has that function's terms, since each scale is monotone."""
+    """A `function` that reads its inputs on other `scales`, such as logarithms, offered on the usual positions.
+
+    Each scale is monotone, so the ANOVA terms and their variances stay as they are.
+    """
 
     function: FittedFunction
     scales: Scales

@@ -26,7 +26,7 @@ class RunBounds(Saved, tag="run-bounds"):
 
     @classmethod
     def of(cls, positions: Floats) -> "RunBounds":
-        """Every column of `positions` must vary."""
+        """Return the box around the runs at `positions`. Every column must vary, since `widening` divides by `stds`."""
         return cls(positions.min(axis=0), positions.max(axis=0), positions.std(axis=0))
 
     def widening(self, positions: Floats) -> Floats:

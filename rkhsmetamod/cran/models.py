@@ -31,6 +31,7 @@ class Fit:
 
     @property
     def intercept(self) -> float:
+        """The fit's intercept, after checking that the user's list holds exactly one number for it."""
         values = self._numbers("intercept")
         if values.size != 1:
             raise ValueError(f"intercept of {self.name} must be one number; got {values.size}")

@@ -191,6 +191,7 @@ class CranProblem:
             return None
 
         def print_sweep(progress: Progress) -> None:
+            """Print the sweep's number, the two changes that R's stopping rule tests, and the active groups."""
             support = some(self.names[self.descent.sweeper.support()], _SHOWN_GROUPS) or "none"
             print(
                 f"{description}, sweep {progress.sweeps}: RelDiffCrit {progress.objective_change:.3g}, "
@@ -218,6 +219,7 @@ def _model(mu: float, gamma: float, fit: Record) -> Record:
 
 
 def _warn_unless_converged(progress: Progress, description: str) -> None:
+    """Warn if the fit that `description` names ran out of sweeps before R's stopping rule was met."""
     if not progress.converged:
         max_iter = progress.sweeps - 1  # R's rule allows one sweep more than maxIter
         warn(

@@ -210,6 +210,7 @@ def _parse_objects(cells: np.ndarray) -> tuple[Floats, np.ndarray]:
 
 
 def _as_number(cell: Any) -> float | None:
+    """Return a table's cell as a float, or None if it cannot be read as one."""
     try:
         return float(cell)
     except (TypeError, ValueError, OverflowError):

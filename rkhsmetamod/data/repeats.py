@@ -48,6 +48,7 @@ class Repeats:
 
     @cached_property
     def means(self) -> Floats:
+        """The mean output at each setting. If `y` has several columns, there is a row for each setting."""
         # Averaging the differences from the first run gives equal outputs exactly their own value as a mean.
         firsts = self.y[self.first_runs]
         differences = self.y - firsts[self.settings]

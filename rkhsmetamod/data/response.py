@@ -36,6 +36,10 @@ class Response:
 
     @classmethod
     def _from_moments(cls, moments: "_Moments") -> "Response":
+        """Return the standardisation by the output's mean and standard deviation.
+
+        A constant output gets an infinite scale, so that the solvers see exact zeros and not its rounding errors.
+        """
         if not np.isfinite(moments.high - moments.low):
             raise ValueError("y is too large to work with; rescale it")
         if is_constant(moments.low, moments.high):
@@ -70,6 +74,7 @@ class _Moments:
         return cls(len(y), low, high, low + span * float(scaled.mean()), span * float(scaled.std()))
 
     def __add__(self, other: "_Moments") -> "_Moments":
+        """Return the moments of both sets of values together, so that a table can be summarised chunk by chunk."""
         if not (self.n and other.n):
             return self if self.n else other
         n = self.n + other.n

@@ -58,6 +58,7 @@ class DaskRuns(Runs):
         self._chunks = paired_chunks(X, y)
 
     def total(self, task: Callable[[Any, Floats], T]) -> T:
+        """Return the sum of `task(X, y)` over the chunks. The workers add their results in a tree, a few at a time."""
         import dask
 
         shared_task = dask.delayed(_WorkerTask(task), traverse=False)
@@ -86,6 +87,7 @@ class _WorkerTask:
         self.task = task
 
     def __call__(self, X: Any, y: Any) -> Any:
+        """Check one chunk of the table, and return the task's result on it."""
         check_chunk(X, y)
         values = chunk_output(y)
         with engine(max_threads=1):

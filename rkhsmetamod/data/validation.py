@@ -44,6 +44,7 @@ def record_columns(estimator: BaseEstimator, X: Any) -> None:
 
 
 def require_in_memory(estimator: object, X: Any) -> None:
+    """Raise an error if X is a Dask table. It is called for estimators that cannot read their rows in chunks."""
     if is_dask(X):
         raise TypeError(
             f"{type(estimator).__name__} needs its table in memory. Call compute() on the Dask table, "

@@ -60,6 +60,7 @@ def _root_total_effects(region: Region, posteriors: list[EnsemblePosterior], rng
     redrawn = region.quantiles(rng.random((_N_POINTS, d)))
 
     def predictions(positions: Floats) -> Floats:
+        """Return each sampled process's mean in its output's units, with a row for each process of each posterior."""
         rows = []
         for posterior in posteriors:
             rows += [posterior.warp.unit * forecast.mean for forecast in posterior.forecasts(positions)]

@@ -28,6 +28,10 @@ class Coordinates(Saved, tag="coordinates"):
 
     @classmethod
     def of(cls, axes: Axes) -> "Coordinates":
+        """Return the coordinates for inputs with these laws, each centred on its mean under the law.
+
+        A numeric input gets one, scaled to variance 1. A categorical input gets an indicator for each level.
+        """
         rows: list[tuple[float, ...]] = []  # for each coordinate: its owner, level, centre and scale
         for a, (measure, categorical) in enumerate(zip(axes.measures, axes.categorical, strict=True)):
             if categorical:

@@ -82,6 +82,10 @@ class _LawFit:
     """
 
     def __init__(self, values: Floats, weights: Floats, is_log: bool, is_normal: bool) -> None:
+        """Fit the law by maximum likelihood, and set the two measures by which it is judged against other laws.
+
+        These are `log_likelihood`, and `ks_distance` between the fitted law and the values.
+        """
         self.is_log = is_log
         self.is_normal = is_normal
         self.weights = weights

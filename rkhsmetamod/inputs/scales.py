@@ -49,6 +49,10 @@ class InputScale(Saved, tag="input-scale"):
         return next((name for name, power in _POWERS.items() if power == self.power), NORMAL_SCORE)
 
     def __call__(self, positions: Floats) -> Floats:
+        """Return the positions on this scale: a linear function of asinh(t), or of the Box-Cox transform of t.
+
+        Below t = 1, the Box-Cox transform goes on as a straight line, so that it is defined everywhere.
+        """
         t = (self.axis.values(positions) - self.origin) / self.unit
         if self.power is None:
             warped = np.arcsinh(t)
@@ -62,6 +66,7 @@ Scales = Sequence[InputScale | None]
 
 
 def rescaled_positions(positions: Floats, scales: Scales) -> Floats:
+    """Return a copy of `positions` with each input on its scale. An input whose scale is None is unchanged."""
     rescaled = np.array(positions)
     for a, scale in enumerate(scales):
         if scale:

@@ -27,6 +27,7 @@ class VarianceShares:
     """
 
     def __init__(self, n_inputs: int, terms: Terms, rest_within: Callable[[Sequence[int]], float] | None = None):
+        """Divide each term's variance by its function's whole variance. A constant function gets shares of 0."""
         self.n_inputs = n_inputs
         self.groups = terms.groups
         self.rest = terms.rest or UnlistedTerms.none(n_inputs)

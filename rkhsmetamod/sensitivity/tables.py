@@ -69,6 +69,7 @@ class _Tables:
     intervals: Intervals
 
     def of_inputs(self) -> pd.DataFrame:
+        """Return a row for each input: its first-order and total indices with intervals, and its Shapley share."""
         columns = self._columns("S1", VarianceShares.first) | self._columns("ST", VarianceShares.total)
         names = pd.Index([law.name for law in self.data.laws], name="input")
         table = pd.DataFrame(columns | {"shapley": self.shares.shapley()[0]}, names)
@@ -88,6 +89,10 @@ class _Tables:
         return table.rename_axis("term").sort_values("S", ascending=False, kind="stable")
 
     def of_groups(self, groups: dict[str, Group]) -> pd.DataFrame:
+        """Return a row for each named set of inputs, with two indices and their intervals.
+
+        S1 is the share of the terms that lie wholly within the set, and ST the share of all terms that involve it.
+        """
         sets = list(groups.values())
         closed = self._columns("S1", lambda shares: shares.closed(sets))
         total = self._columns("ST", lambda shares: shares.touching(sets))

@@ -57,6 +57,10 @@ class Backfitting:
     """
 
     def __init__(self, axes: Axes, positions: Floats, weights: Floats, values: Floats) -> None:
+        """Start with no terms, so that the residuals are the standardised values.
+
+        Each input gets two bases: one on its positions for its main effect, and one on its ranks for interactions.
+        """
         if not np.isfinite(values).all():
             raise ValueError("the model's predictions are not finite everywhere under the input laws")
         columns = with_ranks(axes, positions)

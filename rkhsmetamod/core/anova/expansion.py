@@ -73,6 +73,7 @@ class Expansion(FittedFunction, tag="expansion", version=2):
         return values
 
     def predict(self, positions: Floats) -> Floats:
+        """Return the intercept plus all the terms at each position, a chunk of rows at a time to bound the memory."""
         predictions = np.empty(len(positions))
         for rows, chunk in self._values_in_chunks(positions):
             predictions[rows] = self.intercept + chunk.sum(axis=0)

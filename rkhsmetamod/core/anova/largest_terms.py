@@ -23,6 +23,7 @@ class LargestTerms:
     """
 
     def __init__(self, function: FittedFunction, points: Floats) -> None:
+        """Set `groups` to the terms of most variance, and `columns` to their values, with mean 0 and variance 1."""
         largest = np.argsort(-function.terms.variances, kind="stable")[:_MAX_TERMS]
         self.groups = [function.terms.groups[i] for i in largest]
         columns = function.term_values(points, self.groups)

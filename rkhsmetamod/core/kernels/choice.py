@@ -46,6 +46,7 @@ def bases_for(laws: Laws, kernel: Any, length_scale: Any) -> list[MercerBasis]:
         raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, or a function k(u, v); got {kernel!r}")
 
     def basis(law: InputLaw, scale: float) -> MercerBasis:
+        """Return one input's Mercer basis. The length `scale` applies only if the input is numeric."""
         if law.kind != "categorical":
             return numeric_basis(law.measure, scale)
         # The delta kernel puts all levels equally far apart. It takes the variance that a uniform input's kernel has,

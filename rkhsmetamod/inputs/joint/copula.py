@@ -32,6 +32,7 @@ class GaussianCopula(DependentBlock):
     description = "a Gaussian copula"
 
     def __init__(self, inputs: list[int], measures: Sequence[Measure], correlation: Floats) -> None:
+        """Make the correlation matrix positive definite, and tabulate each input's quantiles by normal score."""
         self.inputs = inputs
         self.measures = measures
         eigenvalues, vectors = np.linalg.eigh(correlation)

@@ -108,6 +108,10 @@ class JointSample:
     """
 
     def __init__(self, law: JointLaw, size: int, n_copies: int) -> None:
+        """Draw `size` points from the law, and `n_copies` independent sets of as many. The seeds are fixed.
+
+        The law's first inputs take their noise from a Sobol sequence, and any others from random numbers.
+        """
         self.law = law
         n_sets = 1 + n_copies
         self._noise = np.zeros((n_sets, size, len(law.measures)))

@@ -58,6 +58,7 @@ class ObservedRows(DependentBlock):
     """The law of the `rows`, which hold positions of the `inputs`. `laws` has an entry for each of those inputs."""
 
     def __init__(self, inputs: list[int], laws: Sequence[InputLaw], rows: Floats) -> None:
+        """Merge the repeated rows into settings, and prepare to find each point's donors and to correct them."""
         self.inputs = inputs
         self._laws = laws
         self._is_discrete = np.array([has_levels(law, column) for law, column in zip(laws, rows.T, strict=True)])

@@ -27,6 +27,7 @@ class Regressions:
     """
 
     def __init__(self, values: Floats, is_discrete: np.ndarray) -> None:
+        """Standardise the candidate features, and compute the moments from which any of the regressions is solved."""
         linear = _linear_features(values, is_discrete)
         features = linear + _nonlinear_features(values, is_discrete)
         self._n_linear = len(linear)

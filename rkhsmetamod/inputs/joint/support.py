@@ -92,6 +92,7 @@ class Support:
     """The rules that the standardised `values` (rows, inputs) obey. `is_discrete` marks the inputs that have levels."""
 
     def __init__(self, values: Floats, is_discrete: np.ndarray) -> None:
+        """Learn the rules from the rows: ranges, linear identities, linear constraints, and levels that never meet."""
         self.low = values.min(axis=0)
         self.high = values.max(axis=0)
         self._identities = identities(values)

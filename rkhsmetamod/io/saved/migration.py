@@ -73,6 +73,10 @@ def _expansion(state: State) -> State:
 
 @converts("rkhs", "rkhs-cv", "hierarchical", version=1)
 def _sum_of_terms(state: State) -> State:
+    """Convert a version 1 state, which kept the ANOVA expansion in a field of its own, to one with a `_function`.
+
+    A hierarchical model already had a function on its grid of kernels, and the expansion is attached to that.
+    """
     from rkhsmetamod.core.anova.projection import Decomposed
     from rkhsmetamod.inputs.axes import Axes
 
@@ -84,6 +88,10 @@ def _sum_of_terms(state: State) -> State:
 
 @converts("kriging", "blended-kriging", version=1)
 def _kriging(state: State) -> State:
+    """Convert a version 1 kriging model, which kept its processes and units in separate fields, to a `_function`.
+
+    A model with no process was fitted to a constant output, and becomes that constant.
+    """
     import numpy as np
 
     from rkhsmetamod.core.anova.expansion import Expansion
@@ -223,6 +231,10 @@ class _OldPaths:
     """Lets `pickle` import each module of 1.0.0, and find its classes there. One that is gone imports as empty."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        """Tell the import system how to load a module that 1.0.0 had, or return None for any other module.
+
+        A module that still exists is loaded as usual, and one that is gone is empty. Both get their old names.
+        """
         if name not in _OLD_MODULES:
             return None
         others = (finder for finder in sys.meta_path if not isinstance(finder, _OldPaths))
@@ -235,6 +247,7 @@ class _OldPaths:
         return spec
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
+        """Return a new module object in which `pickle` can look up the classes that 1.0.0 kept in that module."""
         module = ModuleType(spec.name)
         if spec.name in _OLD_PACKAGES:  # its old modules are looked for only if it still passes for a package
             module.__path__ = spec.submodule_search_locations or []

@@ -21,6 +21,7 @@ class TypicalRow:
     """
 
     def __init__(self, rows: list[Row]) -> None:
+        """Find, by a majority of the sampled rows, which columns a run fills and which of those hold numbers."""
         first_rows = rows[:SAMPLE_ROWS]
         sample = [row for row in first_rows if any(map(is_number, row.cells))] or first_rows
         sample = sample[len(sample) // 2 :][:_VOTING_ROWS]

@@ -41,7 +41,7 @@ _MISFIT_TO_NOISE = (0.25, 0.6)
 
 @dataclass(frozen=True)
 class FittedBlend:
-    """All in the task's standard units."""
+    """The blend's posterior, with what the estimator reports about it. Outputs are in the task's standard units."""
 
     posterior: Blend
     fits: list[MemberFit]  # of the members that have some weight
@@ -54,7 +54,11 @@ class FittedBlend:
 def fit_blend(
     task: Task, limits: tuple[float, float], n_jobs: int | None, advance: Callable[[float], None]
 ) -> FittedBlend:
-    """Cross-validate the members and stack them. Predictions stay within `limits`."""
+    """Return the blend: cross-validate the members, weight them by stacking, and scale the error bars to its errors.
+
+    If a polynomial passes exactly through the runs, it is returned instead. Predictions stay within `limits`, and
+    `advance` is told the share of the work that is done.
+    """
     runs = task.runs
     polynomial = _polynomial_blend(task, limits)
     if polynomial:
@@ -116,11 +120,11 @@ def _polynomial_blend(task: Task, limits: tuple[float, float]) -> FittedBlend | 
 
 
 def _share_of_kriging(task: Task, left_out_error: float, blend_error: float) -> float:
-    """Return the weight that ordinary kriging gets before stacking, from its and the blend's mean squared errors.
+    """Return the weight that is set aside for ordinary kriging before stacking shares out the rest.
 
-    With very few runs, the fifth that a fold lacks can decide whether a process finds the simulator's form. Its
-    leave-one-out error on all the runs then shows what the folds cannot. That error flatters it, since the
-    hyperparameters have seen every run, so it must be far smaller than the blend's.
+    With very few runs, the fifth that a fold lacks can decide whether a process finds the simulator's form. Kriging's
+    mean squared `left_out_error` on all the runs then shows what the folds cannot. That error is optimistic, since the
+    hyperparameters have seen every run, so it counts only if it is far below the cross-validated `blend_error`.
     """
     if task.n_runs > _FEW_RUNS or task.is_over_decades or not left_out_error > 0:
         return 0.0

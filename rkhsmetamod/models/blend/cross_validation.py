@@ -60,7 +60,10 @@ class MemberValidation:
 
 
 def weighted_errors(task: Task, predictions: Floats) -> Floats:
-    """Return the errors that stacking minimises, with a column for each column of `predictions`."""
+    """Return the errors that stacking minimises, with a column for each column of `predictions`.
+
+    If the output spans decades, the errors at its small values are enlarged, so that relative errors count too.
+    """
     errors = predictions - task.runs.y[:, None]
     return with_relative_errors(errors, np.abs(task.runs.y - task.zero)) if task.is_over_decades else errors
 
@@ -68,7 +71,10 @@ def weighted_errors(task: Task, predictions: Floats) -> Floats:
 def validate_members(
     task: Task, limits: tuple[float, float], n_jobs: int | None, advance: Callable[[float], None]
 ) -> MemberValidation:
-    """Run the race. Predictions are clipped to `limits`, and `advance` is told the share of the work that is done."""
+    """Cross-validate the members, drop the hopeless ones after the first folds, and fit the others to all the runs.
+
+    Predictions are clipped to `limits`, and `advance` is told the share of the work that is done.
+    """
     folds = evaluation_splits(task.runs.positions, task.runs.groups, task.seed)
     trainings = [*enumerate(folds), (len(folds), None)]  # the last is on all the runs
     members = MEMBERS
@@ -114,7 +120,10 @@ class _FoldResult:
 def _held_out_predictions(
     task: Task, folds: list[Split], results: list[_FoldResult], members: Sequence[Member], limits: tuple[float, float]
 ) -> Floats:
-    """Return a row for each run and a column for each member. A row is NaN if its fold has no result yet."""
+    """Return each member's prediction of each run, from the fold that held that run out, clipped to `limits`.
+
+    The shape is (runs, members). A row is NaN if its fold has no result yet.
+    """
     predictions = np.full((len(task.runs), len(members)), np.nan)
     for (_, test), result in zip(folds, results, strict=False):
         predictions[test] = np.column_stack([result.predictions[member] for member in members])
@@ -151,7 +160,12 @@ def _final_fit(
 def _train(
     whole: Task, members: Sequence[Member], pooled: set[Member], training: tuple[int, Split | None]
 ) -> _FoldResult:
-    """Fit the members to a numbered fold and predict its held-out runs; or, for the fold None, fit them to all runs."""
+    """Fit the members to one fold's training runs, and predict its held-out runs. This is one parallel job.
+
+    `training` is the fold's number and its split. The inputs are screened and their scales chosen first, from the
+    training runs alone. If the split is None, all the runs are fitted: the `pooled` members are then skipped, and the
+    result has an `AllRunsFit` in place of predictions.
+    """
     number, fold = training
     runs = (whole.runs if fold is None else whole.runs[fold[0]]).averaged()
     if fold is not None and not np.ptp(runs.y):  # this fold holds out the only run that differs
@@ -191,13 +205,17 @@ def _train(
 
 
 def _constant_result(y: Floats, members: Sequence[Member], n_held_out: int) -> _FoldResult:
+    """Return the result of a fold whose training outputs `y` are all equal: every member predicts that value."""
     constant = MemberFit(Expansion(float(y[0]), [], []), "a constant", 0.0)
     predictions = dict.fromkeys(members, np.full(n_held_out, y[0]))
     return _FoldResult(dict.fromkeys(members, constant), predictions, np.full(n_held_out, 1 / len(y)))
 
 
 def _screened(task: Task) -> tuple[Task, Sequence[int], Callable[[FittedFunction], FittedFunction]]:
-    """Return the task on the inputs that pass screening, those inputs, and what widens a function of them to all."""
+    """Return the task on the inputs that pass screening, and those inputs' numbers.
+
+    The third result turns a function that was fitted to that task into a function of all the inputs.
+    """
     screening = screen(task.runs)
     if screening is None:
         return task, range(task.runs.positions.shape[1]), lambda function: function

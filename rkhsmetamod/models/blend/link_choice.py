@@ -53,7 +53,10 @@ def candidate_links(y: Floats, zero: float, one: float) -> list[Link]:
 
 
 def log_jacobians(links: Sequence[Link], y: Floats) -> Floats:
-    """Return what each link adds to its latent values' log likelihood. All but the first, the identity, pay a price."""
+    """Return what each link adds to its latent values' log likelihood, so that links can be compared on y itself.
+
+    All but the first link, the identity, lose `_HANDICAP`, since the best of many links would often win by chance.
+    """
     jacobians = np.array([np.log(link.slopes(y)).sum() for link in links])
     jacobians[1:] -= _HANDICAP
     return jacobians
@@ -74,7 +77,7 @@ def likeliest_link(
     optima = {0: plain}
 
     def best_link(conditioning: Conditioning) -> int:
-        """Each link's likelihood is taken at its own best variance, with the correlations held."""
+        """Return the number of the likeliest link, with these correlations held and each link's best variance."""
         squares = np.sum(latents * conditioning.solve(latents)[1], axis=0)
         return int(np.argmax(jacobians - (n - 1) / 2 * np.log(np.maximum(squares, 1e-300))))
 

@@ -32,6 +32,7 @@ class MemberFit:
 
     @classmethod
     def kriged(cls, fit: KrigingFit, description: str) -> "MemberFit":
+        """Return a kriging fit as a member's fit, whose noise is the mean of the runs' noise variances."""
         return cls(fit.mean, description, float(fit.mean.process.run_noises.mean()), [fit.optimum])
 
     @classmethod
@@ -48,9 +49,9 @@ class MemberFit:
 
 @dataclass(frozen=True)
 class Task:
-    """The runs to fit, which are all of the table's or a fold's training runs, and what is known of the whole table.
+    """The runs that a member is to fit, and what is known of the whole table. Outputs are in standard units.
 
-    Outputs are in standard units.
+    The runs are either the whole table or the training runs of one fold.
     """
 
     runs: Observations

@@ -114,6 +114,7 @@ class _Training:
     """
 
     def __init__(self, coordinates: Coordinates, architecture: Architecture, rng: np.random.RandomState) -> None:
+        """Lay out the network, and draw its first weights from their prior, shrunk so that it starts nearly linear."""
         widths, is_tanh = architecture
         n_coordinates = len(coordinates.owners)
         self.layers = Layers([n_coordinates, *widths], is_tanh)
@@ -204,6 +205,7 @@ class _PrimalRidge:
     """
 
     def __init__(self, training: _Training, inputs: Floats, targets: Targets) -> None:
+        """Sum the squared residuals, J times the residuals, and J J' over the runs, a chunk of runs at a time."""
         n_runs = inputs.shape[1]
         self.residual_squares = 0.0
         self.n_active = 0

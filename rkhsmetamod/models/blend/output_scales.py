@@ -43,6 +43,7 @@ class OutputScale:
     optimum: Optimum  # the radial process's hyperparameters
 
     def radial(self, rows: np.ndarray) -> RadialProblem:
+        """Return the radial process's likelihood problem on the runs in the mask `rows`."""
         return radial_problem(self.runs[rows])
 
     def radial_sample(self) -> RadialProblem:
@@ -71,7 +72,7 @@ class OutputScale:
 
 
 def own_scale(task: Task) -> OutputScale:
-    """Return the output's own scale."""
+    """Return the scale that only standardises the output, with a noise variance for each run if the noise varies."""
     return _with_heteroscedastic_noise(task.once(_identity_scale), task)
 
 
@@ -86,6 +87,7 @@ class LinkChoice:
 
 
 def choose_link(task: Task) -> LinkChoice:
+    """Return the links that suit the output, and the one under which a sample of the uncensored runs is likeliest."""
     identity = task.once(_identity_scale)
     sample = task.runs[identity.uncensored].sample(_RADIAL_ROWS)
     links = [identity.link]
@@ -152,6 +154,7 @@ def behind(link: Link, runs: Observations) -> Observations:
 
 
 def radial_problem(runs: Observations) -> RadialProblem:
+    """Return the likelihood problem of a Gaussian process with a radial kernel on these runs."""
     return RadialProblem(Coordinates.of(runs.axes), runs.positions, runs.y, runs.known_noises)
 
 
@@ -193,5 +196,5 @@ def _with_heteroscedastic_noise(scale: OutputScale, task: Task) -> OutputScale:
 
 
 def _anova_score(runs: Observations, task: Task) -> float:
-    """Return the log posterior that an ANOVA process reaches on these runs."""
+    """Return the log posterior that an ANOVA process reaches on these runs, to compare two models of their noise."""
     return task.krige(runs, runs.constant_trend(), ["matern52"]).optimum.score

@@ -46,10 +46,12 @@ class Blend(AroundMean, Posterior, tag="blend", version=2):
     run_bounds: RunBounds | None = None  # beyond which the error is widened. Files of format 2 have none
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the process's variance plus the members' disagreement, each scaled, and widened beyond the runs."""
         between = np.sum(self.members.disagreement(positions) ** 2, axis=1)
         return self.factors @ [self.posterior.variance(positions), between] * self._widening(positions) ** 2
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the process's covariance plus the members' disagreement, each scaled, and widened beyond the runs."""
         between = root_covariance(self.members.disagreement, rows, columns)
         total = self.factors[0] * self.posterior.covariance(rows, columns) + self.factors[1] * between
         total *= self._widening(rows)[:, None]
@@ -57,17 +59,20 @@ class Blend(AroundMean, Posterior, tag="blend", version=2):
         return np.asarray(total)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        """Draw errors that add an error of the process to a random combination of the members' disagreements."""
         within = self.posterior.error_paths(count, rng)
         between = root_paths(self.members.disagreement, len(self.members.parts), count, rng)
         within_size, between_size = np.sqrt(self.factors)
 
         def errors(positions: Floats) -> Floats:
+            """Return the drawn errors, widened beyond the runs, with a row for each position and a column a path."""
             total = within_size * within(positions) + between_size * between(positions)
             return np.asarray(self._widening(positions)[:, None] * total)
 
         return errors
 
     def _widening(self, positions: Floats) -> Floats:
+        """Return the factor on the error's standard deviation at each position, which is above 1 beyond the runs."""
         return self.run_bounds.widening(positions) if self.run_bounds else np.ones(len(positions))
 
     def term_errors(self, count: int, grids: Sequence[Floats], rng: np.random.RandomState) -> TermErrors:

@@ -83,6 +83,7 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
         return self._read_and_fit(X, y, groups)
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        """Find the output's floor and ceiling, and fit the blend, or a constant if the runs have nothing to teach."""
         table = self._observe(data, keep_zero=True)
         outputs = without_repeats(table.y, distinct_rows(data.positions))
         table.units = replace(table.units, limits=output_limits(outputs))
@@ -95,6 +96,10 @@ class BlendRegressor(GaussianModel, tag="blended-kriging", version=2):
     def _fit_blend(
         self, table: StandardisedData, reached: tuple[float, float], advance: Callable[[float], None]
     ) -> None:
+        """Fit the blend in standard units, and store its function, its description and its held-out predictions.
+
+        `reached` is the floor and the ceiling that runs sit on, in the user's units.
+        """
         units = table.units
 
         def standardised(pair: tuple[float, float]) -> tuple[float, float]:

@@ -38,7 +38,7 @@ def on_scales(runs: Observations, scales: Scales) -> Observations:
 
 
 def likeliest_scales(task: Task) -> Scales:
-    """Return a scale for each of the task's inputs."""
+    """Return the scale on which each input makes the runs likeliest, or None for one that is best left alone."""
     if not any(any(candidates.values()) for candidates in task.scales):
         return [None] * task.runs.positions.shape[1]
     choice = task.once(choose_link)
@@ -56,9 +56,10 @@ class _Choice:
 
 
 class ScaleSearch:
-    """The search on some runs, among `links` whose first is the identity."""
+    """The search for each input's scale among its `candidates`, and for one of `links`, the identity being first."""
 
     def __init__(self, runs: Observations, candidates: Candidates, links: Sequence[Link], max_iter: int) -> None:
+        """Compute the latent outputs behind every link, and list the distinct families that the search starts from."""
         self.runs = runs
         self.candidates = candidates
         self.links = links
@@ -73,7 +74,11 @@ class ScaleSearch:
                 self.families.append(family)
 
     def best_scales(self, link: int, optimum: Optimum) -> Scales:
-        """Return the best scales, starting from the best link and hyperparameters on the laws' own axes."""
+        """Return the best scales, starting from the best link and hyperparameters on the laws' own axes.
+
+        It tries each family, then a power law (logarithms of the inputs and of the output), and then changes of single
+        inputs for as long as they help.
+        """
         best = start = _Choice(self.own, link, optimum, optimum.score + self.log_jacobians[link])
         for family in self.families[1:]:
             best = max(best, self._tuned(family, self._held(family, start)[1], start), key=_score)
@@ -91,7 +96,10 @@ class ScaleSearch:
         return best.scales
 
     def _swept(self, choice: _Choice) -> tuple[Scales, int]:
-        """Give each input in turn, strongest first, its best scale under the correlations of `choice`."""
+        """Give each input in turn, strongest first, its best scale under the correlations of `choice`.
+
+        Return those scales and the number of their best link. Inputs that hardly matter are skipped.
+        """
         scales = list(choice.scales)
         score, link = self._held(scales, choice)
         rates = np.exp(choice.optimum.point[2:])
@@ -105,7 +113,11 @@ class ScaleSearch:
         return scales, link
 
     def _held(self, scales: Scales, choice: _Choice) -> tuple[float, int]:
-        """Return the score of these scales behind their best link, and that link, with only the variance tuned."""
+        """Return the score of these scales behind their best link, and the number of that link.
+
+        The hyperparameters of `choice` are held, and only the variance is tuned. That is far cheaper than `_tuned`, so
+        it serves to screen many trials.
+        """
         problem = radial_problem(behind(self.links[choice.link], on_scales(self.runs, scales)))
         try:
             conditioning = problem.conditioning(choice.optimum.point)
@@ -122,7 +134,10 @@ class ScaleSearch:
         return _Choice(scales, link, optimum, optimum.score + self.log_jacobians[link] - self._price(scales))
 
     def _price(self, scales: Scales) -> float:
-        """Return the price of the cheapest way to describe these scales: as a family, with some departures from it."""
+        """Return the log likelihood that these scales must gain, so that the best of many does not win by chance.
+
+        It is the price of the cheapest way to describe them: as a family, with some departures from it.
+        """
         prices = []
         for family in self.families:
             departures = sum(scale != usual for scale, usual in zip(scales, family, strict=True))

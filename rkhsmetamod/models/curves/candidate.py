@@ -65,6 +65,7 @@ class CurveCandidate:
 
     @cached_property
     def sample(self) -> ScoredRuns:
+        """A sample of the runs' curves, with each run's scores and the leave-one-out errors of those scores."""
         curves = self.runs.values[sampled_rows(len(self.runs.values), LIKELIHOOD_ROWS)]
         scores, errors = np.zeros((2, len(curves), len(self.score_models)))
         for k, model in enumerate(self.score_models):

@@ -80,6 +80,7 @@ class ErrorSource(ABC):
         fields = RandomFields(self.setting_paths, along.n_fields if along else self.n_terms, count, rng)
 
         def errors(settings: Floats, columns: Indices) -> Floats:
+            """Return the drawn errors at the curve's points `columns`, with shape (settings, points, samples)."""
             amplitudes = self.amplitudes(settings, columns)
             if along:
                 return amplitudes * along.curves(fields, settings, columns)
@@ -111,6 +112,7 @@ class ScoreErrors(ErrorSource):
         return left.covariance(right) / np.outer(_safe_std(left.variance()), _safe_std(right.variance()))
 
     def setting_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        """Draw errors of the kriging in `remoteness`, scaled to a variance of 1 at every setting."""
         kriging_errors = self.remoteness.kriging.error_paths(count, rng)
 
         def paths(settings: Floats) -> Floats:

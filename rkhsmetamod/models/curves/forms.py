@@ -74,6 +74,10 @@ class AlignedForm(Saved, tag="aligned-curve-form", version=2):
     nodes: Floats | None  # the nodes' times before they are shifted or stretched
 
     def curves(self, scores: Floats, columns: Columns) -> Floats:
+        """Return the curves that have these scores, at the points `columns`.
+
+        A run's first scores give its time axis, and the others its aligned curve, which is interpolated on that axis.
+        """
         warping_scores, aligned_scores = np.hsplit(scores, [len(self.warping.basis)])
         warpings = self.warping.values(warping_scores)
         # Predicted times may run backwards, which interpolation cannot take. A shift or a stretch never does.

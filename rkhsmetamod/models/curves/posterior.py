@@ -50,6 +50,11 @@ class CurvePosterior(Posterior):
         return self._read(positions).pick(self.function.std) ** 2
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the errors' covariance between two sets of cells, each of which is a setting and a point of the curve.
+
+        It is a sum over independent sources of error. Each gives the product of its amplitudes at the two cells, its
+        correlation between the settings, and any correlation along the curve.
+        """
         left = self._read(rows)
         right = left if columns is None else self._read(columns)
         total = np.zeros((len(left.setting_of), len(right.setting_of)))
@@ -90,6 +95,7 @@ class CurvePosterior(Posterior):
         columns = self._numbers(EVERY)
 
         def curves(settings: Floats) -> Floats:
+            """Return the drawn curves, with shape (settings, points, samples), computed a chunk at a time."""
             result = np.empty((len(settings), len(columns), count))
             for chunk in _chunks(len(settings), len(columns), count):
                 result[chunk] = samples(settings[chunk], columns)
@@ -113,6 +119,7 @@ class CurvePosterior(Posterior):
         by_source = [source.error_paths(count, rng) for source in self._sources]
 
         def errors(settings: Floats, columns: Indices) -> Floats:
+            """Return the sum of every source's errors in the user's units, with shape (settings, points, samples)."""
             total = np.zeros((len(settings), len(columns), count))
             for paths in by_source:
                 total += paths(settings, columns)
@@ -168,6 +175,7 @@ class _Cells:
     """
 
     def __init__(self, positions: Floats) -> None:
+        """Find the distinct settings and points among the cells. The last column of `positions` numbers the point."""
         self.setting_of = row_ranks(positions[:, :-1])
         self.settings = positions[np.unique(self.setting_of, return_index=True)[1], :-1]
         self.cell_columns = positions[:, -1].astype(np.intp)

@@ -106,6 +106,10 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         return self._read_and_fit(X, y, groups)
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        """Fit the standardised output under the squared loss, and convert the function to the user's units.
+
+        If the kernels have an ANOVA decomposition, the function is given its terms too.
+        """
         response = Response.of(data.y)
         loss = SquaredLoss((data.y - response.shift) / response.scale)
         sd = response.sd

@@ -214,6 +214,7 @@ class GridFunction(FittedFunction, tag="grid-function"):
     intercept: float
 
     def predict(self, positions: Floats) -> Floats:
+        """Return f at each position, a chunk of rows at a time. Raise an error where a kernel overflows."""
         used = inputs_of(self.nodes)
         # In "gauss-hermite", an input that is in no node still enters through its level 0.
         splits = {a: split for a, split in self.splits.items() if a in used or split.name == "gauss-hermite"}

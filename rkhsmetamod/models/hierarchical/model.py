@@ -138,6 +138,7 @@ class HierarchicalModel(Estimator):
         return solution.function, bases
 
     def _checked_limits(self) -> ActiveSetLimits:
+        """Return the parameters that stop the active-set search, after checking that the user's values are valid."""
         return ActiveSetLimits(
             tol=parameters.number(self.tol, "tol", below=1),
             max_iter=parameters.count(self.max_iter, "max_iter"),
@@ -303,6 +304,7 @@ class HierarchicalModel(Estimator):
         return start, steps
 
     def _set_results(self, solution: GridSolution, loss_scale: float) -> None:
+        """Set the public attributes from a solution. `loss_scale` takes its objective to the user's units."""
         self.objective_ = solution.objective * loss_scale
         self.dual_gap_ = solution.gap
         self.selected_kernels_ = list(solution.function.nodes)

@@ -109,6 +109,7 @@ def walk_path(
     """
 
     def show_progress(n_done: float) -> None:
+        """Move the progress bar after `n_done` lambdas. A path that may stop early is measured by its usual length."""
         if stop_early:
             advance(min(_MAX_PROGRESS, n_done / (_EXPECTED_FRACTION * len(lambdas))))
         else:

@@ -101,6 +101,10 @@ class KrigingRegressor(GaussianModel, tag="kriging", version=2):
         return self._read_and_fit(X, y)
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        """Choose the trend, fit the process, and set the fitted attributes.
+
+        The process is exact on few runs and approximate on many. If the runs have nothing to teach, it is a constant.
+        """
         families = self._kernel_families()
         table = self._observe(data)
         runs = table.runs

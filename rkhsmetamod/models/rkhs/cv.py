@@ -182,6 +182,7 @@ class RKHSRegressorCV(SparseAnova, tag="rkhs-cv", version=2):
         return self._read_and_fit(X, y, groups)
 
     def _fit_dataset(self, data: Dataset | StreamedDataset, advance: Callable[[float], None]) -> None:
+        """Cross-validate a path of penalties for each kernel, choose a candidate by `rule`, and fit it to all rows."""
         parameters.choice(self.rule, "rule", RULES)
         kernels = self._candidate_kernels()
         training = self._training(data)

@@ -99,6 +99,7 @@ class RKHSRegressor(SparseAnova, tag="rkhs", version=2):
         return self._read_and_fit(X, y)
 
     def _fit_dataset(self, data: Dataset | StreamedDataset, advance: Callable[[float], None]) -> None:
+        """Fit at the user's penalties, converted to the standardised output. The default mu is a share of mu_max."""
         mu = None if self.mu is None else parameters.number(self.mu, "mu")
         gamma = parameters.number(self.gamma, "gamma", zero=True)
         training = self._training(data)

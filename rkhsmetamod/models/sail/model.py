@@ -82,6 +82,10 @@ class Sail(Estimator):
         return ["categorical" if kind == "categorical" else None for kind in kinds]
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        """Build the design, fit a path of lambdas, choose one of them, and set the fitted attributes.
+
+        With `adaptive`, the path is fitted and chosen from again, with penalty weights that come from the first choice.
+        """
         parameters.choice(self.rule, "rule", RULES)
         parameters.flag(self.adaptive, "adaptive")
         require_names(self.lambda_weights, "lambda_weights", self.input_groups)

@@ -30,6 +30,7 @@ class Variances:
 
     @classmethod
     def mean_of(cls, batches: Sequence["Variances"]) -> "Variances":
+        """Return the mean of the estimates from several batches of sampled rows, which have the same `weights`."""
         return cls(
             np.mean([batch.whole for batch in batches], axis=0),
             np.mean([batch.parts for batch in batches], axis=0),

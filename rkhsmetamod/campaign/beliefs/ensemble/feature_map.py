@@ -74,6 +74,11 @@ class FeatureMap:
         return [linear.T @ linear, additive.T @ additive, squared_distances]
 
     def _blocks(self, positions: Floats) -> list[_Block]:
+        """Return all the features at `positions`, in blocks of (kind, each feature's input, values).
+
+        The numeric inputs come first, then the categorical ones, and last the square of every coordinate, so that a
+        squared distance between settings is a matrix product.
+        """
         blocks = self._numeric_blocks(positions.T[self._numeric])
         for a in self.region.of_kind("categorical"):
             blocks += self._categorical_blocks(a, positions[:, a])

@@ -54,6 +54,10 @@ class EnsemblePosterior(Posterior):
         return self.at(positions).variances()
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the covariance of the processes' mixture, taken from the latent scale to the units of y.
+
+        Each point's latent error is multiplied by a factor that the warp gives at that point's prediction.
+        """
         left = self.forecasts(rows)
         right = left if columns is None else self.forecasts(columns)
         left_scales = self._error_scales(self.latent_offset + _mixture_mean(left))

@@ -71,6 +71,10 @@ class ProcessPrior(Prior[SettingFeatures]):
         multipliers = np.where(is_square, 1, -2 * values) * rates
 
         def covariance(columns: SettingFeatures) -> Floats:
+            """Return the kernel's matrix, of shape (rows, columns).
+
+            It adds the constant, the inputs' effects, the stationary part and, between equal settings, the nugget.
+            """
             if len(effects):
                 matrix = weighted_effects @ columns.values[effects]
                 matrix += self.constant_variance
@@ -92,6 +96,10 @@ class ProcessPrior(Prior[SettingFeatures]):
         return variances @ points.values[effects] ** 2 + everywhere
 
     def paths(self, count: int, rng: np.random.RandomState) -> _FeaturePaths:
+        """Draw `count` functions from this prior, for Matheron's rule.
+
+        Each is the sum of independent draws of the constant, the inputs' effects, the stationary part and the nugget.
+        """
         effects, variances = self._effect_features
         constants = np.sqrt(self.constant_variance) * rng.standard_normal(count)
         coefficients = np.sqrt(variances)[:, None] * rng.standard_normal((len(effects), count))

@@ -34,6 +34,7 @@ class OutputWarp:
         return cls(anchor, float(np.median(distances[distances > _ROUNDING * distances.max()])))
 
     def latent(self, y: Floats) -> Floats:
+        """Return the results on the latent scale: standardised, with those below the anchor drawn in by a logarithm."""
         z = (y - self.anchor) / self.unit
         if not self.strength:
             return z

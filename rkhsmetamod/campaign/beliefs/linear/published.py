@@ -32,6 +32,10 @@ class PublishedBelief(LinearBelief, tag="published-belief", version=2):
     estimates: Evidence = field(default_factory=Evidence.none)
 
     def told(self, rows: Indices, y: Floats) -> Self:
+        """Return the belief after the results `y` at the candidates `rows`.
+
+        Beyond the usual update, it adds the new lasso fit's evidence about the coefficients to `estimates`.
+        """
         after = super().told(rows, y)
         rng = np.random.default_rng([self.seed, len(after.y), _SUBGRADIENT_STREAM])
         X = after.model.design.matrix[after.rows]

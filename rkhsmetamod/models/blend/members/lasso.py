@@ -7,7 +7,7 @@ from .ordinary import processes
 
 
 def fit(task: Task) -> MemberFit:
-    """The lasso picks the polynomial trend. The kernel is the one that ordinary kriging found likeliest."""
+    """Return kriging on a polynomial trend that the lasso picks, with the likeliest kernel of ordinary kriging."""
     runs = task.once(with_learnt_noise)
     family = task.once(processes)[0].family
     return MemberFit.kriged(task.krige(runs, runs.lasso_trend(), [family]), "kriging on a sparse polynomial")

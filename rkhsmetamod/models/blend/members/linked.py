@@ -13,7 +13,11 @@ from . import ordinary
 
 
 def fit(task: Task) -> MemberFit:
-    """With no link and no censored run, this is ordinary kriging, whose fit is then shared."""
+    """Return kriging that is fitted behind the likeliest link, and taken back to the output's own scale.
+
+    The hyperparameters come from the uncensored runs. With no link and no censored run, this is ordinary kriging, whose
+    fit is then shared.
+    """
     scale = task.once(dense_scale)
     if scale.link.is_identity and scale.uncensored.all():
         return task.once(ordinary.fit)
@@ -21,6 +25,7 @@ def fit(task: Task) -> MemberFit:
     kriging = task.krige(runs[scale.uncensored], tail_trend(runs[scale.uncensored]), ["matern52"])
 
     def with_same_hyperparameters(rows: np.ndarray) -> AnovaKriging:
+        """Return the fitted process conditioned on the runs in the mask `rows`, with no new search."""
         prior = replace(kriging.mean.process, centres=runs[rows].positions, noises=runs[rows].noises)
         return AnovaKriging.of(prior, runs.y[rows])
 

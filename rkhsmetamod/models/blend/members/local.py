@@ -12,6 +12,7 @@ from . import ridges
 
 
 def fit(task: Task) -> MemberFit:
+    """Return Vecchia kriging of all the runs, behind the likeliest link. On a short table, `ridges.fit` stands in."""
     if task.n_runs <= DENSE_ROWS:  # the exact process on learnt coordinates then sees them all, and stands in
         return task.once(ridges.fit)
     scale = task.once(best_scale)

@@ -41,7 +41,10 @@ def stages(n: int) -> list[tuple[int, int]]:
 
 
 def fit(task: Task) -> MemberFit:
-    """Networks on the output's own scale. They learn a skewed output as it is."""
+    """Return the mean of a few networks on the output's own scale, which learn a skewed output as it is.
+
+    With many runs, each fold trains one large network instead, behind the likeliest link if the output spans decades.
+    """
     if task.n_runs > _MANY_RUNS:
         # This one large network also stands in for those behind the link.
         scale = task.once(best_scale if task.is_over_decades else own_scale)
@@ -50,7 +53,10 @@ def fit(task: Task) -> MemberFit:
 
 
 def fit_linked(task: Task) -> MemberFit:
-    """Networks behind the likeliest link. They help only an output that spans decades; otherwise `fit` stands in."""
+    """Return the mean of a few networks that are trained behind the likeliest link.
+
+    They help only an output that spans decades. For any other, and with many runs, `fit` stands in.
+    """
     if task.n_runs > _MANY_RUNS or not task.is_over_decades:
         return task.once(fit)
     return _ensemble(task, task.once(best_scale), _for_this_fold(task, _BEHIND_LINK))
@@ -62,7 +68,10 @@ def _for_this_fold(task: Task, architectures: Sequence[Architecture]) -> Sequenc
 
 
 def _ensemble(task: Task, scale: OutputScale, architectures: Sequence[Architecture]) -> MemberFit:
-    """Train a network of each architecture, and return their mean."""
+    """Train a network of each architecture on `scale`, and return their mean on the output's own scale.
+
+    The layers widen with the number of runs, and the first narrows if there are many inputs.
+    """
     scale = _standardised_on_all_runs(scale)
     runs = scale.runs
     coordinates = Coordinates.of(runs.axes)
@@ -81,7 +90,10 @@ def _ensemble(task: Task, scale: OutputScale, architectures: Sequence[Architectu
 
 
 def _standardised_on_all_runs(scale: OutputScale) -> OutputScale:
-    """A link is standardised on the uncensored runs. Networks train on the censored ones too, so this includes them."""
+    """Return the scale with its latent values standardised over all the runs, as a network's training needs.
+
+    A link comes standardised on the uncensored runs alone, but networks train on the censored ones too.
+    """
     link, runs = scale.link, scale.runs
     mean = runs.y.mean()
     std = runs.y.std() or 1.0

@@ -35,6 +35,7 @@ def processes(task: Task) -> list[KrigingFit]:
 
 
 def fit(task: Task) -> MemberFit:
+    """Return the mean of the likeliest kernels' fits, weighted by their tempered likelihoods."""
     fits = task.once(processes)
     weights = softmax([_TEMPER * fit.optimum.score for fit in fits])
     weights = weights[weights >= _LEAST_WEIGHT]

@@ -14,6 +14,10 @@ _MISFIT_SHARES = (0.1, 0.3)
 
 
 def fit(task: Task) -> MemberFit:
+    """Return kriging whose trend is a product of one-input functions, found from ordinary kriging's fit.
+
+    The product and the process are refitted in turn. A product that is constant on the runs is passed over.
+    """
     runs = task.once(with_learnt_noise)
     best = task.once(processes)[0]
     for misfit_share in _MISFIT_SHARES:

@@ -13,7 +13,7 @@ _STEPS = 60  # of the search. A ridge that is stopped here is smoother, and no w
 
 
 def fit(task: Task) -> MemberFit:
-    """The likelihood has many peaks, so two fits are averaged.
+    """Return the mean of two radial processes that each learn a ridge, since the likelihood has many peaks.
 
     One has a curved ridge, which starts along the best linear fit. The other has a straighter one, which starts in a
     random direction among the inputs that matter.

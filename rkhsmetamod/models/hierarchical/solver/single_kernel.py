@@ -36,6 +36,7 @@ class WeightedRidgeSystem:
     """
 
     def __init__(self, lower: Floats, curvature: Floats, ridge: float) -> None:
+        """Scale the kernel matrix by the root of the loss's curvature on both sides, add the ridge, and factorise."""
         self._root_curvature = np.sqrt(curvature)
         if (curvature == 1).all():
             matrix = lower.copy()

@@ -45,6 +45,7 @@ class AnovaMixture(Mixture, tag="kriged-mixture"):
 
     @cached_property
     def terms(self) -> Terms:
+        """The mean's intercept and its terms' variances, by quadrature, with the unlisted terms taken together."""
         groups = self._listed_groups()
         decomposition = _Decomposition(self)
         variances, rest = decomposition.variances(groups)
@@ -77,6 +78,10 @@ class _Decomposition:
     """
 
     def __init__(self, mixture: AnovaMixture) -> None:
+        """Evaluate each input's factors, main effect and polynomials at the nodes of its quadrature rule.
+
+        All are multiplied by the roots of the rule's weights, so that a dot product is an integral under the law.
+        """
         weighted_parts = list(zip(mixture.weights, mixture.parts, strict=True))
         first = mixture.parts[0].process  # all parts have the same quadrature rules and polynomials
         self.n_inputs = len(first.kernels)

@@ -57,6 +57,7 @@ class AnovaKriging(GaussianProcess, tag="kriged"):
             process = replace(process, parameters=replace(parameters, noise=noise))
 
     def predict(self, positions: Floats) -> Floats:
+        """Return the posterior mean, the trend plus the kernel's part, in chunks of rows to bound the memory."""
         process = self.process
         values = np.empty(len(positions))
         for start in range(0, len(positions), _PREDICTION_ROWS):

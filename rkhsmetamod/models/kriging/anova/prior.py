@@ -130,6 +130,7 @@ class AnovaPrior(Prior[list[CentredPoints]], Saved, tag="kriging-process"):
         return np.array([scaled, [u.offsets for u in points]])
 
     def variance(self, points: list[CentredPoints]) -> Floats:
+        """Return the prior variance at each point: that of the main effects plus that of all the interactions."""
         parameters = self.parameters
         diagonals = np.array([kernel.diagonal(u) for kernel, u in zip(self.kernels, points, strict=True)])
         of_interactions = interactions(diagonals * parameters.strengths[:, None]) / parameters.coupling

@@ -31,6 +31,10 @@ class CentredFeatures:
     """
 
     def __init__(self, kernel: CentredKernel, rng: np.random.RandomState) -> None:
+        """Draw random Fourier features (none for a categorical input), centre them, and rotate them.
+
+        The rotation is to their principal components under the input's law, so that the first features matter most.
+        """
         measure = kernel.measure
         self._nodes = measure.nodes
         is_categorical = kernel.family == "delta"

@@ -61,6 +61,7 @@ class _Eigenfunctions:
     """The leading eigenfunctions of one input's kernel, orthonormal under its law. A categorical input keeps all."""
 
     def __init__(self, kernel: CentredKernel) -> None:
+        """Find the eigenfunctions on a quadrature rule (Nystrom's method), and drop those of negligible eigenvalue."""
         is_categorical = kernel.family == "delta"
         self._kernel = kernel
         self._rule = kernel.measure if is_categorical else kernel.measure.coarse(_NODES)

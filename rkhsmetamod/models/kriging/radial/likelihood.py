@@ -114,6 +114,7 @@ class RadialProblem:
         means, stds = np.array(priors).T
 
         def cost(point: Floats) -> tuple[float, Floats]:
+            """Add the normal prior's penalty to the likelihood's cost. Where that is not finite, return a huge cost."""
             value, gradient = likelihood(point)
             if not isfinite(value):
                 return _HOPELESS_COST, np.zeros(len(point))

@@ -54,6 +54,7 @@ class RadialPrior(Prior[Floats]):
         return self.warp.values(positions)
 
     def covariance(self, rows: Floats, columns: Floats) -> Floats:
+        """Return `size` times the radial kernel's correlations. Both sets of points have a column for each point."""
         correlations = radial_matrices(np.ascontiguousarray(rows.T), np.ascontiguousarray(columns))[0]
         covariance = np.asarray(self.size * correlations)
         # A symmetric matrix is its own transpose, which is in the order that LAPACK can factorise without a copy.

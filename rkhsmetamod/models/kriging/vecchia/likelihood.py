@@ -141,6 +141,7 @@ class VecchiaProblem:
         means[:FIRST_RATE] += log(self.mean_square)
 
         def cost_with_prior(point: Floats) -> tuple[float, Floats]:
+            """Return minus the log posterior and its gradient, or a huge cost where the likelihood is not finite."""
             value, gradient = self.cost(point, sets, values)
             if not np.isfinite(value):
                 return _HOPELESS_COST, np.zeros(len(point))

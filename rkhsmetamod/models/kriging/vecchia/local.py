@@ -50,6 +50,7 @@ class LocalKriging(Posterior, tag="local-kriged", version=2):
     n_neighbours: int
 
     def predict(self, positions: Floats) -> Floats:
+        """Return the posterior mean at each position, as a weighted sum of the values at its nearest runs."""
         means = np.empty(len(positions))
         for rows in chunks(len(positions)):
             sets, weights, _ = self._at(positions[rows])
@@ -57,6 +58,7 @@ class LocalKriging(Posterior, tag="local-kriged", version=2):
         return means
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the posterior variance at each position, given only its nearest runs."""
         variances = np.empty(len(positions))
         for rows in chunks(len(positions)):
             _, _, variances[rows] = self._at(positions[rows])
@@ -97,6 +99,7 @@ class LocalKriging(Posterior, tag="local-kriged", version=2):
             return np.vstack([features(points[part] * self.rates) @ feature_weights for part in chunks(len(points))])
 
         def errors(positions: Floats) -> Floats:
+            """Return the prior's draws at `positions`, less their kriging from noisy values at the nearest runs."""
             used, on_runs, _ = self._weights_on_runs(positions)
             noise_stds = np.sqrt(self.noises[used] + JITTER * self.prior_variance)
             observed = prior_paths(self.runs[used]) + noise_stds[:, None] * unit_noise(used)

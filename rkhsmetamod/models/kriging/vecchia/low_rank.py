@@ -75,6 +75,7 @@ class LowRank(Posterior, tag="low-rank"):
         return self.combined(positions, self.weights)
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the variance at each position that comes from the uncertainty in the coefficients."""
         variances = np.empty(len(positions))
         for rows in chunks(len(positions)):
             variances[rows] = np.sum(self.combined(positions[rows], self.root) ** 2, axis=1)

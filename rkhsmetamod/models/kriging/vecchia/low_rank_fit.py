@@ -76,6 +76,7 @@ def _fold_grams(basis: Basis, whitening: Floats, pooled: PooledRuns) -> Floats:
     root_weights = (noises / noises.mean() + _MISFIT) ** -0.5
 
     def chunk_gram(job: tuple[int, slice]) -> Floats:
+        """Return what one chunk of one fold's settings adds to that fold's weighted Gram matrix."""
         fold, chunk = job
         positions, y, scales = (array[fold::FOLDS][chunk] for array in (pooled.positions, pooled.y, root_weights))
         whitened = np.hstack(basis.columns(positions)) @ whitening

@@ -28,6 +28,7 @@ class Neighbours:
     """
 
     def __init__(self, runs: Floats, rates: Floats, owners: Indices) -> None:
+        """Build a k-d tree on the runs' scaled coordinates. Only the strongest inputs enter, to keep it quick."""
         inputs, first_coordinates = np.unique(owners, return_index=True)
         strongest = inputs[np.argsort(-rates[first_coordinates], kind="stable")[:_MOST_INPUTS]]
         self._columns = np.flatnonzero(np.isin(owners, strongest) & (rates >= _INERT_RATE * rates.max()))

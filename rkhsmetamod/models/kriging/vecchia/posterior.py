@@ -40,12 +40,14 @@ class VecchiaKriging(Posterior, tag="vecchia-kriged"):
         return self.broad.predict(positions) + self.local.predict(positions)
 
     def variance(self, positions: Floats) -> Floats:
+        """Return the local variance plus s^2 times the global variance, all times the calibration `factor`."""
         variances = joint_variance(
             self.broad.variance(positions), self.local.variance(positions), self.local.prior_variance
         )
         return self.factor * variances
 
     def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        """Return the local covariance plus the global covariance times s at both points, all times `factor`."""
         local = self.local.covariance(rows, columns)
         if columns is None:  # the local variances are at hand, which saves a search for neighbours
             row_shares = column_shares = np.sqrt(local.diagonal() / self.local.prior_variance)
@@ -55,6 +57,7 @@ class VecchiaKriging(Posterior, tag="vecchia-kriged"):
         return self.factor * (local + uncorrected)
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        """Draw errors by the module's formula, from independent errors of the two parts, calibrated by `factor`."""
         local_errors = self.local.error_paths(count, rng)
         global_errors = self.broad.error_paths(count, rng)
 

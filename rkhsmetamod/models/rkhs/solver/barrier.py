@@ -98,7 +98,12 @@ class _BarrierProblem:
         return point
 
     def follow_central_path(self, point: Floats, mean_penalty: float) -> Floats:
-        """Return the unsmoothed problem's minimiser. The barrier starts from `mean_penalty`, a group's at `point`."""
+        """Return the unsmoothed problem's minimiser, by minimising from `point` at ever smaller barrier parameters.
+
+        `mean_penalty` is the total penalty at `point`, divided by the number of groups. It sets the size of the first
+        barrier parameter and of the last. A barrier keeps every group away from zero, so the groups that end up
+        negligible are then set to exactly zero.
+        """
         barrier = mean_penalty
         with suppress(np.linalg.LinAlgError):  # rounding may end the path early, and what was gained still counts
             while barrier > _LAST_BARRIER * mean_penalty:

@@ -30,6 +30,7 @@ class Compressed:
     """
 
     def __init__(self, gram: Floats, columns: Mapping[int, Indices], start: Mapping[int, Floats]) -> None:
+        """Compress the rows, decompose each group's kernel on them, and move a new descent to `start`."""
         self.n = gram[0, 0]  # the original number of rows
         self.groups = list(columns)  # block i of the descent belongs to group `groups[i]`
         compressed = _compressed_columns(gram)

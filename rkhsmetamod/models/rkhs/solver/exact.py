@@ -42,6 +42,7 @@ class ExactProblem(RKHSProblem):
     """
 
     def __init__(self, structure: Structure, positions: Floats, y: Floats) -> None:
+        """Set up a descent that starts at the empty model, and find mu_max, the least mu at which that is optimal."""
         self.structure = structure
         self.positions = positions
         self.n = len(y)
@@ -56,6 +57,7 @@ class ExactProblem(RKHSProblem):
         return self.structure, self.positions, self.descent.y, self.descent.state(), self._last_mu
 
     def __setstate__(self, pickled: _Pickled) -> None:
+        """Build the compiled parts again from the pickled data, and resume from the pickled warm start."""
         structure, positions, y, state, last_mu = pickled
         ExactProblem.__init__(self, structure, positions, y)
         self.descent.move_to(state)

@@ -115,7 +115,7 @@ def converge(descent: Descent, tol: float, budget: Budget, refine: Callable[[flo
 
 
 def _set_accuracy(descent: Descent, gap: float) -> None:
-    """Make the block steps just accurate enough to reach the relative `gap`."""
+    """Make the block steps just accurate enough to reach the relative `gap`, so that early sweeps are cheap."""
     step = float(np.clip(_STEP_SHARE * gap, _FINEST_STEP, _COARSEST_STEP))
     # What a zero test cannot see is typically 1 / n of its bound on that.
     zero_test = float(np.clip(descent.grams.n * gap, _SHARPEST_ZERO_TEST, _LOOSEST_ZERO_TEST))
@@ -139,7 +139,11 @@ class _WorkingSet:
         self.fallback: Floats | None = None  # the point that an extrapolation has just replaced
 
     def solve(self, target: float, budget: Budget) -> float:
-        """Sweep until the relative gap over these groups is at most `target`, or the budget is spent. Return it."""
+        """Sweep until the relative gap over these groups is at most `target`, or the budget is spent. Return the gap.
+
+        Each sweep is followed by an extrapolation, or at intervals by a restart. An extrapolation is undone if the next
+        sweep ends with a higher objective than the sweep before it.
+        """
         previous_objective = inf
         recheck_length = inf  # the gap is computed when a sweep's step is no longer than this
         sweeps = 0
@@ -177,10 +181,14 @@ class _WorkingSet:
         return self.sweeper.export(self.groups), self.sweeper.objective()
 
     def _move_to(self, point: Floats) -> None:
+        """Give the working set's groups the coefficients and the fits in `point`."""
         self.sweeper.assign(self.groups, point[_THETAS], point[_FITS])
 
     def _extrapolate(self, point: Floats, step: Floats) -> None:
-        """Move on from `point`, which a sweep has reached by `step`, to Anderson's extrapolation, if there is one."""
+        """Move on from `point`, which a sweep has reached by `step`, to Anderson's extrapolation, if there is one.
+
+        Groups that are zero stay zero. `point` is kept as the `fallback`, in case the extrapolation does harm.
+        """
         # A sweep reads only the fits, so the coefficients need no extrapolating.
         extrapolated = self.anderson.extrapolate(step, point[_FITS].ravel())
         if extrapolated is None:
@@ -193,11 +201,16 @@ class _WorkingSet:
         self.sweeper.assign(self.groups, point[_THETAS], self.start_fits)
 
     def _undo_extrapolation(self, fallback: Floats) -> None:
+        """Go back to `fallback`, the point before an extrapolation that raised the objective, and start afresh."""
         self._move_to(fallback)
         self._start_afresh(fallback)
 
     def _start_afresh(self, point: Floats) -> None:
-        """Forget the acceleration's history. The descent must be at `point`."""
+        """Record that the next sweep starts at `point`, with no history of sweeps and no extrapolation to undo.
+
+        It is called after an undo or a restart. Both have just moved the descent to `point` by other means than a
+        sweep, so the remembered steps would mislead Anderson acceleration.
+        """
         self.anderson.reset()
         self.start_fits = point[_FITS]
         self.fallback = None

@@ -122,7 +122,10 @@ class KernelSupplier:
             self._use_whole_spectrum()  # a large shift must be exact
 
     def set_nugget(self, nugget: float) -> None:
-        """Replace the estimate of what the operator's features leave out by a measured value."""
+        """Replace the estimate of what the operator's features leave out by a measured value.
+
+        It is called after a zero test on the exact kernel, so that the block's own test then agrees with that one.
+        """
         operator = self.block.operator
         assert operator is not None
         operator.nugget = operator.floor = nugget
@@ -175,7 +178,7 @@ class KernelSupplier:
         self._install(operator)
 
     def _install(self, operator: Operator) -> None:
-        """Give the block a new or changed operator, and then its preconditioner again, which the block forgets."""
+        """Give the block a new or changed operator. That makes it drop its preconditioner, so give that again too."""
         self.block.use_operator(operator)
         if self.preconditioner_truncation:
             self._use_preconditioner(self.preconditioner_truncation)
@@ -201,10 +204,11 @@ class KernelSupplier:
         self.block.use_head(spectrum, operator.nugget + mean_beyond, error)
 
     def _update_shift(self, operator: Operator, largest_eigenvalue: float, error: float) -> None:
-        """Set the correction's shift anew: a preconditioner knows the largest eigenvalue better than the estimate did.
+        """Set the correction's shift anew, from the better `largest_eigenvalue` that a new preconditioner gives.
 
-        `error` is the preconditioner's. A block step acts as a ridge that is always larger than `error`, so a shift
-        moves the block's fit by at most shift / error of the residual. Work is spent only where that ratio matters.
+        `error` is the estimated error of that preconditioner. A block step acts as a ridge that is always larger than
+        `error`, so a shift moves the block's fit by at most shift / error of the residual. Work is spent only where
+        that ratio matters.
         """
         shift = self.grams.correction * largest_eigenvalue
         if shift > _UNCHECKED_SHIFT * error and not self._correction_applies(operator.leftover, shift):
@@ -322,7 +326,7 @@ class KernelGrams(Saved, Grams, tag="kernel-grams"):
         return Spectrum(np.maximum(values, 0), matrix)
 
     def spectrum(self, group: int) -> Spectrum:
-        """Return the result of `decompose`, and cache it."""
+        """Return all the eigenvalues and eigenvectors of the group's K, cached so that every descent shares them."""
         if group not in self._spectra:
             self._reserve(_FLOAT_BYTES * self.n**2)
             self._spectra[group] = self.decompose(group)

@@ -52,6 +52,7 @@ class StreamedProblem(RKHSProblem):
     """
 
     def __init__(self, structure: Structure, passes: Passes) -> None:
+        """Start at the empty model, with an empty working set. Two passes over the rows give y's sums and mu_max."""
         self.structure = structure
         self.passes = passes
         # For each group: all its truncations, and the one that its zero test sees.
@@ -139,7 +140,11 @@ class StreamedProblem(RKHSProblem):
         return Expansion(self.intercept, terms, self.structure.bases)
 
     def _update_gradients(self) -> None:
-        """Pass over the rows to set `gradients`: F'r for each group, where F holds the features of `scanned`."""
+        """Pass over the rows to set `gradients`: F'r for each group's features F and the present residual r.
+
+        `scanned` records which truncation gave each F. It is the one that the zero test sees or, for a working group,
+        one a few levels beyond its present truncation if that is larger. The gradients show what should join next.
+        """
         self.scanned = list(self.tested)
         for v, present in self.working.items():
             ahead = self.truncations[v].first_within("tail_sum", 0, present.level, present.size * _LOOK_AHEAD_GROWTH)

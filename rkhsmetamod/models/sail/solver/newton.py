@@ -181,6 +181,7 @@ class _PredictorDerivatives:
     """
 
     def __init__(self, design: SailDesign, point: Floats, free: Indices) -> None:
+        """Find the interacting functions, the derivatives of their coefficients tau, and the order of the unknowns."""
         layout = design.layout
         self._design = design
         self._n_unknowns = len(free)
