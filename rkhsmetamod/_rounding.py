@@ -7,7 +7,7 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
 
-# Values this many floating-point steps apart count as equal. A few arithmetic operations can part them by as much.
+# Values this many floating-point steps apart count as equal. A few arithmetic operations can separate them by as much.
 _ROUNDING_STEPS = 4
 
 # A relative error that covers a value's having been stored in single precision, which keeps about 7 digits.

@@ -126,7 +126,7 @@ def fit_method(method: Any, data: Dataset, n_jobs: int | None, verbose: bool) ->
 
 
 def _takes_dataset(model: Any) -> bool:
-    """Return whether a model can be handed a `Dataset`: it is a metamodel whose `fit` and `predict` are the package's.
+    """Return whether a model can be handed a `Dataset`: it is a metamodel with the package's own `fit` and `predict`.
 
     If a user's subclass overrides either one, going past it would lose what it adds.
     """
@@ -153,7 +153,7 @@ def _fit_blend(blend: BlendRegressor, data: Dataset, n_jobs: int | None, verbose
 
 
 def _laws_for(template: Any, data: Dataset) -> Laws:
-    """Return the laws under which to fit a model: the data's, but an input that the runs never vary may be fixed.
+    """Return the laws under which to fit a model: those of the data, but an input that never varies may be fixed.
 
     A Gaussian process leaves such an input out by itself. Other models would mistake its column for an intercept, or
     its declared law for a reason to fit it.

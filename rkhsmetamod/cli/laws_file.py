@@ -19,7 +19,7 @@ def laws_without_table(path: Path) -> DeclaredInputs:
 def laws_for_table(table: Table, path: Path | None) -> DeclaredInputs:
     """Return what the file declares, if there is one, under the table's spelling of each name.
 
-    The file's notes join the table's. A table without a header takes the declared names for its first columns.
+    The file's notes are added to the table's notes. A headerless table's first columns take the declared names.
     """
     if path is None:
         return DeclaredInputs()

@@ -38,7 +38,7 @@ def suspect_labels(name: str, column: Any) -> list[str]:
 
 
 def _tokens(label: str) -> list[str]:
-    """Return a label's words, numbers and signs, in lower case. Blanks, stops, quotes and hyphens only part them."""
+    """Return a label's words, numbers and signs, in lower case. Blanks, stops, quotes and hyphens are separators."""
     return _TOKEN.findall(_WORD_BREAK.sub(" ", label).casefold())
 
 

@@ -1,6 +1,6 @@
 """Find values that are likely mistakes: failure codes such as -999, outliers, and slipped decimal points.
 
-The distinct values are sorted, and the extreme ones are peeled off for as long as a gap parts them from the rest.
+The distinct values are sorted, and the extreme ones are peeled off while a gap separates them from the rest.
 A repeated value must lie beyond the edge that the other runs approach, since a true floor or ceiling also repeats.
 A lone value must lie beyond the reach of even a power-law tail. If nothing stands apart, the errors of cross-validation
 are searched for a run that dwarfs the others. The functions return warnings, and leave nothing out.
@@ -183,7 +183,7 @@ def _far_off(values: Floats, counts: Indices) -> np.ndarray:
 
 
 def _count_apart(values: Floats, counts: Indices, sign: int) -> int:
-    """Return how many of the largest of the ascending distinct `values` a gap parts from the rest, or 0.
+    """Return how many of the largest of the ascending distinct `values` a gap separates from the rest, or 0.
 
     The values are the outputs times `sign`, so that the same test serves the low end.
     """

@@ -146,7 +146,7 @@ def _is_result(x: Floats, others: Floats, is_labelled: list[bool]) -> bool:
     if is_full_factorial and len(counts) > max(n_levels):
         return True  # the others are a whole design without x, however small
     if counts.min() == counts.max() > 1:
-        return False  # balanced levels are a design's, even if some other result gives them away
+        return False  # balanced levels come from a design, even if some other result gives them away
 
     # Each set of regressors is tried on the values, and on their ranks.
     regressions = [(x, terms) for terms in _regressors(others, is_labelled)]

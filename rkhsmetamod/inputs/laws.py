@@ -132,7 +132,7 @@ class InputLaw(Saved, tag="input-law"):
         return self.kind == "categorical" or len(self.measure.nodes) <= FEW_VALUES
 
     def grid(self, size: int) -> Floats:
-        """Return the positions at which to show a function of this input: all of a listed input's, or else `size`."""
+        """Return the positions at which to show a function of this input: all its listed values, or else `size`."""
         return self.measure.nodes if self.is_listed else np.linspace(0, 1, size)
 
 

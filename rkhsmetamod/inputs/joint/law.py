@@ -40,7 +40,7 @@ class DependentBlock(ABC):
         """Return partners of `points(noise)`, whose unknown inputs are drawn from their law given the `known` ones.
 
         `noise` and the boolean `known` have the shape (points, inputs), and no row of `known` is all true or all false.
-        `fresh` is new noise of the shape (copies, points, inputs), which is also the result's. The caller puts the
+        `fresh` is new noise of the shape (copies, points, inputs), as is the result. The caller puts the
         points' own values in the known entries, so those need not be exact.
         """
 

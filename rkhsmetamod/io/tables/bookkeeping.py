@@ -37,7 +37,7 @@ OTHER_RESULT = "stands among the results"
 def tool_columns(columns: Mapping[str, TableColumn]) -> dict[str, str]:
     """Return the columns that a simulation tool added beside the inputs, each with the reason that it is no input.
 
-    The result is empty unless a tool's run key shows that the file is a tool's.
+    The result is empty unless a tool's run key shows that such a tool wrote the file.
     """
     names = list(columns)
     reasons = dict.fromkeys(_run_keys(names), IDENTIFIES_RUN)

@@ -134,7 +134,7 @@ def _end_of_settings(uncommented: list[Row], typical: TypicalRow) -> int:
 
 
 def _has_width_of_run(row: Row, typical: TypicalRow) -> bool:
-    """Return whether the row's values reach as far as a run's, and not beyond a run's last cell."""
+    """Return whether the row's values reach as far as those of a run, and not beyond a run's last cell."""
     return any(row.cells[typical.width - 1 :]) and not any(row.cells[typical.length :])
 
 

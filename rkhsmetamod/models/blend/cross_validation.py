@@ -28,9 +28,9 @@ from .screening import screen
 from .stacking import stack, with_relative_errors
 
 _FIRST_FOLDS = 2  # one for each of two cores
-# A member with no weight is dropped if its squared error is this many times the best member's,
+# A member with no weight is dropped if its squared error is this many times that of the best member,
 _FAR_WORSE = 2.5
-_SURELY_WORSE = 2.0  # or if it exceeds the best member's by this many standard errors
+_SURELY_WORSE = 2.0  # or if it exceeds that error by this many standard errors
 _EXACT = 1e-7  # of the variance: an error so small moves no index by 0.001
 _TESTED_ROWS = 2000  # the most runs at which a costly check is made
 _FOLDS_SHARE = 0.9  # of the progress bar; the rest is for the terms

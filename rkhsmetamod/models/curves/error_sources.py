@@ -40,7 +40,7 @@ from .random_fields import RandomFields
 # (settings, points, paths).
 CurvePaths = Callable[[Floats, Indices], Floats]
 
-_LEAST_VARIANCE = 1e-14  # of a prior's. A smaller variance is rounding error, and must not be divided by
+_LEAST_VARIANCE = 1e-14  # of the prior variance. Anything smaller is rounding error, and must not be divided by
 # The leftover's correlation between settings. The first two were set on the development simulators, by how well the
 # posterior predicts held-out curves once it is conditioned on others.
 _NEIGHBOUR_DISTANCE = 2.0  # from a typical run to the nearest, in the Matern kernel's units: a correlation of 0.59

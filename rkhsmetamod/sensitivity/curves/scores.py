@@ -1,7 +1,7 @@
 """The principal component scores of the predicted curves, each as a fitted function with a single value.
 
 The analysis of dependent inputs, and that of the design's blind spots, take only such functions. The scores' variances
-add up to the curve's, so the indices of the whole curve can be put together from the scores'.
+add up to that of the curve, so the whole curve's indices can be put together from those of the scores.
 """
 
 from collections.abc import Sequence

@@ -133,7 +133,7 @@ class BeliefAtPoints:
 
     @cached_property
     def _magnitude(self) -> float:
-        """The size of the prior's covariances, which sets the rounding error of the posterior's."""
+        """The size of the prior's covariances, which sets the rounding error in the posterior's covariances."""
         priors = [process.prior for process in self.posterior.processes]
         return float(np.mean([prior.stationary_variance + prior.constant_variance for prior in priors]))
 
@@ -173,6 +173,6 @@ def _mixture_covariance(left: list[Forecast], right: list[Forecast]) -> Floats:
 
 
 def _disagreements(forecasts: list[Forecast]) -> Floats:
-    """Return each process's predictions less the mixture's, with a row for each process."""
+    """Return each process's predictions less those of the mixture, with a row for each process."""
     means = np.array([forecast.mean for forecast in forecasts])
     return np.asarray(means - means.mean(axis=0))

@@ -1,6 +1,6 @@
 """The approximate nearest runs to any point, found by a k-d tree.
 
-The distance is the kernel's: each coordinate is multiplied by its *rate*, the inverse of its length scale.
+Distance is measured as in the kernel: each coordinate is multiplied by its *rate*, the inverse of its length scale.
 """
 
 from functools import partial

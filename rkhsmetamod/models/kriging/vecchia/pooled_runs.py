@@ -52,5 +52,5 @@ class PooledRuns:
         return len(self.y)
 
     def noises(self, noise: float) -> Floats:
-        """Return the variance of each mean's error, if one run's is `noise`. Known variances ignore the argument."""
+        """Return the variance of each mean's error, given one run's variance `noise`. Known variances override it."""
         return self.known_noises + noise * self.noise_shares

@@ -13,7 +13,7 @@ from .descent import Descent, Tolerances
 # R's bound on both relative changes.
 _THRESHOLD = 1e-4
 # After this many sweeps, the tolerance of a block step falls as 1 / sweeps. A slow descent nears the threshold by tiny
-# steps, so a smaller error would be enough to stop it at another sweep than R's.
+# steps, so a smaller error would be enough to stop it at another sweep than R does.
 _SWEEPS_BEFORE_TIGHTENING = 8
 
 
@@ -39,7 +39,7 @@ def sweep_until_settled(
     """Sweep `groups` until both changes are small, or `max_iter` + 1 times, and return the last sweep's progress.
 
     `report` is called after each counted sweep. The two options reproduce differences between R's functions.
-    `RKHSgrplasso` begins with an `uncounted_sweep`, and still compares the next objective with the starting point's.
+    `RKHSgrplasso` begins with an `uncounted_sweep`, and still compares the next objective with that at the start.
     Ridge fits take the `absolute_change` in the objective, so that a rise does not count as settling.
     """
     sweeper = descent.sweeper

@@ -27,7 +27,7 @@ Features = Sequence[tuple[Group, Pattern]]
 # The rows whose features are formed at once. More make the matrix products more efficient, but take more memory.
 _TILE_ROWS = 2048
 
-# Positions are rounded to this many steps a unit before they are hashed, so that rounding errors seldom part repeats.
+# Positions are rounded to this many steps a unit before hashing, so that rounding errors seldom separate repeats.
 _HASH_STEPS = 2**20
 # 2^64 over the golden ratio, the multiplier of Fibonacci hashing. It spreads each bit over the higher ones.
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)

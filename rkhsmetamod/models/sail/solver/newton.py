@@ -122,7 +122,7 @@ class _StrongHeredityCurve:
 
     Under strong heredity the loss sees gamma_j only through tau_j = gamma_j beta theta_j. So its valleys are
     hyperbolas, which a straight step leaves at once, and this curve follows. It changes only beta and the groups that
-    have an interaction. `growth_rates` is each block's, as `_newton_step` returns them.
+    have an interaction. `growth_rates` has an entry for each block, as `_newton_step` returns them.
     """
 
     def __init__(self, layout: CoefficientLayout, point: Floats, step: Floats, growth_rates: Floats) -> None:
