@@ -329,5 +329,5 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         if isinstance(self._belief, LinearBelief) and self._belief.is_refuted:
             warn(
                 "Straight lines do not fit these runs, so this belief may settle on a poor candidate. Leave out belief "
-                "and its own arguments: the default learns the shape."
+                "and its own arguments: the default also learns curved effects."
             )

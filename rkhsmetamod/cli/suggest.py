@@ -36,7 +36,9 @@ def suggest(
     ] = None,
     count: Annotated[int, Option("--count", "-n", min=1, metavar="NUMBER", help="How many runs to do together.")] = 1,
     maximize: Annotated[bool, Option("--maximize/--minimize", help="Which way is better.")] = True,
-    belief: Annotated[Belief, Option(help="auto learns the shape; sparse and linear assume straight lines.")] = "auto",
+    belief: Annotated[
+        Belief, Option(help="auto learns curved effects; sparse and linear assume straight lines.")
+    ] = "auto",
     noise_variance: Annotated[
         float | None, Option(min=0, metavar="NUMBER", help="The variance of a run's error. Else estimated.")
     ] = None,
