@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RUNS = 120  # enough for a good fit of five inputs, and few enough to be quick
-_RELATIVE_NOISE = 0.02
+_RELATIVE_NOISE = 0.02  # enough to resemble measurements, and too little to hide the inputs' effects
 RANGES = {"load_N": (200, 1000), "length_m": (1.0, 1.5), "width_mm": (48, 52), "depth_mm": (70, 90)}
 MODULI = {"aluminium": 70e3, "steel": 210e3, "titanium": 115e3}  # MPa
 _FILES = ("runs.csv", "model.rkhs", "report.html")

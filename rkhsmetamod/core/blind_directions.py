@@ -49,6 +49,7 @@ _MAX_ALIAS_PRODUCTS = 600
 _RARE_RATIO = 4
 
 # The chance level of an eigenvalue is simulated from this many random designs, of at most this many runs.
+# Larger numbers would estimate it more closely, and slow down every search.
 _SIMULATED_DESIGNS = 60
 _MAX_SIMULATED_RUNS = 400
 # The logarithm of the least eigenvalue has a Gumbel lower tail. About one design in ten thousand falls this many

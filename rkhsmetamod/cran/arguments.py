@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 # The largest response, and the inverse of its least range. The solver multiplies squares of the data by further large
 # or small numbers, and that must neither overflow nor vanish.
 _LARGEST = 1e100
-# A message quotes at most this many characters of a bad value, or this many items of a bad table.
+# To stay short, a message quotes at most this many characters of a bad value, or this many items of a bad table.
 _QUOTED_CHARACTERS = 60
 _QUOTED_ITEMS = 3
 

@@ -36,7 +36,7 @@ _MOST_INDICATORS = 6
 _UNEVEN_COUNTS = 4
 
 # An input is part of an identity if the others explain this share of its variance. Its partners there are those with
-# which it has at least this partial correlation.
+# which it has at least this partial correlation. Lower limits would catch looser ties, and name more bystanders.
 _IDENTITY_SHARE = 0.8
 _PARTNER_CORRELATION = 0.5
 # A direction must change the variance along it by this many times the least correlation that counts for a pair.

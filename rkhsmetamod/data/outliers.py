@@ -59,6 +59,7 @@ _LEAST_ERROR = 0.05
 # The powers of ten by which a decimal point may have slipped.
 _SLIPS = np.array([-3, -2, -1, 1, 2, 3])
 # Once the slip is undone, the error must be below this quantile of all errors, and this share of the prediction.
+# Looser limits would explain more outliers as slips, some of them by chance.
 _ORDINARY_QUANTILE = 0.95
 _REPAIRED_SHARE = 0.2
 

@@ -37,6 +37,7 @@ _TRIED_CUTS = np.r_[np.linspace(0, 3, 61), inf]
 # Predictions are trusted this far beyond the observed range, as a share of that range.
 _TRUSTED_MARGIN = 0.25
 # A uniform law has no tails, so its margin is this many mean spacings of the values, and no less than this share.
+# A sample falls short of its law's end by about one spacing, and by ten only very rarely.
 _TRUSTED_SPACINGS = 10
 _MIN_TRUSTED_MARGIN = 0.02
 

@@ -25,10 +25,10 @@ _MAX_POINTS = 5000
 _MANY_POINTS = 500
 # The height in inches of a plot whose two axes matter equally.
 _TALL_HEIGHT = 4.4
-# A bar chart's height in inches: this much for its labels, and this much for each bar.
+# A bar chart's height in inches: this much for its labels, and this much for each bar, so that bars stay legible.
 _LABELS_HEIGHT = 1.4
 _HEIGHT_PER_BAR = 0.19
-# The bars of one input fill this share of its row, with this gap between them.
+# The bars of one input fill this share of its row, with this gap between them. The rest sets the inputs apart.
 _ROW_FILL = 0.76
 _BAR_GAP = 0.02
 # A legend in the lower right corner would cover bars that reach beyond this share of the axis.

@@ -14,7 +14,7 @@ from rkhsmetamod.core.polynomials import Trend
 from rkhsmetamod.models.kriging.observations import Observations
 
 _MOST_RUNS = 150  # with more, the folds have enough runs to find a sparse polynomial themselves
-_DEGREES = (1, 2, 3)
+_DEGREES = (1, 2, 3)  # simplest first. Higher degrees would multiply the candidates, and so the chance fits
 _MOST_CANDIDATES = 600  # all the quadratic terms of 33 inputs; the search then takes a few milliseconds
 _EXACT = 1e-10  # of the variance. Outputs that were rounded to six digits leave less
 _CHANCE = 1e-4  # that noise would have fitted as well, on any of the sets of terms that could have been chosen

@@ -62,7 +62,7 @@ _OVERFITTED_TOL = 0.05
 _MANY_DISTINCT = 200
 # The rows that are sampled to look for so many distinct ones, with ample room for repeats.
 _SAMPLED_ROWS = 10 * _MANY_DISTINCT
-# The shares of the progress bar that go to the folds and to the final fit.
+# The shares of the progress bar that go to the folds, which fit whole paths, and to the one final fit.
 _FOLDS_PROGRESS = 0.9
 _FINAL_PROGRESS = 0.1
 

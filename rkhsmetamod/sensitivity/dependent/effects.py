@@ -22,7 +22,7 @@ KINDS = ("shapley", "full", "unique")
 _REPLICATES = 2
 # A law that was learnt gets this many points for each of its rows, so that sampling adds little to its uncertainty.
 _POINTS_PER_ROW = 8
-# Whatever its rows, a law asks for a number of points between these.
+# Whatever its rows, a law asks for a number of points between these. Fewer would be noisy, and more slow.
 _LEAST_WANTED_POINTS = 1024
 _MOST_WANTED_POINTS = 8192
 # The points are cut down to keep within this many values of the function, which bounds the time, and this many

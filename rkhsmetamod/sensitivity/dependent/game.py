@@ -29,6 +29,7 @@ from rkhsmetamod.inputs.joint.law import JointSample
 # A function of positions (points, inputs), which returns a vector or several columns.
 Columns = Callable[[Floats], Floats]
 
+# The entries of a point's contribution to a loss, which the module's docstring explains.
 ESTIMATE = 0
 INFLUENCE = 1
 RESIDUALS = slice(2, None)

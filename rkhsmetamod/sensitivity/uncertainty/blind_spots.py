@@ -17,12 +17,15 @@ from rkhsmetamod.core.function import FittedFunction, UnlistedTerms
 from rkhsmetamod.core.posterior import TermErrors
 
 _POINTS = 4096  # at which the fit is projected on the polynomials
-_PRIORS = 400
+_PRIORS = 400  # sets of prior variances that are drawn. More would steady the intervals, at a cost in proportion
 _MANY_DIRECTIONS = 100  # each prior costs a QR factorisation, so with this many blind directions a quarter are drawn
 _PER_PRIOR = 5  # samples, since an interval's ends need more of them than there are priors
 # The standard deviations of the logarithm of a prior variance: between terms, and between one term's polynomials.
+# The first is wide, so that a draw puts most of what is hidden in a few terms, which gives those terms wide intervals.
 _TERM_SPREAD = 4.0
 _FEATURE_SPREAD = 1.0
+# The prior on how much is hidden is log-linear between these quantiles. It allows from almost nothing to several times
+# the seen variance, since the runs say nothing about it.
 _HIDDEN_QUANTILES = [0, 0.25, 1]
 _HIDDEN_RATIOS = (1e-3, 0.1, 8.0)  # the unseen variance over the seen, at those quantiles of its prior
 

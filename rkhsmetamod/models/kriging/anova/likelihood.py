@@ -39,7 +39,7 @@ _SPARSITY = 0.5  # the penalty on the fourth root of each variance, which draws 
 _START_LENGTH = 0.6
 _START_COUPLING = 0.5  # over the variance to be explained
 _START_NOISE = 0.03  # times that variance
-# The second start, for fine ripples.
+# The second start, for fine ripples, which pass for noise under the usual start's long length scale.
 _RIPPLED_LENGTH = 0.08
 _RIPPLED_MAIN_SHIFT = -2  # this and the next two are added to the logarithms of the usual start
 _RIPPLED_COUPLING_SHIFT = 1

@@ -38,7 +38,7 @@ _START_LOG_RATE = 1  # of the strongest input: the residuals vary about as fast 
 
 # The calibration of the error bars.
 _CHECKED_SETTINGS = 2000  # so many leave-one-out errors fix the coverage to half a percent
-_COVERAGE = 0.95
+_COVERAGE = 0.95  # one factor can calibrate only one band, so it takes the conventional one
 _COVERAGE_STDS = 1.96  # the half-width of a normal band with that coverage
 _LOG_FACTORS = np.linspace(-4, 4, 161)  # the factors on the variance that are tried, in steps of 5%
 _LOG_FACTOR_STD = 0.7  # of a normal prior on them: the likelihood is seldom off by more than a factor of 2
