@@ -105,7 +105,10 @@ class RangeSearch(Search):
         return self._by_name(pool.positions[rows])
 
     def best_setting(self) -> Any:
-        """The best predicted setting competes with the runs in the region. A run is returned just as it was told."""
+        """Return the setting to recommend: the predicted optimum, or a past run in the region if that is better.
+
+        A past run is returned just as it was told.
+        """
         log = self.log
         runs = np.flatnonzero(self.belief.region.contains(log.positions))
         optimum = best_position(self.belief, log.failures.is_worth_recommending, log.rng(RandomStream.BEST_POSITION))

@@ -56,6 +56,7 @@ class Truncations:
     """
 
     def __init__(self, spectra: list[Floats], trace: float) -> None:
+        """Find the largest eigenvalues of the kernel, which are products of one from each of the inputs' `spectra`."""
         self._spectra = spectra
         self.trace = trace
         self.largest = prod(float(spectrum[0]) if len(spectrum) else 0.0 for spectrum in spectra)

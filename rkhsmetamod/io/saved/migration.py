@@ -35,7 +35,10 @@ class Retired(Saved):
 
 
 def retire(*tags: str, version: int = 1) -> None:
-    """`version` is the last that these kinds had."""
+    """Register kinds of object that no longer exist, so that old files which hold them can still be read.
+
+    `version` is the last that these kinds had.
+    """
     for tag in tags:
         type(tag, (Retired,), {}, tag=tag, version=version)
 
@@ -54,7 +57,10 @@ retire("kriging-mean")
 
 @converts("campaign", version=1)
 def _campaign(state: State) -> State:
-    """It kept no table of candidates, so a row's number stands in for its position."""
+    """Convert an old campaign's state, adding the domain, positions and noise that a campaign now stores.
+
+    The old state kept no table of candidates, so a row's number stands in for its position.
+    """
     import numpy as np
 
     from rkhsmetamod.campaign.domain import Domain
@@ -215,7 +221,10 @@ _OLD_PACKAGES = {module for path in PATHS for module in _modules_of(path)[:-1]}
 
 
 def _old_attribute(module: str, name: str) -> Any:
-    """A module's `__getattr__`, so it is asked only for what the module no longer has."""
+    """Return what stands today for a name that 1.0.0 had in `module`, so that an old pickle can find it.
+
+    This serves as the module's `__getattr__`, so it is asked only for names that the module no longer has.
+    """
     tag = PATHS.get(f"{module}.{name}".removeprefix("rkhsmetamod."))
     if tag is None:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")

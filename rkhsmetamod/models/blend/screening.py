@@ -91,6 +91,7 @@ class _Candidates:
     """The features that may enter the regression, at some runs. Every array of values has a column for each run."""
 
     def __init__(self, runs: Observations, bases: list[Basis]) -> None:
+        """Evaluate each input's polynomials at the runs, and set the thresholds that a feature's test must pass."""
         # For each input, its polynomials from degree 1 up. A categorical input has its contrasts, or none if too many.
         self.by_input: list[Floats] = []
         for basis, column, is_categorical in zip(bases, runs.positions.T, runs.axes.categorical, strict=True):

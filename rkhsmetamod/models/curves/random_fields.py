@@ -27,6 +27,7 @@ class RandomFields:
     def __init__(
         self, draw: Callable[[int, np.random.RandomState], Paths], n_fields: int, count: int, rng: np.random.RandomState
     ) -> None:
+        """Draw one pool of functions for all the fields to share, and a random sign for each field of each path."""
         size = min(n_fields * count, max(count, _SMALLEST_POOL))
         self.pool = draw(size, rng)
         # Field k of path j takes the function numbered starts[k] + j, counting round the pool.

@@ -50,6 +50,11 @@ class GridPoints:
     """
 
     def __init__(self, splits: dict[int, KernelSplit], positions: Floats) -> None:
+        """Evaluate each level's factors at the points, and stack them in `rows`.
+
+        `layout` has a row for each level: its family, its first row (or its table's number), its number of rows, and
+        the level itself. `envelope` is the product of the inputs' envelopes at each point.
+        """
         self.splits = splits
         self.positions = positions
         self.n = len(positions)
@@ -125,6 +130,7 @@ class GridKernels:
     """
 
     def __init__(self, left: GridPoints, right: GridPoints | None = None) -> None:
+        """Compute the whole matrix of each input whose kernel must be tabulated, after checking that they fit."""
         self.left = left
         self.right = right or left
         self.n = left.n

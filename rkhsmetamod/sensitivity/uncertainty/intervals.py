@@ -102,6 +102,7 @@ class Jackknife(UncertaintySource):
     """For a metamodel with no posterior: the grouped jackknife, from the spread of its refits without each fold."""
 
     def __init__(self, refits: Sequence[FittedFunction], grids: Sequence[Floats], level: float) -> None:
+        """Find each refit's indices, and the factor that turns their spread into a margin at the confidence `level`."""
         self.refits = refits
         self.grids = grids
         self.shares = [VarianceShares(len(grids), refit.terms, refit.rest_within) for refit in refits]

@@ -48,6 +48,7 @@ class FeatureMap:
     """Takes positions in a region to their features. Feature f is of the kind `kinds[f]`, and of input `inputs[f]`."""
 
     def __init__(self, region: Region) -> None:
+        """Find each feature's kind and input, by computing the features of an empty table."""
         self.region = region
         self._numeric = np.array([a for a in region.varying if region.laws[a].kind != "categorical"], np.intp)
         blocks = self._blocks(np.zeros((0, len(region.laws))))

@@ -170,7 +170,10 @@ def _log_prior_of_subsets(d: int) -> Floats:
 
 
 def _number_of_sweeps(d: int) -> int:
-    """A sweep switches and moves each shared hyperparameter, switches each input, and twice moves any that is on."""
+    """Return how many sweeps of the sampler fit in the budget of likelihood evaluations, with `d` inputs.
+
+    A sweep switches and moves each shared hyperparameter, switches each input, and twice moves any that is on.
+    """
     evaluations = 2 * _N_SHARED + d + 2 * min(d, _TYPICAL_INPUTS_ON)
     return int(np.clip(_LIKELIHOOD_BUDGET / evaluations, _FEWEST_SWEEPS, _MOST_SWEEPS))
 

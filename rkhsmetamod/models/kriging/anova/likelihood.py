@@ -100,6 +100,7 @@ class Likelihood:
         trend: Floats,
         noises: Floats | None = None,
     ) -> None:
+        """Pack the runs, the trend and the kernels for the compiled code, once for all evaluations of a search."""
         self.n_inputs = len(families)
         self.has_known_noise = noises is not None
         self._known_noises = 0.0 if noises is None else noises

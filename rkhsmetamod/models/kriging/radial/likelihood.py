@@ -178,6 +178,7 @@ class _Likelihood:
     """
 
     def __init__(self, problem: RadialProblem, ridge_stds: Floats, n_coefficients: int) -> None:
+        """Compute once what no hyperparameter changes: the runs' plain coordinates, and the cubics of the ridges."""
         n_runs, n_inputs = problem.positions.shape
         self._first_ridge = FIRST_RATE + n_inputs
         self._owners = problem.coordinates.owners

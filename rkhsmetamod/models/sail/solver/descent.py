@@ -96,6 +96,7 @@ class SailDescent:
         max_iter: int,
         check_cancelled: Callable[[], None] = lambda: None,
     ) -> None:
+        """Set each block's penalty factor and the scale of its optimality test, and fit the unpenalised terms."""
         self.design = design
         self.layout = design.layout
         self.loss = loss.centred()

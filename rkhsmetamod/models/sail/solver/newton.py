@@ -126,6 +126,7 @@ class _StrongHeredityCurve:
     """
 
     def __init__(self, layout: CoefficientLayout, point: Floats, step: Floats, growth_rates: Floats) -> None:
+        """Find the groups that have both a main effect and an interaction, and the first-order step of their tau."""
         self._point = point
         self._growth_rates = growth_rates
         norms = layout.norms(point)

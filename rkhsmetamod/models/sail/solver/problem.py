@@ -43,6 +43,7 @@ class CoefficientLayout:
     """
 
     def __init__(self, widths: Indices, strong: bool) -> None:
+        """Lay a point out as the intercept, beta, each group's theta with `widths` entries, and each group's gamma."""
         self.widths = widths
         self.n_groups = len(widths)
         self.strong = strong
