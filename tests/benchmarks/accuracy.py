@@ -71,6 +71,18 @@ def record_peer(simulators, path, replicates):
     return suite
 
 
+def rows_of_all_runs(job, simulators, description):
+    """Read the command line, call `job(name, case, run)` on every recorded design, and join the rows it returns."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("cache", type=Path, help="the JSON file of accuracy.py")
+    parser.add_argument("--replicates", type=int, default=3)
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    suite = record_peer(simulators, options.cache, options.replicates)
+    jobs = (delayed(job)(name, case, run) for name, case in suite.items() for run in case["runs"])
+    return [row for rows in Parallel(options.jobs)(jobs) for row in rows]
+
+
 def score(case):
     rows, truth = [], np.r_[case["S1"], case["ST"]]
     for run in case["runs"]:

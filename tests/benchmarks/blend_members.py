@@ -3,16 +3,13 @@
 Each figure is a geometric mean of ratios to the whole blend's error, so a member that helps has a figure above 1.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from accuracy import FLOOR, error_of, missed_by, new_points, record_peer
+from accuracy import FLOOR, error_of, missed_by, new_points, rows_of_all_runs
 from development_simulators import SIMULATORS
-from joblib import Parallel, delayed
 
 import rkhsmetamod as rk
 from rkhsmetamod.core.estimators.metamodel import fitted_function
@@ -50,14 +47,7 @@ def errors_without_each(simulator, case, run):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path, help="the JSON file of accuracy.py")
-    parser.add_argument("--replicates", type=int, default=3)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    suite = record_peer(SIMULATORS, options.cache, options.replicates)
-    jobs = (delayed(errors_without_each)(name, case, run) for name, case in suite.items() for run in case["runs"])
-    rows = [row for rows in Parallel(options.jobs)(jobs) for row in rows]
+    rows = rows_of_all_runs(errors_without_each, SIMULATORS, __doc__)
     errors = pd.DataFrame(rows, columns=["left out", "simulator", "indices", "prediction"])
     errors = errors.groupby(["left out", "simulator"]).mean().clip(lower=[FLOOR, 0])
     logs = np.log(errors / errors.loc["none"]).drop("none").groupby("left out")

@@ -5,16 +5,13 @@ times the distance by which it misses the truth, so lower is better. Widths and 
 ratios to those of `analyze`.
 """
 
-import argparse
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from accuracy import record_peer
+from accuracy import rows_of_all_runs
 from development_simulators import SIMULATORS
-from joblib import Parallel, delayed
 from scipy.stats import qmc
 
 import rkhsmetamod as rk
@@ -74,14 +71,7 @@ def scores(simulator, case, run):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path, help="the JSON file of accuracy.py")
-    parser.add_argument("--replicates", type=int, default=3)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    suite = record_peer(SIMULATORS, options.cache, options.replicates)
-    jobs = (delayed(scores)(name, case, run) for name, case in suite.items() for run in case["runs"])
-    rows = [row for rows in Parallel(options.jobs)(jobs) for row in rows]
+    rows = rows_of_all_runs(scores, SIMULATORS, __doc__)
     fits = pd.DataFrame(rows, columns=["source", "simulator", "held", "count", "width", "score", "time"])
     sums = fits.groupby(["source", "simulator"])[["width", "score"]].sum()
     table = np.exp(np.log(sums / sums.loc["analyze"]).groupby("source").mean())
