@@ -20,7 +20,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ._ext.threads import HAS_OPENMP, openmp_threads
+from ._ext.threads import HAS_OPENMP
+from ._thread_limit import allowed_threads
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -103,7 +104,10 @@ class _BlasLibraries(NamedTuple):
 
 @cache
 def _blas_libraries() -> _BlasLibraries:
-    """Find the BLAS libraries that NumPy and SciPy have loaded."""
+    """Find the BLAS libraries that NumPy and SciPy have loaded.
+
+    There may be none: threadpoolctl does not see Apple's Accelerate, which therefore keeps its own number of threads.
+    """
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 
     blas = ThreadpoolController().select(user_api="blas")
@@ -133,30 +137,14 @@ def _one_blas_thread() -> Iterator[None]:
         yield
 
 
-@cache
-def _cores() -> int:
-    """Return the number of cores that this process may use, before any limit that OpenMP applies.
-
-    OMP_NUM_THREADS overrides the count of cores. OpenMP reads that variable itself, so with OpenMP no limit is added
-    here. A build without OpenMP obeys the variable too.
-    """
-    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if requested.isdecimal():
-        return sys.maxsize if HAS_OPENMP else int(requested)
-    from joblib import cpu_count  # it knows containers' quotas
-
-    return int(cpu_count())
-
-
 def _share() -> int:
     """Return the caller's share of the cores, which are divided equally among the threads that are inside `engine`."""
     if _callers.blas_holder is None:  # the thread that held the limit may have left
         _callers.hold_blas()
     if _callers.forked:
         return 1
-    cores = min(openmp_threads(), _cores()) if HAS_OPENMP else _cores()
     n_callers = max(1, len(_callers.depths))
-    return max(1, min(_max_threads.get(), cores // n_callers))
+    return max(1, min(_max_threads.get(), allowed_threads() // n_callers))
 
 
 def threads() -> int:

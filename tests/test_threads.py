@@ -54,14 +54,44 @@ def test_omp_num_threads_is_honoured():
     assert int(count) == (3 if built == b"True" else 1)
 
 
+def run_as_on_macos(code, omp_num_threads):
+    """Return the words that `code` prints in a build without OpenMP, where threadpoolctl sees no BLAS either."""
+    setup = """
+import sys, threading, types, threadpoolctl
+from threadpoolctl import threadpool_limits
+threadpoolctl._ALL_CONTROLLERS.clear()
+stand_in = sys.modules["rkhsmetamod._ext.threads"] = types.ModuleType("threads")
+stand_in.HAS_OPENMP, stand_in.openmp_threads = False, lambda: 1
+from rkhsmetamod import _threads
+del sys.modules["rkhsmetamod._ext.threads"]
+import rkhsmetamod._ext.threads  # threadpoolctl looks for the real library
+"""
+    environment = {**os.environ, "OMP_NUM_THREADS": omp_num_threads}
+    return subprocess.check_output([sys.executable, "-c", setup + code], text=True, env=environment).split()
+
+
 @pytest.mark.parametrize(("asked", "workers"), [("3", 3), ("2,1", 2), ("1", 1)])
-def test_a_build_without_openmp_still_runs_jobs_side_by_side(monkeypatch, asked, workers):
-    monkeypatch.setenv("OMP_NUM_THREADS", asked)
-    monkeypatch.setattr(_threads, "HAS_OPENMP", False)
-    monkeypatch.setattr(_threads, "_cores", _threads._cores.__wrapped__)
-    barrier = threading.Barrier(workers)
-    assert sorted(_threads.parallel_map(lambda _: barrier.wait(10), range(workers))) == list(range(workers))
-    assert _threads.threads() == 1
+def test_a_build_without_openmp_still_runs_jobs_side_by_side(asked, workers):
+    code = f"""
+barrier = threading.Barrier({workers})
+print(*sorted(_threads.parallel_map(lambda _: barrier.wait(10), range({workers}))))
+print(_threads._share(), _threads.threads())
+"""
+    assert run_as_on_macos(code, asked) == [*map(str, range(workers)), str(workers), "1"]
+
+
+def test_a_build_without_openmp_obeys_threadpoolctl():
+    code = """
+with threadpool_limits(1), _threads.engine():
+    print(set(_threads.parallel_map(lambda _: threading.get_ident(), range(8))) == {threading.get_ident()})
+    print(_threads.interruptible(_threads._share))  # as with OpenMP, another thread has a limit of its own
+with threadpool_limits(2, user_api="openmp"):
+    print(_threads._share())
+with threadpool_limits(1, user_api="blas"):
+    print(_threads._share())
+print(_threads._share())
+"""
+    assert run_as_on_macos(code, "3") == ["True", "3", "2", "3", "3"]
 
 
 def test_joblibs_configuration_sets_the_number_of_jobs():
@@ -121,6 +151,8 @@ def test_threads_may_share_a_kv_and_leave_blas_as_it_was():
 
 def test_concurrent_callers_share_the_cores():
     available, barrier = _threads.threads(), threading.Barrier(2)
+    sees_blas = any(library["user_api"] == "blas" for library in threadpool_info())
+    assert sees_blas or sys.platform == "darwin"  # threadpoolctl does not see Apple's Accelerate
 
     def share(_):
         with _threads.engine():
@@ -132,7 +164,7 @@ def test_concurrent_callers_share_the_cores():
     with ThreadPoolExecutor(2) as pool:
         for count, blas in pool.map(share, range(2)):
             assert count <= max(1, available // 2)
-            assert min(blas) == 1
+            assert min(blas) == 1 if sees_blas else not blas
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
