@@ -3,7 +3,6 @@
 So that `--help` is quick, a subcommand imports NumPy, pandas and all that needs them only when it runs.
 """
 
-import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,7 +17,7 @@ from .demo import demo
 from .design import design
 from .predict import predict
 from .suggest import suggest
-from .terminal import tell
+from .terminal import set_output_encoding, tell
 
 app = typer.Typer(
     add_completion=False,
@@ -56,8 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     It exits with 0, with 1 after an error, with 2 for wrong usage, or with 130 if it is interrupted.
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
+    set_output_encoding()
     try:
         with warnings.catch_warnings():
             tell_once = cache(tell)  # the cache drops a warning that repeats

@@ -1,15 +1,33 @@
 """Write for the subcommands. Results go to standard output or to files, and all else goes to standard error."""
 
+import io
+import os
+import stat
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rkhsmetamod._messages import printable
-from rkhsmetamod.io.atomic import replacing
+from rkhsmetamod.io.atomic import replacing, require_not_in_use
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_IS_WINDOWS = sys.platform == "win32"
+_BYTE_ORDER_MARK = "\ufeff"  # Excel reads a CSV file as UTF-8 only if it starts with this
+
+
+def set_output_encoding() -> None:
+    """Make standard output and standard error write UTF-8 wherever they go to a file or a pipe.
+
+    Python would use the system's code page there, such as cp1252 on Windows, which lacks most of the world's letters.
+    A terminal keeps its own encoding, and shows an escape for any character that it lacks.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def tell(kind: str, message: str) -> None:
@@ -36,6 +54,7 @@ def check_targets(targets: Iterable[Path | None], sources: Iterable[Path | None]
             raise ValueError(f"{target} is a folder; give the name of a file")
         if not target.parent.is_dir():
             raise ValueError(f"{target} cannot be written: there is no folder {target.parent}")
+        require_not_in_use(target)
         taken.add(target.resolve())
 
 
@@ -51,13 +70,25 @@ def write_csv(table: "pd.DataFrame", target: Path | None) -> None:
 
     header = [str(_escape_formula(name)) for name in table]
     text = table.apply(escaped).to_csv(index=False, header=header, lineterminator="\n")
+    marked_text = text if text.isascii() else _BYTE_ORDER_MARK + text
     if target is None:
-        sys.stdout.write(text)
+        # Only Windows's users are likely to open a redirected table in Excel. Elsewhere the mark would upset scripts.
+        sys.stdout.write(marked_text if _IS_WINDOWS and _output_starts_a_file() else text)
         return
     with replacing(target) as file:
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark to see UTF-8
+        file.write(marked_text.encode())
     if target.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
         tell("Warning", f"{target} holds CSV, which a spreadsheet refuses under that name. Rename it to end in .csv.")
+
+
+def _output_starts_a_file() -> bool:
+    """Return whether standard output goes to a file that is still empty, as it does after `> new.csv`."""
+    sys.stdout.flush()
+    try:
+        status = os.fstat(sys.stdout.fileno())
+    except OSError:  # a stream in memory has no file
+        return False
+    return stat.S_ISREG(status.st_mode) and status.st_size == 0
 
 
 def _escape_formula(cell: object) -> object:
