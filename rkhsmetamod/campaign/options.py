@@ -149,7 +149,9 @@ class Options:
     def _default_belief(self, region: Region, is_table: bool) -> EnsembleBelief:
         """Return the default belief before any run."""
         no_positions = np.zeros((0, len(region.laws)))
-        return EnsembleBelief(region, no_positions, np.zeros(0), self.noise, self.seed, is_table=is_table)
+        return EnsembleBelief(
+            region, no_positions, np.zeros(0), self.noise, self.seed, is_table=is_table, learns_scales=not is_table
+        )
 
     def _linear_belief(
         self, columns: Sequence[np.ndarray], names: list[str], declared: Sequence[Declaration], n_candidates: int

@@ -16,6 +16,7 @@ from rkhsmetamod.campaign.region import Region
 from rkhsmetamod.campaign.replicates import Replicates, setting_keys
 
 from .feature_map import FeatureMap, SettingFeatures
+from .input_scales import scales_of_inputs
 from .posterior import BeliefAtPoints, EnsemblePosterior
 from .prior import ProcessPrior
 from .processes import ConditionedProcess
@@ -50,6 +51,7 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
     seed: int
     may_warp: bool = True  # whether poor results may be drawn in, as `warp.py` explains
     is_table: bool = False  # whether settings stand apart, as candidates do, or can come as close as one likes
+    learns_scales: bool = False  # whether an input may be read on another scale, as `input_scales.py` explains
 
     def told(self, positions: Floats, y: Floats) -> "EnsembleBelief":
         """Return the belief after these further runs."""
@@ -76,7 +78,11 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
 
     @cached_property
     def feature_map(self) -> FeatureMap:
-        return FeatureMap(self.region)
+        if not (self.learns_scales and self.is_ready):
+            return FeatureMap(self.region)
+        settings = self.positions[self.replicates.first_runs]
+        results = self._standardisation.latent(self.replicates.means)
+        return FeatureMap(self.region, scales_of_inputs(self.region, settings, results))
 
     @cached_property
     def replicates(self) -> Replicates:

@@ -17,6 +17,7 @@ import numpy as np
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.campaign.region import Region
 from rkhsmetamod.campaign.replicates import setting_keys
+from rkhsmetamod.inputs.scales import Scales, rescaled_positions
 
 LINEAR, ADDITIVE, COORDINATE, SQUARE = range(4)
 
@@ -47,9 +48,10 @@ class SettingFeatures:
 class FeatureMap:
     """Takes positions in a region to their features. Feature f is of the kind `kinds[f]`, and of input `inputs[f]`."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, scales: Scales = ()) -> None:
         """Find each feature's kind and input, by computing the features of an empty table."""
         self.region = region
+        self.scales = scales  # on which the inputs are read; by default, the region's own axes
         self._numeric = np.array([a for a in region.varying if region.laws[a].kind != "categorical"], np.intp)
         blocks = self._blocks(np.zeros((0, len(region.laws))))
         self.kinds = np.concatenate([np.full(len(inputs), kind) for kind, inputs, _ in blocks])
@@ -80,7 +82,7 @@ class FeatureMap:
         The numeric inputs come first, then the categorical ones, and last the square of every coordinate, so that a
         squared distance between settings is a matrix product.
         """
-        blocks = self._numeric_blocks(positions.T[self._numeric])
+        blocks = self._numeric_blocks(rescaled_positions(positions, self.scales).T[self._numeric])
         for a in self.region.of_kind("categorical"):
             blocks += self._categorical_blocks(a, positions[:, a])
         squares = [(SQUARE, inputs, values**2) for kind, inputs, values in blocks if kind == COORDINATE]
