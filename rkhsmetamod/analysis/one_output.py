@@ -12,8 +12,9 @@ from rkhsmetamod.core.estimators.base import fit_dataset
 from rkhsmetamod.data.curve_outputs import CurveOutput
 from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.data.dependence_argument import Dependence
-from rkhsmetamod.data.outliers import suspect_curves, suspect_outputs
+from rkhsmetamod.data.outliers import extrapolated_runs, suspect_curves, suspect_outputs
 from rkhsmetamod.data.outputs import Output
+from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.curves.regressor import CurveMetamodel
 from rkhsmetamod.sensitivity.curves.tables import tabulate_curves
 from rkhsmetamod.sensitivity.tables import tabulate
@@ -79,7 +80,10 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
         warn_of_constant_output(f"The output is constant ({y[0]:.6g})")
     else:
         q2 = _q2(y, fitted.predicted)
-        check_fit(q2, suspect_outputs(y, data.row_labels, fitted.predicted), is_outcome=is_outcome)
+        is_excused = extrapolated_runs(data.positions[:, Axes.of(data.laws).has_tails])
+        check_fit(
+            q2, suspect_outputs(y, data.row_labels, np.where(is_excused, y, fitted.predicted)), is_outcome=is_outcome
+        )
     return tabulate(fitted, data, options.input_groups, options.level) | {
         "q2": q2,
         "model": fitted.model,

@@ -67,6 +67,9 @@ _REPAIRED_SHARE = 0.2
 # that differ less are a floor or a ceiling, whose ripples are no outliers.
 _TELLING_SPAN = 0.5
 
+# In standard deviations of an input. Among 50 normal values, the largest is so far beyond the next 3 times in 10.
+_FAR_BEYOND = 0.5
+
 _REMEDY = "correct it, or blank it and pass dropna=True (--dropna)"
 
 
@@ -99,6 +102,16 @@ def suspect_outputs(y: Floats, rows: np.ndarray, predicted: Floats) -> list[str]
             f"failure, {_REMEDY}; if it is real, add runs near it."
         )
     return messages
+
+
+def extrapolated_runs(positions: Floats) -> np.ndarray:
+    """Return a mask of the runs that lie well beyond all the others in some column of `positions`.
+
+    When such a run is held out, its prediction is an extrapolation. So a large error there is no sign of a mistake.
+    """
+    ordered = np.sort(positions, axis=0)
+    margins = _FAR_BEYOND * positions.std(axis=0)
+    return np.asarray(((positions < ordered[1] - margins) | (positions > ordered[-2] + margins)).any(axis=1))
 
 
 def suspect_curves(curves: Floats, rows: np.ndarray, predicted: Floats) -> list[str]:

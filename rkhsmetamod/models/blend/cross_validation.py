@@ -84,7 +84,10 @@ def validate_members(
             predictions = _held_out_predictions(task, folds, results, members, limits)
             tested = ~np.isnan(predictions[:, 0])
             errors = weighted_errors(replace(task, runs=task.runs[tested]), predictions[tested])
-            members = [members[i] for i in np.flatnonzero(_can_still_win(errors))]
+            # The linked process is fitted in any case, for the error bars, so it may as well stay.
+            members = [
+                m for m, can_win in zip(members, _can_still_win(errors), strict=True) if can_win or m is linked.fit
+            ]
         pooled = {member for result in results for member, fit in result.fits.items() if fit.is_pooled}
         for result in run_jobs(partial(_train, task, members, pooled), stage, n_jobs):
             results.append(result)

@@ -91,7 +91,7 @@ class Blend(AroundMean, Posterior, tag="blend", version=2):
         process, process_share = self._leading_process()
         errors = process.term_errors(count, grids, rng)
         points = self.axes.sample(_POINTS)[0]
-        variances = self.variance(points)
+        variances = self.variance(points) / self._widening(points) ** 2  # the intervals allow for the tails apart
 
         validated_size = (1 - _SHORT_FOLDS * process_share) * variances.mean() / (errors.variance or np.inf)
         mean_size = max(process_share, validated_size)

@@ -13,14 +13,18 @@ from . import ordinary
 
 
 def fit(task: Task) -> MemberFit:
-    """Return kriging that is fitted behind the likeliest link, and taken back to the output's own scale.
+    """Return a Matern 5/2 process behind the link. With no link and no censored run, one of ordinary
+    kriging's fits serves.
 
-    The hyperparameters come from the uncensored runs. With no link and no censored run, this is ordinary kriging, whose
-    fit is then shared.
+    If inputs have tails, that is the fit with the Matern kernel. A smoother kernel is often likelier, but swings far
+    more widely beyond the runs, so stacking should have both to choose from.
     """
     scale = task.once(dense_scale)
     if scale.link.is_identity and scale.uncensored.all():
-        return task.once(ordinary.fit)
+        if not task.runs.axes.has_tails.any():
+            return task.once(ordinary.fit)
+        matern = next(fit for fit in task.once(ordinary.processes) if fit.family == "matern52")
+        return MemberFit.kriged(matern, "kriging")
     runs = scale.runs
     kriging = task.krige(runs[scale.uncensored], tail_trend(runs[scale.uncensored]), ["matern52"])
 
