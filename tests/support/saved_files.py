@@ -45,7 +45,12 @@ from rkhsmetamod.models.kriging.vecchia.fit import fit_vecchia
 from support.users_code import Offset, cauchy
 
 SAVED = Path(__file__).parents[1] / "io" / "saved"
-FOLDERS = [SAVED / "version-1", SAVED / "release-1.0.0", SAVED / "version-2"]  # only the last is written to
+FOLDERS = [
+    SAVED / "version-1",
+    SAVED / "release-1.0.0",
+    SAVED / "version-2",
+    SAVED / "version-3",
+]  # only the last is written to
 
 
 def runs(n=60, seed=0):
@@ -173,6 +178,18 @@ def analysis_of_a_floor():
     return rkhsmetamod.analyze(X, np.maximum(1, np.exp(4 * np.tanh(3 * X[:, 0] - 4 * X[:, 1] + X[:, 2]))), (0, 1))
 
 
+def analysis_with_tails():
+    """Inputs on learnt scales. With noise, so that its error bars do not record one processor's rounding."""
+    X = np.exp(0.4 * stats.norm.ppf(unit_runs(20)[0]))
+    y = X[:, 0] / X[:, 1] ** 2 * np.exp(0.02 * np.random.RandomState(2).randn(20)) + 0.1 * X[:, 2]
+    return rkhsmetamod.analyze(X, y, stats.lognorm(0.4))
+
+
+def far_predictions(result):
+    points = 0.3 + 3 * unit_runs(8, 1)[0]
+    return np.r_[np.ravel(result.indices), *result.model.predict(points, return_std=True)]
+
+
 def blend_members():
     """Each one, whether or not a blend would give it weight."""
     (X, y), axes = unit_runs(16), Axes([unit_uniform()] * 3, [False] * 3)
@@ -262,6 +279,7 @@ MORE_RECIPES = {
     "analysis-rkhs": (sparse_analysis, conclusions),
     "analysis-blend": (lambda: rkhsmetamod.analyze(*runs(24)), conclusions),
     "analysis-floor": (analysis_of_a_floor, lambda result: result.model.predict(unit_runs(8, 1)[0], return_std=True)),
+    "analysis-tails": (analysis_with_tails, far_predictions),
     "analysis-wide": (wide_analysis, lambda result: result.model.predict(np.eye(31)[:8] / 2 + 0.2, return_std=True)),
     "blend-members": (blend_members, lambda function: function.values(unit_runs(8, 1)[0])),
     "annotated": (annotated, lambda model: np.r_[model.budget, terms(model)]),
