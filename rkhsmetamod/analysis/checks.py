@@ -5,6 +5,7 @@ import numpy as np
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._messages import some, warn
 from rkhsmetamod._remedies import ADD_RUNS
+from rkhsmetamod._rounding import distinct_rows
 from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.data.dependence_argument import Dependence
 from rkhsmetamod.data.misspelt_labels import suspect_labels
@@ -12,7 +13,10 @@ from rkhsmetamod.data.outliers import suspect_input
 from rkhsmetamod.data.output_copies import copies_of
 from rkhsmetamod.sensitivity.dependent.wording import tie_warning
 
+from .scores import LEAST_CEILING
+
 # A fit with a lower Q2 is called poor: it leaves a fifth of the variance unexplained, and the indices omit that part.
+# Where the noise is known, the limit is this share of the Q2 that it allows.
 _POOR_Q2 = 0.8
 # The limit for an outcome. A sharp boundary between pass and fail costs much of Q2, however well it is placed.
 _POOR_OUTCOME_Q2 = 0.5
@@ -63,17 +67,35 @@ def warn_of_constant_output(finding: str) -> None:
     warn(f"{finding}, so no input can be ranked. Check that the simulator received the inputs, or widen their ranges.")
 
 
-def check_fit(q2: float, suspects: list[str], *, is_outcome: bool = False) -> None:
-    """Give the warnings about `suspects` runs, and then one more if the cross-validated `q2` is poor."""
+def check_fit(
+    data: Dataset, q2: float, ceiling: float | None, suspects: list[str], *, is_outcome: bool = False
+) -> None:
+    """Give the warnings about `suspects` runs, and then one more if `q2` is poor beside the noise `ceiling`, if any."""
     for message in suspects:
         warn(message)
-    if q2 < (_POOR_OUTCOME_Q2 if is_outcome else _POOR_Q2):
-        use = "The indices describe only the rest" if q2 > 0 else "Do not use the indices"
-        first = "Correct any suspect run before you go on. " if suspects else ""
+    least_q2 = _POOR_OUTCOME_Q2 if is_outcome else _POOR_Q2
+    if not q2 < least_q2:
+        return
+    remedy = f"Correct any suspect run before you go on. {ADD_RUNS}." if suspects else f"{ADD_RUNS}."
+    use = "The indices describe only the rest" if q2 > 0 else "Do not use the indices"
+    if ceiling is None:
+        is_repeated = distinct_rows(data.positions).max() + 1 < len(data.y)
+        if not is_repeated and data.noises is None:
+            remedy += " Repeat a few to see how much is noise."
         warn(
             f"The fit is poor: Q2 is {q2:.2f}, so {min(1, 1 - q2):.0%} of the variance is left unexplained, as "
-            f"noise or as effects that these runs cannot resolve. {use}. "
-            f"{first}{ADD_RUNS}. Repeat a few to see how much is noise."
+            f"noise or as effects that these runs cannot resolve. {use}. {remedy}"
+        )
+    elif ceiling < LEAST_CEILING:
+        warn(
+            f"The output is nearly all noise, which makes up {1 - ceiling:.0%} of its variance: Q2 is {q2:.2f}. The "
+            "inputs have little effect beside it. Make the runs less noisy, or widen the inputs' ranges."
+        )
+    elif q2 < least_q2 * ceiling:
+        warn(
+            f"The fit is poor: Q2 is {q2:.2f}, where the noise would allow {ceiling:.2f}. So {1 - ceiling:.0%} of the "
+            f"variance is noise, and {ceiling - max(q2, 0):.0%} is effects that these runs cannot resolve. "
+            f"{use}. {remedy}"
         )
 
 

@@ -59,7 +59,7 @@ class CurveAnalysis(Summary, _PointsField, Saved, tag="curve-analysis"):
         ``predict(X)`` gives a curve for each row, and ``predict(X, return_std=True)`` their error bars too.
     observed, predicted : ndarray
         The curve of each run that was used, and its prediction in cross-validation.
-    output, q2, method, level, n_dropped, warnings
+    output, q2, q2_ceiling, q2_new_design, method, level, n_dropped, warnings
         As in `Analysis`.
 
     References
@@ -83,6 +83,8 @@ class CurveAnalysis(Summary, _PointsField, Saved, tag="curve-analysis"):
     dependent: pd.DataFrame | None = None
     dependent_groups: pd.DataFrame | None = None
     _joint_law: list[str] | None = None  # in words, with a line for each set of inputs that move together
+    q2_ceiling: float | None = None
+    q2_new_design: float | None = None
 
     @property
     def over(self) -> pd.Index:

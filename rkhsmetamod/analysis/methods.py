@@ -183,19 +183,20 @@ class _FoldPlan:
 def _plan_folds(data: Dataset, *, tunes_itself: bool) -> _FoldPlan:
     """Return the folds that judge a fit and, if the method `tunes_itself`, the inner ones (nested cross-validation)."""
     positions = data.frame.inner(data.positions)
+    axes = data.frame.axes(data.laws)
     if not tunes_itself:
-        return _FoldPlan(evaluation_splits(positions, data.groups, data.seed))
+        return _FoldPlan(evaluation_splits(positions, data.groups, data.seed, axes))
 
-    inner_cv = nested_cv(positions, data.groups, data.seed)
+    inner_cv = nested_cv(positions, data.groups, data.seed, axes)
     # A splitter sees the order of the rows, so they are sorted, and the user's order cannot matter.
     order = np.lexsort([data.y, *positions.round(9).T])
     sorted_groups = None if data.groups is None else data.groups[order]
-    sorted_folds = evaluation_splits(positions[order], sorted_groups, data.seed)
+    sorted_folds = evaluation_splits(positions[order], sorted_groups, data.seed, axes)
     folds = [(order[train], order[test]) for train, test in sorted_folds]
 
     inner_groups = data.groups
     if inner_groups is None:
-        linked = linked_runs(positions)
+        linked = linked_runs(positions, axes)
         if linked.max() < distinct_rows(positions).max():  # a number of folds keeps mere repeats together unasked
             inner_groups = linked
     return _FoldPlan(folds, order, inner_cv, inner_groups if isinstance(inner_cv, int) else None)

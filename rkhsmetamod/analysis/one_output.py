@@ -1,6 +1,6 @@
 """Analyse one output: check its runs, fit and cross-validate the method, and gather the tables into a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from rkhsmetamod.data.dependence_argument import Dependence
 from rkhsmetamod.data.outliers import extrapolated_runs, suspect_curves, suspect_outputs
 from rkhsmetamod.data.outputs import Output
 from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.models.curves.blending import ValidatedCurveFit
 from rkhsmetamod.models.curves.regressor import CurveMetamodel
 from rkhsmetamod.sensitivity.curves.tables import tabulate_curves
 from rkhsmetamod.sensitivity.tables import tabulate
@@ -24,6 +25,7 @@ from .curve_result import CurveAnalysis
 from .datasets import PreparedOutput
 from .methods import fit_method
 from .result import Analysis
+from .scores import Scores
 from .summary import Summary
 
 # The most runs that a result keeps for `plot_path`. More would make it larger to save, and the plot slower.
@@ -75,17 +77,21 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
     fitted = fit_method(options.method, data, options.n_jobs, options.verbose)
     y = data.y
     is_outcome = output.outcome is not None
+    for_new_designs = None
     if is_constant(y.min(), y.max()):
-        q2 = np.nan
+        scores: dict[str, Any] = {"q2": np.nan}
         warn_of_constant_output(f"The output is constant ({y[0]:.6g})")
     else:
-        q2 = _q2(y, fitted.predicted)
+        if data.designs is not None:
+            with collecting():  # the main fit has given any warning that matters
+                by_design = fit_method(options.method, _by_design(data), options.n_jobs, options.verbose)
+            for_new_designs = by_design.predicted
+        scores = _scores(data, fitted.predicted, for_new_designs)
         is_excused = extrapolated_runs(data.positions[:, Axes.of(data.laws).has_tails])
-        check_fit(
-            q2, suspect_outputs(y, data.row_labels, np.where(is_excused, y, fitted.predicted)), is_outcome=is_outcome
-        )
-    return tabulate(fitted, data, options.input_groups, options.level) | {
-        "q2": q2,
+        suspects = suspect_outputs(y, data.row_labels, np.where(is_excused, y, fitted.predicted))
+        check_fit(data, scores["q2"], scores["q2_ceiling"], suspects, is_outcome=is_outcome)
+    return tabulate(fitted, data, options.input_groups, options.level, for_new_designs) | {
+        **scores,
         "model": fitted.model,
         "method": fitted.description,
         "observed": y,
@@ -98,12 +104,20 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
 
 def _curve_fields(options: AnalysisOptions, data: Dataset, output: CurveOutput) -> dict[str, Any]:
     """Fit an output that is a curve, and return the fields of its `CurveAnalysis` that the fit gives."""
-    model = CurveMetamodel(output.grid.labels, list(data.laws), n_jobs=options.n_jobs, verbose=options.verbose)
-    fitted = fit_dataset(model, data.for_model(data.laws, data.groups))
-    tables = tabulate_curves(fitted, output, data, options.input_groups, options.level)
-    if np.isnan(tables["q2"]):
+    model, fitted = _fit_curves(options, data, output)
+    is_flat = not fitted.function.varying.any()
+    for_new_designs = None
+    if data.designs is not None and not is_flat:
+        with collecting():  # the main fit has given any warning that matters
+            for_new_designs = _fit_curves(options, _by_design(data), output)[1].predicted
+    tables = tabulate_curves(fitted, output, data, options.input_groups, options.level, for_new_designs)
+    if is_flat:
         warn_of_constant_output("Every run has the same curve")
-    check_fit(tables["q2"], suspect_curves(output.curves, data.row_labels, fitted.predicted))
+    else:
+        tables |= _scores(data, fitted.predicted, for_new_designs)
+    check_fit(
+        data, tables["q2"], tables.get("q2_ceiling"), suspect_curves(output.curves, data.row_labels, fitted.predicted)
+    )
     return tables | {
         "model": model,
         "method": fitted.description,
@@ -113,10 +127,27 @@ def _curve_fields(options: AnalysisOptions, data: Dataset, output: CurveOutput) 
     }
 
 
-def _q2(y: Floats, predicted: Floats) -> float:
-    """Return Q2: one less the mean squared error of cross-validated predictions, over the variance of y."""
-    span = np.ptp(y)  # dividing by it first keeps the squares from overflowing or underflowing
-    return float(1 - np.mean(((y - predicted) / span) ** 2) / np.var(y / span))
+def _fit_curves(
+    options: AnalysisOptions, data: Dataset, output: CurveOutput
+) -> tuple[CurveMetamodel, ValidatedCurveFit]:
+    """Return the fitted estimator, and what its cross-validation found."""
+    model = CurveMetamodel(output.grid.labels, list(data.laws), n_jobs=options.n_jobs, verbose=options.verbose)
+    return model, fit_dataset(model, data.for_model(data.laws, data.groups))
+
+
+def _by_design(data: Dataset) -> Dataset:
+    """Return a catalogue's runs, grouped so that cross-validation holds out whole designs."""
+    return replace(data, groups=data.designs)
+
+
+def _scores(data: Dataset, predicted: Floats, for_new_designs: Floats | None) -> dict[str, Any]:
+    """Return a result's three figures of Q2, from the predictions of the usual folds and of whole designs."""
+    scores = Scores(data)
+    return {
+        "q2": scores.q2(predicted),
+        "q2_ceiling": scores.noise_ceiling(),
+        "q2_new_design": None if for_new_designs is None else scores.q2(for_new_designs),
+    }
 
 
 def _kept_runs(data: Dataset) -> Floats:

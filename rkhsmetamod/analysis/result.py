@@ -44,7 +44,7 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
     effects : dict of pandas.DataFrame
         Each input's main effect over its range: ``value``, ``effect``, ``low`` and ``high``.
     q2 : float
-        The share of the output's variance that is predicted in cross-validation.
+        The share of the output's variance that is predicted for new draws from the input laws, by cross-validation.
     model : estimator
         The fitted metamodel. By default it is a `BlendRegressor`, whose predictions have error bars.
     method : str
@@ -64,6 +64,10 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
         with their intervals.
     dependent_groups : pandas.DataFrame or None
         The same for each named set of inputs.
+    q2_ceiling : float or None
+        The Q2 that the noise allows, if repeated runs show noise or `noise_variance` declares it.
+    q2_new_design : float or None
+        If the runs are of a catalogue of designs, `q2` is for the listed designs, and this for a new one.
 
     References
     ----------
@@ -87,6 +91,8 @@ class Analysis(Summary, Saved, tag="analysis", version=2):
     dependent_groups: pd.DataFrame | None = None
     _joint_law: list[str] | None = None  # in words, with a line for each set of inputs that move together
     _group_pairs: Floats | None = None  # SALib's S2 and S2_conf among the named sets
+    q2_ceiling: float | None = None
+    q2_new_design: float | None = None
 
     def to_salib(self, by_group: bool = False) -> SalibResult:
         """Return a dict like that of SALib's `sobol.analyze`, with its `to_df` and `plot`.

@@ -62,6 +62,8 @@ class Summary(CommonFields):
     dependent: pd.DataFrame | None
     dependent_groups: pd.DataFrame | None
     _joint_law: list[str] | None
+    q2_ceiling: float | None
+    q2_new_design: float | None
 
     @property
     def n_runs(self) -> int:
@@ -111,7 +113,9 @@ class Summary(CommonFields):
         if np.isnan(self.q2):
             return f"{self._subject()}: the output is constant over {runs}."
         how_to_read = "" if self.dependent is None else f" {wording.HOW_TO_READ}"
-        return f"{self._subject()}: {runs}. {self._quality()}. Metamodel: {self.method}.{how_to_read}"
+        return (
+            f"{self._subject()}: {runs}. {self._quality()}.{other_scores(self)} Metamodel: {self.method}.{how_to_read}"
+        )
 
     def _subject(self) -> str:
         """Return the words by which the headline names the output."""
@@ -149,6 +153,17 @@ class Summary(CommonFields):
         """Return the lists that end the summary, each with its title: the input laws, and any warnings."""
         lists = [("Input laws", [*map(repr, self._laws), *joint_law_of(self)]), ("Warnings", self.warnings)]
         return [(title, lines) for title, lines in lists if lines]
+
+
+def other_scores(result: Summary) -> str:
+    """Return the sentences on what the noise allows and on a new design, each after a space, where they apply."""
+    text = ""
+    if result.q2_ceiling is not None:
+        noise = 1 - result.q2_ceiling
+        text += f" Noise makes up {noise:.1%} of the variance, so it allows a Q2 of about {result.q2_ceiling:.4f}."
+    if result.q2_new_design is not None:
+        text += f" Q2 is for the designs that the table lists; for a new design it is {result.q2_new_design:.4f}."
+    return text
 
 
 def laws_of(result: Summary) -> Laws:

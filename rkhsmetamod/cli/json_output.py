@@ -16,6 +16,8 @@ def result_json(result: Summary) -> dict[str, Any]:
     """Return one output's entry, as plain dicts, lists and numbers."""
     entry = {
         "q2": result.q2 if np.isfinite(result.q2) else None,
+        "q2_ceiling": result.q2_ceiling,
+        "q2_new_design": result.q2_new_design,
         "how_to_read": None if result.dependent is None else HOW_TO_READ,
         "dependent": _by_row(result.dependent) or None,
         "dependent_groups": _by_row(result.dependent_groups),

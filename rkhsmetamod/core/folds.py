@@ -1,7 +1,7 @@
 """The folds of cross-validation, and running jobs such as their fits side by side.
 
 `splits` serves an estimator's `cv` parameter, which tunes a penalty. `evaluation_splits` serves `analyze`, which
-reports Q2. There, rows that a design made from each other stay in one fold, since each would give the others away.
+reports Q2. There, runs that would give each other away stay in one fold, by the rule of `linked_runs`.
 A number of folds gives the same folds whatever the order of the rows.
 """
 
@@ -25,6 +25,7 @@ from rkhsmetamod._seeds import random_stream
 from rkhsmetamod._threads import Cancellable, engine, parallel_map
 from rkhsmetamod.data.linked_runs import linked_runs
 from rkhsmetamod.data.row_groups import group_numbers
+from rkhsmetamod.inputs.axes import Axes
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -69,36 +70,37 @@ def splits(
     return _as_splits(turns[units] % n_folds, n_folds)
 
 
-def evaluation_splits(positions: Floats, groups: Any = None, seed: int = 0) -> list[Split]:
+def evaluation_splits(positions: Floats, groups: Any = None, seed: int = 0, axes: Axes | None = None) -> list[Split]:
     """Return the folds by which a fit is judged: those of `available_splits`, if they are enough.
 
     If no `groups` are given and the distinct rows are too few to fill the folds, repeats of a row are parted, so that
     they predict each other.
     """
-    folds = available_splits(positions, groups, seed)
-    if groups is None and len(folds) < _DEFAULT_FOLDS:
+    folds = available_splits(positions, groups, seed, axes)
+    if groups is None and len(folds) < _DEFAULT_FOLDS and distinct_rows(positions).max() + 1 < _DEFAULT_FOLDS:
         each_row_alone = np.arange(len(positions))
         return splits(None, None, None, positions, each_row_alone, seed=seed)
     return folds
 
 
-def available_splits(positions: Floats, groups: Any = None, seed: int = 0) -> list[Split]:
+def available_splits(positions: Floats, groups: Any = None, seed: int = 0, axes: Axes | None = None) -> list[Split]:
     """Return the default number of folds, or as many as there are groups. A table of one distinct row gets none.
 
-    Rows that share a label in `groups` share a fold. By default, the groups are those that `linked_runs` finds.
+    Rows that share a label in `groups` share a fold. By default, the groups are those that `linked_runs` finds
+    under the input laws `axes`.
     """
-    settings, numbers = _settings_and_groups(positions, groups)
+    settings, numbers = _settings_and_groups(positions, groups, axes)
     return _deal_groups(settings, numbers, seed) if numbers.max() else []
 
 
-def nested_cv(positions: Floats, groups: Any = None, seed: int = 0) -> Any:
+def nested_cv(positions: Floats, groups: Any = None, seed: int = 0, axes: Axes | None = None) -> Any:
     """Return a `cv` with which a model can tune itself on the training rows of each of `evaluation_splits`.
 
     Usually that is a number of folds, no more than the groups in any training set. It is a shuffling splitter, which
     parts repeats, if groups are too few, or if a few settings were run many times each: holding out whole settings
     would then choose a penalty that shrinks their well-known means.
     """
-    settings, numbers = _settings_and_groups(positions, groups)
+    settings, numbers = _settings_and_groups(positions, groups, axes)
     n_settings = settings.max() + 1
     has_few_settings = n_settings < _DEFAULT_FOLDS or len(settings) >= _MANY_REPEATS * n_settings
     should_part_repeats = has_few_settings and np.array_equal(numbers, settings)
@@ -119,7 +121,7 @@ def _splitter_folds(cv: Any, X: Any, y: Any, groups: Any, n_rows: int) -> list[S
     return folds
 
 
-def _settings_and_groups(positions: Floats, groups: Any) -> tuple[Indices, Indices]:
+def _settings_and_groups(positions: Floats, groups: Any, axes: Axes | None) -> tuple[Indices, Indices]:
     """Return the number of each row's distinct setting, and the number of its group.
 
     The user's groups are numbered by the settings that they hold, so that neither their labels nor the order of the
@@ -127,7 +129,7 @@ def _settings_and_groups(positions: Floats, groups: Any) -> tuple[Indices, Indic
     """
     settings = distinct_rows(positions)
     if groups is None:
-        return settings, linked_runs(positions, settings)
+        return settings, linked_runs(positions, axes, settings)
     numbers = pd.factorize(group_numbers(groups, len(settings)))[0]
     if not numbers.max():
         raise ValueError("groups has the same label in every row; cross-validation needs at least two groups")

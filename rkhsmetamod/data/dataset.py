@@ -32,13 +32,17 @@ class Dataset:
 
     inputs: InputTable
     y: Floats  # the output of each run, in the user's units
-    groups: Any = None  # a label for each run, as the user gave it; runs that share a label stay in one fold
+    groups: Any = (
+        None  # a label for each run, from the user or from `analyze`; runs that share a label stay in one fold
+    )
     noises: Floats | None = None  # the variance of each run's error, if the user knows it
     _: KW_ONLY
     # Only `analyze` sets the remaining fields.
     seed: int = 0  # from `random_state`, for the folds and for the sampling behind the intervals
     ties: list[set[int]] = field(default_factory=list)  # the sets of inputs that depend on each other in these runs
     joint_law: JointLaw | None = None  # None if the inputs count as independent
+    designs: Indices | None = None  # if the joint law lists the designs of a catalogue, the number of each run's
+    run_weights: Floats | None = None  # the share of the laws that each run stands for in Q2; None if they are alike
 
     @property
     def X(self) -> Any:

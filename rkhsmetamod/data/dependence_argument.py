@@ -4,6 +4,7 @@ A correlation matrix gives a Gaussian copula. A table of input samples gives a l
 False says that the inputs are independent. By default, a law is learnt from the runs if they show any dependence.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ from rkhsmetamod.inputs.joint.learning import learn_law
 from rkhsmetamod.inputs.laws import Laws
 
 from .columns import as_table, column_labels
-from .dependent_inputs import dependent_inputs
+from .dependent_inputs import dependent_inputs, merged_sets
 from .encoding import encode
 
 # Fewer samples than this say little of a joint law, and are more likely a correlation matrix that lacks a row.
@@ -76,11 +77,17 @@ def read_dependence(given: Any, names: list[str]) -> Dependence:
 
 
 def joint_law(
-    given: Dependence, laws: Laws, positions: Floats, frame: CanonicalOrder, ties: list[set[int]]
+    given: Dependence,
+    laws: Laws,
+    positions: Floats,
+    frame: CanonicalOrder,
+    ties: list[set[int]],
+    listed: Sequence[set[int]] = (),
 ) -> JointLaw | None:
     """Return the inputs' joint law, or None if they count as independent.
 
-    They do if the user says so, or if the user says nothing and the runs at `positions` have no `ties`.
+    They do if the user says so, or if the user says nothing and the runs at `positions` have no `ties`. Each set of
+    inputs in `listed` describes the designs of a catalogue, and so takes just the combinations that occur.
     """
     if isinstance(given, Correlations):
         return _copula(given.matrix, laws, frame)
@@ -91,7 +98,8 @@ def joint_law(
         return learn_law(samples, dependent_inputs(samples, laws, lenient=True), laws, frame, sampled)
     if given is False or not ties:
         return None
-    return learn_law(positions, dependent_inputs(positions, laws, lenient=True), laws, frame)
+    blocks = merged_sets([*dependent_inputs(positions, laws, lenient=True), *listed])
+    return learn_law(positions, blocks, laws, frame, listed=set().union(*listed))
 
 
 def _labelled_table(given: Any, names: list[str]) -> pd.DataFrame:

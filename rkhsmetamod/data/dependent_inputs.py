@@ -19,7 +19,8 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod._rounding import distinct_rows
+from rkhsmetamod._rounding import distinct_rows, row_ranks
+from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.inputs.joint.observed import has_levels
 from rkhsmetamod.inputs.laws import InputLaw, Laws
 
@@ -34,6 +35,10 @@ _MOST_PAIRED = 100
 _MOST_INDICATORS = 6
 # Repeats count as chance if the settings have this many different numbers of them. A repeated centre gives two.
 _UNEVEN_COUNTS = 4
+# Linked groups of at most this mean size are near copies. Larger ones are blocks of a design if, after a group's first
+# row, this share of its values occur in it again.
+_MOST_COPIES = 3
+_SHARED_VALUES = 0.3
 
 # An input is part of an identity if the others explain this share of its variance. Its partners there are those with
 # which it has at least this partial correlation. Lower limits would catch looser ties, and name more bystanders.
@@ -84,6 +89,15 @@ def dependent_inputs(positions: Floats, laws: Laws, lenient: bool = False) -> li
     return [inputs for inputs in sets if len(inputs) > 1]
 
 
+def merged_sets(sets: list[set[int]]) -> list[set[int]]:
+    """Return the sets of inputs, with any that overlap merged into one, in the order of their first inputs."""
+    merged: list[set[int]] = []
+    for inputs in sets:
+        overlapping = [other for other in merged if other & inputs]
+        merged = [other for other in merged if not other & inputs] + [inputs.union(*overlapping)]
+    return sorted(merged, key=min)
+
+
 def _independent_rows(positions: Floats, laws: Laws) -> Indices:
     """Return the numbers of the rows that count as independent draws, in an order that is not the table's.
 
@@ -97,8 +111,22 @@ def _independent_rows(positions: Floats, laws: Laws) -> Indices:
     repeats_are_chance = len(np.unique(counts)) >= least_variety
     if repeats_are_chance and all(has_levels(law, column) for law, column in zip(laws, positions.T, strict=True)):
         return first_rows.repeat(counts)
-    groups = linked_runs(positions, settings)[first_rows]
+    groups = linked_runs(positions, Axes.of(laws), settings)[first_rows]
+    if not _are_made_from_each_other(positions[first_rows], groups):
+        return first_rows
     return first_rows[np.unique(groups, return_index=True)[1]]
+
+
+def _are_made_from_each_other(rows: Floats, groups: Indices) -> bool:
+    """Return whether the `groups` of distinct `rows` are near copies, or are blocks whose rows share many values.
+
+    Other groups are stretches of a curve or parts of a crowd, whose form may be the very dependence that is sought.
+    """
+    n_groups = groups.max() + 1
+    if len(rows) <= _MOST_COPIES * n_groups:
+        return True
+    n_values = np.mean([row_ranks(np.column_stack([groups, column.round(9)])).max() + 1 for column in rows.T])
+    return bool(len(rows) - n_values >= _SHARED_VALUES * (len(rows) - n_groups))
 
 
 def _tied_pairs(rows: Floats, laws: Laws, thresholds: _Thresholds) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 
 from rkhsmetamod.analysis.curve_result import CurveAnalysis
 from rkhsmetamod.analysis.result import outcome_score
-from rkhsmetamod.analysis.summary import Summary
+from rkhsmetamod.analysis.scores import LEAST_CEILING
+from rkhsmetamod.analysis.summary import Summary, other_scores
 
 from .curves import leaders_along_curve, poorly_fitted_stretch
 from .dependent import dependent_findings
@@ -96,12 +97,21 @@ def _negligible_inputs(result: Summary) -> str:
 def _fit_quality(result: Summary) -> str:
     """Say how well the metamodel predicts runs that were left out of its fit."""
     if result.outcome is not None:  # the output passes or fails
-        return f"The metamodel gives the chance of {result.outcome}. {outcome_score(result)}. Q2 is {result.q2:.4f}."
-    verdict = next(words for least_q2, words in _VERDICTS if result.q2 >= least_q2)
+        text = f"The metamodel gives the chance of {result.outcome}. {outcome_score(result)}. Q2 is {result.q2:.4f}."
+        return text + other_scores(result)
+    ceiling = result.q2_ceiling
+    if ceiling is None or ceiling < LEAST_CEILING:
+        verdict = _verdict(result.q2)
+    else:
+        verdict = f"{_verdict(result.q2 / ceiling)}, given their noise"
     text = (
         f"The metamodel predicts runs that were left out of its fit {verdict}: Q2 is {result.q2:.4f}, which leaves "
-        f"{percent(result.unexplained)} of the variance unexplained."
+        f"{percent(result.unexplained)} of the variance unexplained.{other_scores(result)}"
     )
     if isinstance(result, CurveAnalysis):
         text += poorly_fitted_stretch(result)
     return text
+
+
+def _verdict(q2: float) -> str:
+    return next(words for least_q2, words in _VERDICTS if q2 >= least_q2)

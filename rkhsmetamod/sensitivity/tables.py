@@ -1,7 +1,7 @@
 """The tables of an analysis: Sobol indices, terms, groups of inputs and main effects, each with its intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -29,8 +29,13 @@ _SAMPLES = 600  # of the posterior's errors: 15 then lie beyond each end of a 95
 _MOST_PAIRS = 5000  # beyond these, a pair's interval is bounded from those of its two inputs, which costs nothing
 
 
-def tabulate(fitted: ValidatedFit, data: Dataset, groups: dict[str, Group], level: float) -> dict[str, Any]:
-    """Return the fields of `Analysis` that hold indices and effects. `level` is the intervals' probability."""
+def tabulate(
+    fitted: ValidatedFit, data: Dataset, groups: dict[str, Group], level: float, for_new_designs: Floats | None = None
+) -> dict[str, Any]:
+    """Return the fields of `Analysis` that hold indices and effects. `level` is the intervals' probability.
+
+    For a catalogue, `for_new_designs` has each run's prediction by a fit that has not seen its design.
+    """
     function = fitted.function
     shares = VarianceShares(len(data.laws), function.terms, function.rest_within)
     grids = [law.grid(_GRID) for law in data.laws]
@@ -39,6 +44,9 @@ def tabulate(fitted: ValidatedFit, data: Dataset, groups: dict[str, Group], leve
         intervals = Intervals([_no_uncertainty(function, grids, level)])
     else:
         intervals = _intervals(fitted, data, shares, grids, level)
+    unexplained = intervals.unexplained
+    if for_new_designs is not None:  # Sobol indices combine the designs' values freely, and so rest on new designs
+        intervals = replace(intervals, unexplained=max(unexplained, _weak_fit_share(data, for_new_designs)))
 
     tables = _Tables(function, data, shares, intervals)
     indices, terms = tables.of_inputs(), tables.of_terms()
@@ -57,7 +65,7 @@ def tabulate(fitted: ValidatedFit, data: Dataset, groups: dict[str, Group], leve
         "effects": tables.of_main_effects(grids),
         "_pair_highs": tables.pair_upper_bounds(indices, terms),
         "_group_pairs": group_pairs(list(groups.values()), shares, intervals, terms["S"].get("(other)", 0)),
-        **dependent_tables(data, [fitted], groups, level, intervals.unexplained, is_flat=is_flat),
+        **dependent_tables(data, [fitted], groups, level, unexplained, is_flat=is_flat),
     }
 
 
@@ -133,7 +141,7 @@ def _intervals(
 ) -> Intervals:
     """Gather the sources of uncertainty: the metamodel's error, the inferred laws, and the gaps in the design."""
     function, y, positions = fitted.function, data.y, data.positions
-    unexplained = weak_fit_share(positions, y, fitted.predicted, 0.0 if data.noises is None else data.noises.mean())
+    unexplained = _weak_fit_share(data, fitted.predicted)
     sources: list[UncertaintySource] = []
     if function.has_posterior:
         errors = posterior_of(function).term_errors(_SAMPLES, grids, random_stream(data.seed))
@@ -152,6 +160,10 @@ def _intervals(
         sources.append(SampledErrors(function.terms, law_errors, level))
     sources += design_uncertainty(function, data, y.var(), grids, level)
     return Intervals(sources, unexplained, function.terms.error)
+
+
+def _weak_fit_share(data: Dataset, predicted: Floats) -> float:
+    return weak_fit_share(data.positions, data.y, predicted, 0.0 if data.noises is None else data.noises.mean())
 
 
 def _no_uncertainty(function: FittedFunction, grids: Sequence[Floats], level: float) -> UncertaintySource:

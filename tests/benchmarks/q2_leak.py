@@ -21,7 +21,8 @@ def errors(name):
     y += noise * y.std() * rng.standard_normal(n)
     with warnings.catch_warnings(action="ignore"):
         model, nested = BlendRegressor((0, 1)).fit(X, y), np.empty(n)
-        for train, test in evaluation_splits(CanonicalOrder.of(model.inputs_, X, y).inner(X)):  # the blend's own folds
+        frame = CanonicalOrder.of(model.inputs_, X, y)
+        for train, test in evaluation_splits(frame.inner(X), axes=frame.axes(model.inputs_)):  # the blend's own folds
             nested[test] = BlendRegressor((0, 1)).fit(X[train], y[train]).predict(X[test])
     return [np.mean((predicted - y) ** 2) / y.var() for predicted in (model.cv_predictions_, nested)]
 

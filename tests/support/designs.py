@@ -31,3 +31,20 @@ def time_steps(size, d, forcing=False):
     for setting in rng.random((size, d)):
         blocks.append(np.array([[*setting, t, *rng.random(int(forcing))] for t in np.arange(12) / 12]))
     return _stacked(blocks)
+
+
+def efast(size, d, seed=1):
+    """Only the rows: a search curve of `size` runs for each input, along which that input swings fastest."""
+    fastest = (size - 1) // 8
+    slow = np.arange(d - 1) % (fastest // 8) + 1
+    angles = 2 * np.pi * np.arange(size)[:, None] / size
+    phases = 2 * np.pi * np.random.default_rng(seed).random(d)
+    return np.vstack(
+        [0.5 + np.arcsin(np.sin(np.insert(slow, a, fastest) * angles + phases[a])) / np.pi for a in range(d)]
+    )
+
+
+def random_walk(size, d, step):
+    """Only the rows: a Markov chain that is reflected at the sides of the unit cube."""
+    rng = np.random.default_rng(0)
+    return np.abs((rng.random(d) + np.cumsum(step * rng.standard_normal((size, d)), axis=0) + 1) % 2 - 1)

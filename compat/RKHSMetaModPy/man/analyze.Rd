@@ -60,6 +60,8 @@ analyze(X, ...)
   \item{effects}{each input's main effect; for curves, the mean curve at several of its values.}
   \item{pointwise, points}{for curves: the indices at each point, and each point's weight, spread and Q2.}
   \item{q2}{the share of the output's variance that is predicted in cross-validation.}
+  \item{q2_ceiling}{the Q2 that the noise allows, if repeats show noise or it was declared; otherwise \code{NULL}.}
+  \item{q2_new_design}{for a catalogue of designs, Q2 for a design that it does not list; otherwise \code{NULL}.}
   \item{observed, predicted}{the output of each run that was used, and its prediction in cross-validation.}
   \item{output, outcome, method, level, n_runs, n_dropped, warnings}{what was analysed, and how.}
 }

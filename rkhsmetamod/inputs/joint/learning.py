@@ -40,12 +40,18 @@ _KS_CRITICAL = 1.63
 
 
 def learn_law(
-    positions: Floats, ties: Iterable[Collection[int]], laws: Laws, frame: CanonicalOrder, sampled: Collection[int] = ()
+    positions: Floats,
+    ties: Iterable[Collection[int]],
+    laws: Laws,
+    frame: CanonicalOrder,
+    sampled: Collection[int] = (),
+    listed: Collection[int] = (),
 ) -> JointLaw:
     """Return the joint law of the rows `positions`, with a block for each set of dependent inputs in `ties`.
 
     The inputs in `sampled` take their marginal laws from the rows, and not from `laws`. So does an input of a copula,
-    if the rows contradict its law. The result depends on the order of neither the rows nor the columns.
+    if the rows contradict its law. A block with an input in `listed` is never a copula.
+    The result depends on the order of neither the rows nor the columns.
     """
     positions = positions[np.argsort(distinct_rows(frame.inner(positions)), kind="stable")]
     measures = [_empirical_measure(positions[:, a]) if a in sampled else law.measure for a, law in enumerate(laws)]
@@ -55,7 +61,8 @@ def learn_law(
     for inner_columns in sorted(sorted(map(frame.inputs.index, tie)) for tie in ties):
         inputs = [frame.inputs[i] for i in inner_columns]
         rows, distinct = _sorted_rows(positions, inputs, frame)
-        block, block_size = _learn_block(inputs, rows, distinct, laws, measures, rng)
+        is_listed = any(a in listed for a in inputs)
+        block, block_size = _learn_block(inputs, rows, distinct, laws, measures, rng, is_listed)
         blocks.append(block)
         size = min(size, block_size)
     return JointLaw(measures, frame.inputs, blocks, size)
@@ -70,7 +77,13 @@ def _sorted_rows(positions: Floats, inputs: list[int], frame: CanonicalOrder) ->
 
 
 def _learn_block(
-    inputs: list[int], rows: Floats, distinct: Floats, laws: Laws, measures: list[Measure], rng: np.random.RandomState
+    inputs: list[int],
+    rows: Floats,
+    distinct: Floats,
+    laws: Laws,
+    measures: list[Measure],
+    rng: np.random.RandomState,
+    is_listed: bool,
 ) -> tuple[DependentBlock, float]:
     """Return the law of one set of dependent inputs, and the number of independent rows that it is worth.
 
@@ -78,7 +91,7 @@ def _learn_block(
     """
     block_laws = [laws[a] for a in inputs]
     marginals = [_unless_contradicted(measures[a], column) for a, column in zip(inputs, distinct.T, strict=True)]
-    is_worth_testing = _is_copula_worth_testing(distinct, block_laws, marginals)
+    is_worth_testing = not is_listed and _is_copula_worth_testing(distinct, block_laws, marginals)
     if is_worth_testing and fits_gaussian_copula(rng.permutation(distinct)[:_MAX_TESTED_ROWS]):
         ranks = np.array([measure.ranks(column) for measure, column in zip(marginals, distinct.T, strict=True)])
         correlation = np.corrcoef(special.ndtri(ranks.clip(1e-6, 1 - 1e-6)))

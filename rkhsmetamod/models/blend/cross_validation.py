@@ -75,7 +75,7 @@ def validate_members(
 
     Predictions are clipped to `limits`, and `advance` is told the share of the work that is done.
     """
-    folds = evaluation_splits(task.runs.positions, task.runs.groups, task.seed)
+    folds = evaluation_splits(task.runs.positions, task.runs.groups, task.seed, task.runs.axes)
     trainings = [*enumerate(folds), (len(folds), None)]  # the last is on all the runs
     members = MEMBERS
     results: list[_FoldResult] = []

@@ -132,7 +132,7 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         runs = CurveRuns(frame.axes(self.inputs_), frame.inner(positions[kept]), values[kept], grid, limits)
         make_folds = evaluation_splits if len(kept) >= _FOLDS else available_splits
         groups = None if data.group_numbers is None else data.group_numbers[kept]
-        folds = make_folds(runs.positions, groups, data.seed)
+        folds = make_folds(runs.positions, groups, data.seed, runs.axes)
 
         fit = fit_blend(runs, folds, self.n_jobs, advance)
         function = replace(fit.function, frame=frame, scale=scale, blind_spots=blind_spots)

@@ -114,5 +114,5 @@ class Observations:
         n_linear = self.positions.shape[1] + 1  # the constant and each input's first polynomial are always candidates
         n_candidates = max(min(_MOST_CANDIDATES, _CANDIDATES_PER_RUN * len(self)), n_linear)
         has_several_groups = self.groups is not None and np.ptp(self.groups) > 0
-        folds = available_splits(self.positions, self.groups if has_several_groups else None)
+        folds = available_splits(self.positions, self.groups if has_several_groups else None, axes=self.axes)
         return lasso_trend(Trend.candidates(self.bases(), n_candidates), self.positions, self.y, folds)

@@ -46,9 +46,17 @@ _SUFFIXES = ("", "_low", "_high")
 
 
 def tabulate_curves(
-    fitted: ValidatedCurveFit, output: CurveOutput, study: Dataset, groups: dict[str, Group], level: float
+    fitted: ValidatedCurveFit,
+    output: CurveOutput,
+    study: Dataset,
+    groups: dict[str, Group],
+    level: float,
+    for_new_designs: Floats | None = None,
 ) -> dict[str, Any]:
-    """Return the fields of a `CurveAnalysis` that hold indices, effects and Q2. They are NaN where no run differs."""
+    """Return the fields of a `CurveAnalysis` that hold indices, effects and Q2. They are NaN where no run differs.
+
+    For a catalogue, `for_new_designs` has each run's prediction by a fit that has not seen its design.
+    """
     grid, laws = output.grid, study.laws
     # The work is done in standard units, so that no square overflows.
     scale = fitted.function.scale
@@ -61,6 +69,10 @@ def tabulate_curves(
     errors = np.mean(((output.curves - fitted.predicted) / scale) ** 2, axis=0) * varying
     noises = (fitted.noise_std / scale) ** 2
     missed, missed_at_points = missed_shares(variances, errors, noises, len(study.y), grid.weights)
+    missed_under_joint_law = missed
+    if for_new_designs is not None:  # Sobol indices combine the designs' values freely, and so rest on new designs
+        new_errors = np.maximum(errors, np.mean(((output.curves - for_new_designs) / scale) ** 2, axis=0) * varying)
+        missed, missed_at_points = missed_shares(variances, new_errors, noises, len(study.y), grid.weights)
     with np.errstate(invalid="ignore", divide="ignore"):
         q2 = 1 - (errors @ grid.weights) / (variances @ grid.weights)
         q2_at_points = 1 - errors / variances
@@ -91,7 +103,7 @@ def tabulate_curves(
         "points": pd.DataFrame(points, grid.labels),
         "_pointwise": pointwise[:, :, : len(laws)],
         "_fan": fan,
-        **dependent_tables(study, scores, groups, level, min(1, missed + left_out), is_flat=is_flat),
+        **dependent_tables(study, scores, groups, level, min(1, missed_under_joint_law + left_out), is_flat=is_flat),
     }
 
 

@@ -18,7 +18,7 @@ _UNRESOLVED = 1.5  # times the neighbours' covariance, since neighbours share on
 
 
 def weak_fit_share(positions: Floats, y: Floats, predicted: Floats, known_noise: float = 0.0) -> float:
-    """Return the share that a weak fit may lack. It is 0 for a fit whose Q2 is 0.8 or more.
+    """Return the share that a weak fit may lack. It is 0 for a fit whose Q2 is 0.8 or more of what the noise allows.
 
     A fit that explains little cannot tell noise from effects that it missed. So all of its error counts as missed,
     except for the noise that the user declared or that repeats show. `predicted` comes from cross-validation.
@@ -27,7 +27,8 @@ def weak_fit_share(positions: Floats, y: Floats, predicted: Floats, known_noise:
     unexplained = min(1, float(np.mean((y - predicted) ** 2) / variance))
     noise = max(known_noise, _least_pure_error(positions, y))
     lacking = max(0.0, unexplained - noise / variance)
-    distrust = np.interp(1 - unexplained, _WEAK_Q2, [1, 0]) ** 2
+    noiseless_q2 = (1 - unexplained) / (1 - unexplained + lacking + 1e-12)
+    distrust = np.interp(noiseless_q2, _WEAK_Q2, [1, 0]) ** 2
     # Errors that sit in a few runs are a glimpse of something whose true size may be far greater. So their variance is
     # taken at the upper end of its 95% interval.
     glimpses = effective_degrees_of_freedom(y - predicted) / 2
@@ -61,10 +62,11 @@ def missed_share(positions: Floats, y: Floats, fitted: Floats, predicted: Floats
 
 
 def _neighbours_covariance(points: Floats, errors: Floats) -> float:
-    """Return the mean product of a run's error and that of the nearest other setting, or 0 if it is negative."""
-    points, runs = np.unique(points, axis=0, return_index=True)
+    """Return the mean product of a setting's mean error and that of the nearest other one, or 0 if it is negative."""
+    points, settings = np.unique(points, axis=0, return_inverse=True)
+    means = Repeats(settings.ravel(), errors).means
     if len(points) < 2:
         return 0.0
     asked = np.unique(np.linspace(0, len(points) - 1, _MOST_ROWS).astype(int))
     neighbours = spatial.KDTree(points).query(points[asked], k=2, eps=1)[1][:, 1]
-    return max(0.0, float(np.mean(errors[runs[asked]] * errors[runs[neighbours]])))
+    return max(0.0, float(np.mean(means[asked] * means[neighbours])))

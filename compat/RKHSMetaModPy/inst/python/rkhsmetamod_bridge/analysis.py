@@ -24,7 +24,19 @@ from .values import Node, Table
 from .wording import in_r_syntax
 
 # The attributes of a result that become fields of R's list: as they are, and as data frames.
-_VALUES = ("output", "q2", "level", "method", "n_runs", "n_dropped", "outcome", "observed", "predicted")
+_VALUES = (
+    "output",
+    "q2",
+    "q2_ceiling",
+    "q2_new_design",
+    "level",
+    "method",
+    "n_runs",
+    "n_dropped",
+    "outcome",
+    "observed",
+    "predicted",
+)
 _TABLES = ("indices", "terms", "input_groups", "dependent", "dependent_groups")
 _CACHED_RESULTS = 8  # so that `predict` in a loop need not load its model again. More would hold more memory.
 
