@@ -76,13 +76,14 @@ def _add_dependence(datasets: list[Dataset], dependence: Dependence) -> None:
 
 
 def _add_folds(datasets: list[Dataset], dependence: Dependence) -> None:
-    """Set `groups` and `run_weights`, so that Q2 is for the laws that the indices use. The user's groups are kept."""
+    """Set `groups`, `q2_groups` and `run_weights`, so that Q2 is for the indices' laws. A user's groups win."""
     data = datasets[-1]
     if data.groups is not None or not data.frame.inputs:
         return
     positions = data.frame.inner(data.positions)
     axes = data.frame.axes(data.laws)
     groups = None
+    q2_groups = None
     weights = None
     if data.designs is not None:  # a new draw is one of the listed designs, so no design is held out whole
         groups = distinct_rows(positions)
@@ -91,11 +92,13 @@ def _add_folds(datasets: list[Dataset], dependence: Dependence) -> None:
         groups = _groups_unless_default(positions, axes, data.frame.inner(draws))
     else:
         if dependence is False and data.ties:
-            groups = _groups_unless_default(positions, axes, independent_draws(axes, N_DRAWS))
+            # The fit keeps its own folds, so that the indices are the same as without this declaration.
+            q2_groups = _groups_unless_default(positions, axes, independent_draws(axes, N_DRAWS))
         if not all(law.inferred for law in data.laws):  # inferred laws follow the runs, wherever those crowd
             weights = run_weights(positions, axes)
     for data in datasets:
         data.groups = groups
+        data.q2_groups = q2_groups
         data.run_weights = weights
 
 

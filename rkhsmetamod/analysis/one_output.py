@@ -1,14 +1,17 @@
 """Analyse one output: check its runs, fit and cross-validate the method, and gather the tables into a result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rkhsmetamod._arrays import Floats, Group
+from rkhsmetamod._arrays import Floats, Group, Indices
 from rkhsmetamod._messages import Note, collecting
 from rkhsmetamod._rounding import is_constant
 from rkhsmetamod.core.estimators.base import fit_dataset
+from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.data.curve_outputs import CurveOutput
 from rkhsmetamod.data.dataset import Dataset
 from rkhsmetamod.data.dependence_argument import Dependence
@@ -30,6 +33,9 @@ from .summary import Summary
 
 # The most runs that a result keeps for `plot_path`. More would make it larger to save, and the plot slower.
 _KEPT_RUNS = 1000
+
+# Fits the chosen method to some runs, and cross-validates it.
+_Fit = Callable[[Dataset], ValidatedFit | ValidatedCurveFit]
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,9 @@ def analyze_output(options: AnalysisOptions, prepared: PreparedOutput) -> tuple[
 
 def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> dict[str, Any]:
     """Fit an output that is one number for each run, and return the fields of its `Analysis` that the fit gives."""
-    fitted = fit_method(options.method, data, options.n_jobs, options.verbose)
+    fit = partial(fit_method, options.method, n_jobs=options.n_jobs, verbose=options.verbose)
+    fitted = fit(data)
+    predicted = _predicted_for_q2(data, fitted.predicted, fit)
     y = data.y
     is_outcome = output.outcome is not None
     for_new_designs = None
@@ -82,11 +90,8 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
         scores: dict[str, Any] = {"q2": np.nan}
         warn_of_constant_output(f"The output is constant ({y[0]:.6g})")
     else:
-        if data.designs is not None:
-            with collecting():  # the main fit has given any warning that matters
-                by_design = fit_method(options.method, _by_design(data), options.n_jobs, options.verbose)
-            for_new_designs = by_design.predicted
-        scores = _scores(data, fitted.predicted, for_new_designs)
+        for_new_designs = _predicted_in(data.designs, data, fit)
+        scores = _scores(data, predicted, for_new_designs)
         is_excused = extrapolated_runs(data.positions[:, Axes.of(data.laws).has_tails])
         suspects = suspect_outputs(y, data.row_labels, np.where(is_excused, y, fitted.predicted))
         check_fit(data, scores["q2"], scores["q2_ceiling"], suspects, is_outcome=is_outcome)
@@ -95,7 +100,7 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
         "model": fitted.model,
         "method": fitted.description,
         "observed": y,
-        "predicted": fitted.predicted.clip(0, 1) if is_outcome else fitted.predicted,
+        "predicted": predicted.clip(0, 1) if is_outcome else predicted,
         "outcome": output.outcome,
         "_function": fitted.function,
         "_sample": _kept_runs(data),
@@ -105,16 +110,18 @@ def _scalar_fields(options: AnalysisOptions, data: Dataset, output: Output) -> d
 def _curve_fields(options: AnalysisOptions, data: Dataset, output: CurveOutput) -> dict[str, Any]:
     """Fit an output that is a curve, and return the fields of its `CurveAnalysis` that the fit gives."""
     model, fitted = _fit_curves(options, data, output)
+
+    def fit(runs: Dataset) -> ValidatedCurveFit:
+        return _fit_curves(options, runs, output)[1]
+
+    predicted = _predicted_for_q2(data, fitted.predicted, fit)
     is_flat = not fitted.function.varying.any()
-    for_new_designs = None
-    if data.designs is not None and not is_flat:
-        with collecting():  # the main fit has given any warning that matters
-            for_new_designs = _fit_curves(options, _by_design(data), output)[1].predicted
+    for_new_designs = None if is_flat else _predicted_in(data.designs, data, fit)
     tables = tabulate_curves(fitted, output, data, options.input_groups, options.level, for_new_designs)
     if is_flat:
         warn_of_constant_output("Every run has the same curve")
     else:
-        tables |= _scores(data, fitted.predicted, for_new_designs)
+        tables |= _scores(data, predicted, for_new_designs)
     check_fit(
         data, tables["q2"], tables.get("q2_ceiling"), suspect_curves(output.curves, data.row_labels, fitted.predicted)
     )
@@ -122,7 +129,7 @@ def _curve_fields(options: AnalysisOptions, data: Dataset, output: CurveOutput) 
         "model": model,
         "method": fitted.description,
         "observed": output.curves,
-        "predicted": fitted.predicted,
+        "predicted": predicted,
         "_function": fitted.function,
     }
 
@@ -135,9 +142,18 @@ def _fit_curves(
     return model, fit_dataset(model, data.for_model(data.laws, data.groups))
 
 
-def _by_design(data: Dataset) -> Dataset:
-    """Return a catalogue's runs, grouped so that cross-validation holds out whole designs."""
-    return replace(data, groups=data.designs)
+def _predicted_in(groups: Indices | None, data: Dataset, fit: _Fit) -> Floats | None:
+    """Return each run's prediction by a second cross-validation, which holds out whole `groups`; or None if none."""
+    if groups is None:
+        return None
+    with collecting():  # the main fit has given any warning that matters
+        return fit(replace(data, groups=groups)).predicted
+
+
+def _predicted_for_q2(data: Dataset, predicted: Floats, fit: _Fit) -> Floats:
+    """Return the predictions by which Q2 is found: those that the main fit `predicted`, unless Q2 has its own folds."""
+    in_own_folds = _predicted_in(data.q2_groups, data, fit)
+    return predicted if in_own_folds is None else in_own_folds
 
 
 def _scores(data: Dataset, predicted: Floats, for_new_designs: Floats | None) -> dict[str, Any]:

@@ -42,6 +42,7 @@ class Dataset:
     ties: list[set[int]] = field(default_factory=list)  # the sets of inputs that depend on each other in these runs
     joint_law: JointLaw | None = None  # None if the inputs count as independent
     designs: Indices | None = None  # if the joint law lists the designs of a catalogue, the number of each run's
+    q2_groups: Indices | None = None  # if Q2 needs other folds than the fit's own, the group of each run in them
     run_weights: Floats | None = None  # the share of the laws that each run stands for in Q2; None if they are alike
 
     @property

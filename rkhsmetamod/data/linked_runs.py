@@ -146,7 +146,7 @@ def _space_of(
         return None, varying
     if axes is None:
         axes = Axes([unit_uniform()] * positions.shape[1], [False] * positions.shape[1])
-    axes = Axes([axes.measures[a] for a in varying], [axes.categorical[a] for a in varying])
+    axes = Axes([axes.measures[a] for a in varying.tolist()], [axes.categorical[a] for a in varying.tolist()])
     return RunSpace(positions[np.ix_(example_rows, varying)], axes, are_independent=are_independent), varying
 
 

@@ -160,7 +160,8 @@ def _feature_sets(points: Floats, inputs: list[int], axes: Axes) -> Iterator[Flo
 
 
 def _least_squares(features: Floats, target: Floats) -> Floats:
-    return np.linalg.solve(features.T @ features + _RIDGE * np.eye(features.shape[1]), features.T @ target)
+    gram = features.T @ features + _RIDGE * np.eye(features.shape[1])
+    return np.asarray(np.linalg.solve(gram, features.T @ target), dtype=float)
 
 
 def _held_out_errors(features: Floats, target: Floats, regions: Indices) -> Floats:

@@ -64,6 +64,18 @@ def test_a_crowd_at_the_optimum_counts_for_the_space_that_it_takes_up():
     assert result.q2 < result.model.score(new, simulate(new)) + 0.15
 
 
+def test_q2_follows_the_declared_dependence():
+    def simulate(U):
+        return np.sin(5 * U[:, 0]) + np.cos(6 * (U[:, 0] - U[:, 1])) + U[:, 2]
+
+    U, new = hypercube(100, 3), hypercube(2000, 3, 1)
+    U[:, 1] = (U[:, 0] + 0.04 * np.random.default_rng(0).standard_normal(100)).clip(0, 1)
+    learnt, denied = (rk.analyze(U, np.abs(simulate(U) - 1.5), (0, 1), "kriging", dependence=d) for d in (None, False))
+    assert learnt.q2 > 0.9
+    assert denied.unexplained > 1.5 * learnt.unexplained
+    assert denied.model.score(new, np.abs(simulate(new) - 1.5)) < learnt.q2 - 0.1
+
+
 def test_catalogue(tmp_path):
     result = rk.analyze(*hulls())
     assert result.q2 > 0.95
