@@ -20,8 +20,15 @@ from .repeated_values import draws_of
 
 # A column is discrete if its values occur this often on average, or only half as often if they are few.
 _DISCRETE_REPEATS = 4
-# The log-likelihood that a law loses for being logarithmic, and again for being normal, since most designs are uniform.
+# The log-likelihood that a law loses for being log-uniform or normal, since most designs are uniform.
 _COMPLEXITY_PENALTY = 4.0
+# A log-normal law loses only this much more than a normal one, since positive inputs are as often the one as the other.
+_LOG_NORMAL_PENALTY = 1.0
+# A normal law for positive values is cut at this share of the smallest, since a simulator may be singular at zero.
+_POSITIVE_CUT = 0.5
+# Such a cut is left out if it would remove less mass than the first of these. Above the second, the law is wrong.
+_LEAST_CUT_MASS = 1e-9
+_MOST_CUT_MASS = 0.01
 # The critical value of sqrt(n) times the Kolmogorov-Smirnov distance, at the level 0.001.
 _KS_CRITICAL = 1.95
 # The critical value of a one-sided z-score, at the level 0.01.
@@ -119,16 +126,24 @@ class _LawFit:
 
     def penalised_likelihood(self, normal_penalty: float) -> float:
         """Return the log-likelihood, less a penalty if the law is logarithmic, and `normal_penalty` if it is normal."""
-        penalty = _COMPLEXITY_PENALTY if self.is_log else 0.0
         if self.is_normal:
-            penalty += normal_penalty
-        return self.log_likelihood - penalty
+            return self.log_likelihood - normal_penalty - (_LOG_NORMAL_PENALTY if self.is_log else 0.0)
+        return self.log_likelihood - (_COMPLEXITY_PENALTY if self.is_log else 0.0)
 
     def passes_tests(self) -> bool:
         """Return whether the law passes the Kolmogorov-Smirnov test, and a second test for what that one misses."""
         if self.ks_distance > _KS_CRITICAL / sqrt(self.n):
             return False
-        return self._passes_shapiro_francia() if self.is_normal else self._has_no_hump()
+        if not self.is_normal:
+            return self._has_no_hump()
+        return self._mass_below_cut() <= _MOST_CUT_MASS and self._passes_shapiro_francia()
+
+    def _mass_below_cut(self) -> float:
+        """Return the mass that a normal law for positive values must lose, so as to stay away from zero, or else 0."""
+        if self.is_log or self.low <= 0:
+            return 0.0
+        mass = float(special.ndtr((_POSITIVE_CUT * self.low - self.mean) / self.sd))
+        return mass if mass > _LEAST_CUT_MASS else 0.0
 
     def _has_no_hump(self) -> bool:
         """Return whether the points have as much variance as a uniform law on their range. A hump would lower it."""
@@ -173,7 +188,7 @@ class _LawFit:
         return uniform_law(name, low, high, self.is_log)
 
     def _normal_law(self, name: str) -> InputLaw:
-        """Return the normal law, or the log-normal law with its upper tail cut if need be."""
+        """Return the normal or the log-normal law, with a tail cut off if need be."""
         description = f"normal with mean {self.mean:.4g} and standard deviation {self.sd:.4g}"
         cut = inf
         if self.is_log:
@@ -181,10 +196,13 @@ class _LawFit:
             cut = self._log_normal_cut()
             if cut < inf:
                 description += f", cut at {np.exp(self.mean + self.sd * cut):.4g}"
-        kept_mass = special.ndtr(cut)
+        mass_below = self._mass_below_cut()
+        if mass_below:
+            description += f", cut below {_POSITIVE_CUT * self.low:.4g}"
+        kept_mass = special.ndtr(cut) - mass_below
 
         def quantile(probabilities: Floats) -> Floats:
-            return self._to_values(self.mean + self.sd * special.ndtri(kept_mass * probabilities))
+            return self._to_values(self.mean + self.sd * special.ndtri(mass_below + kept_mass * probabilities))
 
         return continuous_law(name, description, quantile, (-inf, inf))
 

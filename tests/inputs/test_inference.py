@@ -96,3 +96,12 @@ def test_known_laws_are_in_no_doubt():
     labels = replace(law_of_labels("a", np.array(list("abcd") * 10)), inferred=True)
     for law in (uniform_law("a", 0, 1), empirical_law("a", x, np.ones(40)), labels, inferred(np.arange(40) % 4)):
         assert plausible_positions(law, x, x, 3, np.random.RandomState(0)) is None
+
+
+@pytest.mark.parametrize("truth", [stats.lognorm(0.25), stats.norm(1, 0.22), stats.weibull_min(2), stats.gamma(9)])
+def test_a_law_with_tails_for_positive_values_stays_positive(truth):
+    values = truth.ppf((np.arange(45) + 0.5) / 45)
+    law = infer_law("x", values, np.ones(45), repeats=True)
+    assert law.axis.values(law.measure.nodes).min() > values[0] / 10
+    assert law.description.startswith("log-normal") or truth.dist.name != "lognorm"
+    assert law.description.startswith("normal") or truth.dist.name != "norm"

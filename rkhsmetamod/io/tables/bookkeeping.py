@@ -106,8 +106,8 @@ def has_repeats(column: TableColumn) -> bool:
 def identifies_runs(column: TableColumn, is_first: bool) -> bool:
     """Return whether a column only names or numbers the runs. `is_first` says that it is the table's first column.
 
-    Its cells must all differ. Then it does if it has a name such as "run" and holds no fractions; if it holds words;
-    or if it is the first column and counts up from 0 or 1.
+    Its cells must all differ. A name such as "run", with no fractions, then suffices. In a table that is not tiny, so
+    do words, or a first column that has no unit and counts up from 0 or 1.
     """
     if has_repeats(column):
         return False

@@ -16,7 +16,7 @@ from rkhsmetamod.io.atomic import FilePath
 from .cells import is_number, parse_number
 from .errors import naming_file
 from .law_entries import SALIB_LAW_NAMES, salib_law, toml_law
-from .rows import Row, split_rows
+from .rows import Row, split_into_cells
 from .text import LINE_END, decode, read_bytes, require_name, tidy
 
 _BOUND_HEADING = re.compile(r"(low|min|lb|bound|param|mean|from)", re.IGNORECASE)  # a header's second cell begins so
@@ -88,7 +88,7 @@ def _parameter_rows(text: str) -> list[Row]:
     readings = []
     for separator in "\t;, ":
         try:
-            readings.append([row for row in split_rows(lines, separator) if not row.is_comment])
+            readings.append([row for row in split_into_cells(lines, separator) if not row.is_comment])
         except ValueError:  # the quotes do not suit this separator
             continue
     return max(readings, key=lambda rows: sum(map(_has_bounds, rows)), default=[])

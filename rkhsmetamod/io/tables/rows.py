@@ -93,10 +93,10 @@ def split_text(text: str) -> tuple[list[Row], str]:
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _score(lines, candidate))
         lines, separator = _unwrap_quoted_lines(lines, separator)
-    require_size(sum(map(bool, lines)), usual_length(islice(split_rows(lines, separator), _TESTED_ROWS)))
+    require_size(sum(map(bool, lines)), usual_length(islice(split_into_cells(lines, separator), _TESTED_ROWS)))
     rows = []
     n_cells = 0
-    for row in split_rows(lines, separator):
+    for row in split_into_cells(lines, separator):
         rows.append(row)
         n_cells += len(row.cells)
         if n_cells > MAX_CELLS:
@@ -157,7 +157,7 @@ def _sample_rows(lines: list[str], separator: str) -> list[Row]:
     """Return the first rows that are neither comments nor rules. At a faulty quote, return the rows before it."""
     rows: list[Row] = []
     with suppress(ValueError):
-        content = (row for row in split_rows(lines, separator) if not (row.is_comment or is_rule(row)))
+        content = (row for row in split_into_cells(lines, separator) if not (row.is_comment or is_rule(row)))
         rows.extend(islice(content, SAMPLE_ROWS))
     return rows
 
@@ -182,7 +182,7 @@ def _could_be_names(cells: list[str]) -> bool:
     return n_names >= len(cells) / 2 and not any(' "' in cell for cell in cells)
 
 
-def split_rows(lines: list[str], separator: str) -> Iterator[Row]:
+def split_into_cells(lines: list[str], separator: str) -> Iterator[Row]:
     """Yield each row that holds anything, with its cells stripped. A quote that is never closed raises ValueError."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:

@@ -71,9 +71,12 @@ def weighted_errors(task: Task, predictions: Floats) -> Floats:
 def validate_members(
     task: Task, limits: tuple[float, float], n_jobs: int | None, advance: Callable[[float], None]
 ) -> MemberValidation:
-    """Cross-validate the members, drop the hopeless ones after the first folds, and fit the others to all the runs.
+    """Cross-validate the members, so that the blend can weigh them.
 
-    Predictions are clipped to `limits`, and `advance` is told the share of the work that is done.
+    Return each surviving member's final fit, its held-out predictions (clipped to `limits`), and how much its refits
+    disagree beyond the runs. Also return the linked process's held-out variances, for the error bars, and the kriging
+    fits that the blend needs whichever members win. A *pooled* member is not fitted to all the runs: its fits to the
+    folds are averaged. `advance` is told the share of the work that is done.
     """
     folds = evaluation_splits(task.runs.positions, task.runs.groups, task.seed, task.runs.axes)
     trainings = [*enumerate(folds), (len(folds), None)]  # the last is on all the runs
@@ -95,7 +98,7 @@ def validate_members(
 
     *by_fold, whole = results
     predictions = _held_out_predictions(task, folds, by_fold, members, limits)
-    # A member may have stood in for another, and then only the first of them is kept.
+    # One member may return another's fit, as all do if kriging is exact. Only the first of equal columns is kept.
     distinct = np.sort(np.unique(predictions[:_TESTED_ROWS], axis=1, return_index=True)[1])
     fits = [_final_fit(members[i], whole, by_fold, task, predictions[:, i]) for i in distinct]
     variances = np.full(len(task.runs), np.nan)
