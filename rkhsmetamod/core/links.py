@@ -119,6 +119,8 @@ class Linked(Posterior, tag="linked"):
     link: Link
     noise: float
     limits: tuple[float, float]
+    # The limits that runs actually sit on. Any other limit only stops a runaway, and the truth may lie beyond it.
+    reached: tuple[float, float] | None = None
 
     def predict(self, positions: Floats) -> Floats:
         """Return the mean output over the latent noise, which differs from the output at the mean latent value."""
@@ -129,7 +131,12 @@ class Linked(Posterior, tag="linked"):
     def output_std(self, latent: Floats, latent_std: Floats | float) -> Floats:
         """Return the output's standard deviation: a quarter of its range as the latent value moves two each way."""
         low, high = np.clip(self._outputs_either_side(latent, 2 * latent_std), *self.limits)
-        return np.asarray((high - low) / 4)
+        if self.reached is None:
+            return np.asarray((high - low) / 4)
+        # A prediction that was cut off at a mere guess is uncertain by as much as was cut off, within reason.
+        unlimited = np.clip(self.link.output(latent), *self.reached)
+        cut_off = np.abs(unlimited - np.clip(unlimited, *self.limits))
+        return np.asarray(np.maximum((high - low) / 4, np.minimum(cut_off, self.limits[1] - self.limits[0])))
 
     @property
     def has_posterior(self) -> bool:

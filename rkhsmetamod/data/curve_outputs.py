@@ -58,7 +58,8 @@ def read_curves(X: Any, y: Any, over: Any, names: list[str], dropna: bool, missi
 
 def curve_dataset(inputs: InputTable, y: Any, over: Any, groups: Any) -> CurveDataset:
     """Return the data for an estimator of curves, from the arguments of its `fit`. No value may be missing."""
-    cells, grid = _read_table("y", as_pandas(y), over, len(inputs.X))
+    # Like `score`, this reads the columns by position, whatever their labels.
+    cells, grid = _read_table("y", _as_matrix("y", as_pandas(y), len(inputs.X)), over, len(inputs.X))
     curves = cells.values("leave that run out")
     require_finite(np.abs(curves).max(axis=1), "y", index_of(y))
     return CurveDataset(inputs, _curve_means(curves, grid), groups, curves=curves, grid=grid)

@@ -109,9 +109,13 @@ def extrapolated_runs(positions: Floats) -> np.ndarray:
 
     When such a run is held out, its prediction is an extrapolation. So a large error there is no sign of a mistake.
     """
-    ordered = np.sort(positions, axis=0)
-    margins = _FAR_BEYOND * positions.std(axis=0)
-    return np.asarray(((positions < ordered[1] - margins) | (positions > ordered[-2] + margins)).any(axis=1))
+    is_beyond = np.zeros(len(positions), bool)
+    for column in positions.T:
+        values = np.unique(column)  # repeats of a run are held out with it
+        if len(values) > 2:
+            margin = _FAR_BEYOND * column.std()
+            is_beyond |= (column < values[1] - margin) | (column > values[-2] + margin)
+    return is_beyond
 
 
 def suspect_curves(curves: Floats, rows: np.ndarray, predicted: Floats) -> list[str]:

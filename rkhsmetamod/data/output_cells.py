@@ -181,6 +181,8 @@ def as_array(given: Any) -> np.ndarray:
         objects[np.ma.getmaskarray(given)] = None
         return np.asarray(objects)
     array = np.asarray(given)
+    if array.dtype.names and array.ndim == 1:  # a structured array, as np.genfromtxt gives, has a column in each field
+        return pd.DataFrame(array).to_numpy()
     if array.dtype.kind in "biufcmMO":
         return array
     return np.array(given, dtype=object)  # from the start again, as NumPy has turned any number beside a word into text

@@ -162,6 +162,8 @@ def _outputs(y: Any, X: Any, region: Region) -> Floats:
     """Return y with a column for each output, and NaN for a run with no result. Two words count as 0 and 1."""
     table = pd.DataFrame(X)
     undeclared = {law.name: table.iloc[:, a] for a, law in enumerate(region.laws) if law.inferred}
+    if isinstance(y, Mapping):  # the runs are paired by position, whatever their labels
+        y = {name: np.asarray(column) for name, column in y.items()}
     columns = []
     for output in split_outputs(y, len(X)):
         copies = [name for name, column in undeclared.items() if np.array_equal(column, output.cells)]

@@ -23,6 +23,7 @@ _POWERS = {"value": 1.0, "logarithm": 0.0, "square root": 0.5, "reciprocal": -1.
 NORMAL_SCORE = "normal score"
 # The normal scores of the quantiles at which scales are fitted and compared. They span 99.9% of a law.
 _SCORES = np.linspace(-3.3, 3.3, 45)
+_BULK = 2  # the normal score within which 95% of a law lies
 _ALIKE = 1e-6  # of the variance: two scales that differ by less are the same to any model
 
 
@@ -107,6 +108,8 @@ def candidate_scales(law: InputLaw) -> dict[str, InputScale | None]:
     candidates = {}
     for name, scale in scales.items():
         values = scale(positions)
+        if not np.ptp(values[np.abs(_SCORES) < _BULK]) > _ALIKE * np.ptp(values):
+            continue  # it squeezes nearly all of the law into one point
         alike = [other for other in distinct if _misfit(values, other(positions) if other else positions) < _ALIKE]
         if not alike:
             distinct.append(_matched(scale, positions))
@@ -139,8 +142,7 @@ def _misfit(first: Floats, second: Floats) -> float:
 
 def _matched(scale: InputScale, positions: Floats) -> InputScale:
     """Return the scale, stretched so that the bulk of the law stays where it was: the kernels' priors expect that."""
-    bulk = positions[np.abs(_SCORES) < 2]
-    ends = (bulk if np.ptp(bulk) else positions)[[0, -1]]
+    ends = positions[np.abs(_SCORES) < _BULK][[0, -1]]
     low, high = scale(ends)
     slope = (ends[1] - ends[0]) / (high - low)
     return replace(scale, slope=float(slope), intercept=float(ends[0] - slope * low))

@@ -141,3 +141,12 @@ def test_kriging_takes_the_noise_as_given(variances):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         rk.analyze(hypercube(20, 2), **{"y": np.arange(20.0)} | arguments)
+
+
+def test_a_structured_array_has_an_output_in_each_field():
+    U = hypercube(12, 2)
+    results = rk.analyze(U, np.rec.fromarrays([U[:, 0], U[:, 1]], names="a,b"), (0, 1))
+    assert {name: result.indices["S1"].round(3).tolist() for name, result in results.items()} == {
+        "y1": [1, 0],
+        "y2": [0, 1],
+    }

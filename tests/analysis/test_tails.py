@@ -69,7 +69,7 @@ def test_running_the_largest_run_again_shows_no_ceiling():
     X = X[[*range(25), *[np.argmax(np.exp(X[:, 0]) + X[:, 1])] * 2]]
     result = rk.analyze(X, np.exp(X[:, 0]) + X[:, 1], stats.norm())
     mean, std = result.model.predict([[3, 0]], return_std=True)
-    assert abs(mean[0] - np.exp(3)) < 3 * std[0] < 3
+    assert abs(mean[0] - np.exp(3)) < 3 * std[0] < np.exp(3) / 4
     covers(result, [0.824, 0.176], [0.824, 0.176])
 
 
@@ -110,3 +110,16 @@ def test_noise_is_taken_for_no_polynomial_and_earns_no_q2():
         assert "exact polynomial" not in result.method
         q2s.append(result.q2)
     assert np.mean(q2s) < 0
+
+
+def test_a_prediction_far_beyond_the_largest_run_is_never_sure_and_wrong():
+    U = hypercube(40, 6)
+    corners = np.outer([0.95, 1], np.ones(6))
+    mean, std = rk.BlendRegressor((0, 1)).fit(U, np.exp(4 * U.sum(axis=1))).predict(corners, return_std=True)
+    truth = np.exp(4 * corners.sum(axis=1))
+    assert (np.abs(mean - truth) < 3 * std + 0.01 * truth).all()
+
+
+def test_an_output_over_two_hundred_decades():
+    U = hypercube(20, 2)
+    assert rk.BlendRegressor((0, 1)).fit(U, np.exp(-450 * U[:, 0])).predict([[0.5, 0.5]]).item() < 1e-6

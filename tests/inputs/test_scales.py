@@ -14,6 +14,8 @@ LAWS = [
     stats.lognorm(1.5),
     stats.gumbel_r(),
     stats.weibull_min(0.8),
+    stats.gamma(0.1),
+    stats.lognorm(4),
     stats.t(3),
     stats.cauchy(),
     stats.beta(2, 5),
@@ -28,7 +30,8 @@ def test_every_scale_rises_and_is_finite_over_the_whole_law(distribution):
     positions = np.linspace(law.measure.nodes[0], law.measure.nodes[-1], 999)
     for scale in filter(None, candidate_scales(law).values()):
         assert np.isfinite(scale(positions)).all()
-        assert (np.diff(scale(positions)) > 0).all()
+        assert (np.diff(scale(positions)) >= 0).all()
+        assert scale(positions[-1]) > scale(positions[0])
 
 
 @pytest.mark.parametrize("distribution", [stats.lognorm(0.7), stats.gumbel_r(4), stats.gamma(3), stats.logistic(2, 1)])

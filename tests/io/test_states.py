@@ -338,3 +338,33 @@ def test_cran_results_unpickle_without_scikit_learn(tmp_path):
     code = "import json, pickle, sys; pickle.load(open('m', 'rb')); print(json.dumps('sklearn' in sys.modules))"
     (tmp_path / "rkhsmetamod").symlink_to(Path(rkhsmetamod.__file__).parent)
     assert in_a_new_process(code, tmp_path) is False
+
+
+def test_public_functions_and_classes_unpickle_from_their_paths_in_release_1_1_0(tmp_path):
+    homes = {
+        "cran.evaluate": "PredErr SI_emp prediction",
+        "cran.fit": "RKHSgrplasso RKHSMetMod RKHSMetMod_qmax grplasso_q mu_max pen_MetMod",
+        "cran.kv": "calc_Kv",
+        "io.r_files": "read_r",
+        "io.saved.archive": "load save",
+        "models.hierarchical.estimators": "HierarchicalKernelClassifier HierarchicalKernelRegressor",
+        "models.kriging.regressor": "KrigingRegressor",
+        "models.rkhs.cv": "RKHSRegressorCV",
+        "models.rkhs.regressor": "RKHSRegressor",
+        "models.sail.estimators": "SailClassifier SailRegressor",
+        "sensitivity.analyze": "analyze",
+        "sensitivity.curves.result": "CurveAnalysis",
+        "sensitivity.result": "Analysis",
+        "sequential.campaign": "KnowledgeGradient",
+        "sequential.design": "design",
+    }
+    pickles = {
+        name: f"crkhsmetamod.{home}\n{name}\n.".encode() for home, names in homes.items() for name in names.split()
+    }
+    code = f"""
+import json, pickle
+loaded = {{name: pickle.loads(content) for name, content in {pickles}.items()}}
+import rkhsmetamod
+print(json.dumps([name for name, found in loaded.items() if found is not getattr(rkhsmetamod, name)]))
+"""
+    assert in_a_new_process(code, tmp_path) == []

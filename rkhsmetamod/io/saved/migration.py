@@ -182,6 +182,14 @@ PATHS = {
     "space.terms.Rest": "unlisted-terms",
     "space.terms.Term": "term",
 }
+# A function or a class itself, as in partial(analyze), is pickled by its path in any release. These public ones have
+# moved since, and each is given with its present public name.
+MOVED = {
+    "models.blend.regressor.BlendedKriging": "BlendRegressor",
+    "sensitivity.analyze.analyze": "analyze",
+    "sensitivity.curves.result.CurveAnalysis": "CurveAnalysis",
+    "sequential.design.design": "design",
+}
 _BELIEF_CACHES = "probabilities noise _coefficients _support _X _targets _scale _prior _mixture"
 _CACHES = {
     "campaign-settings": "sizes energies uncertain",
@@ -216,16 +224,19 @@ def _modules_of(path: str) -> list[str]:
     return [".".join(parts[:end]) for end in range(2, len(parts))]
 
 
-_OLD_MODULES = {module for path in PATHS for module in _modules_of(path)}
-_OLD_PACKAGES = {module for path in PATHS for module in _modules_of(path)[:-1]}
+_OLD_MODULES = {module for path in PATHS | MOVED for module in _modules_of(path)}
+_OLD_PACKAGES = {module for path in PATHS | MOVED for module in _modules_of(path)[:-1]}
 
 
 def _old_attribute(module: str, name: str) -> Any:
-    """Return what stands today for a name that 1.0.0 had in `module`, so that an old pickle can find it.
+    """Return what stands today for a name that an earlier release had in `module`, so that an old pickle can find it.
 
     This serves as the module's `__getattr__`, so it is asked only for names that the module no longer has.
     """
-    tag = PATHS.get(f"{module}.{name}".removeprefix("rkhsmetamod."))
+    path = f"{module}.{name}".removeprefix("rkhsmetamod.")
+    if path in MOVED:
+        return getattr(sys.modules["rkhsmetamod"], MOVED[path])
+    tag = PATHS.get(path)
     if tag is None:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return partial(_called, tag) if tag in _CALLED else class_of(tag)

@@ -99,7 +99,7 @@ def validate_members(
     *by_fold, whole = results
     predictions = _held_out_predictions(task, folds, by_fold, members, limits)
     # One member may return another's fit, as all do if kriging is exact. Only the first of equal columns is kept.
-    distinct = np.sort(np.unique(predictions[:_TESTED_ROWS], axis=1, return_index=True)[1])
+    distinct = np.sort(np.unique(predictions[:: len(predictions) // _TESTED_ROWS + 1], axis=1, return_index=True)[1])
     fits = [_final_fit(members[i], whole, by_fold, task, predictions[:, i]) for i in distinct]
     variances = np.full(len(task.runs), np.nan)
     for (_, test), result in zip(folds, by_fold, strict=True):

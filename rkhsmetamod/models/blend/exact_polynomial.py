@@ -24,14 +24,15 @@ _NEW = 1e-12  # a candidate that keeps less of its squared length, beside the ch
 
 def exact_polynomial(runs: Observations) -> Trend | None:
     """Return the terms of a polynomial that leaves no residual, or None. No two runs may have the same setting."""
-    n, d = runs.positions.shape
     for measure, column in zip(runs.axes.measures, runs.positions.T, strict=True):
         if len(np.unique(column.round(9))) < min(_LEAST_VALUES, len(measure.nodes)):
             return None
+    bases = runs.bases()
+    n_linear = sum(np.count_nonzero(basis.degrees == 1) for basis in bases)  # a categorical input has several
     for degree in _DEGREES:
-        if n > _MOST_RUNS or comb(d + degree, d) > _MOST_CANDIDATES:
+        if len(runs) > _MOST_RUNS or comb(n_linear + degree, degree) > _MOST_CANDIDATES:
             return None
-        candidates = Trend.full(runs.bases(), degree)
+        candidates = Trend.full(bases, degree)
         columns = candidates.values(runs.positions)
         chosen = _forward_selection(columns, runs.y)
         if chosen:

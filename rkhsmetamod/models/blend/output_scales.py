@@ -26,7 +26,7 @@ from .member import DENSE_ROWS, MemberFit, Task
 _RADIAL_ROWS = 300  # the most that the radial process's likelihood sees, since it is searched many times
 _LEAST_VALUES = 10  # distinct outputs off the floor and the ceiling. With fewer, no run counts as censored
 _REACH = 30  # times the runs' range: a prediction that is further beyond them is only an exponential running away
-# A power law of inputs with tails really does reach so far, at chances that a study of risk asks about.
+# A power law really does reach so far, in corners and tails that a study of risk asks about.
 _POWER_LAW_REACH = 1000
 _NOISY = 0.5  # of the errors' variance. If noise has less, the errors show where the function is rough, not the noise
 
@@ -40,6 +40,7 @@ class OutputScale:
     sides: Floats  # -1 for a run on the floor, whose latent value may be lower; 1 on the ceiling; otherwise 0
     uncensored: np.ndarray  # a mask of the runs from which processes learn their hyperparameters
     limits: tuple[float, float]  # of the predictions, on the output's own scale
+    reached: tuple[float, float]  # those of the limits that runs sit on
     optimum: Optimum  # the radial process's hyperparameters
 
     def radial(self, rows: np.ndarray) -> RadialProblem:
@@ -66,7 +67,7 @@ class OutputScale:
 
     def to_output(self, latent: MemberFit) -> MemberFit:
         """Take a fit to the latent values back to the output's own scale."""
-        function = Linked(latent.function, self.link, latent.noise, self.limits)
+        function = Linked(latent.function, self.link, latent.noise, self.limits, self.reached)
         noise = np.mean(function.output_std(self.runs.y, np.sqrt(latent.noise)) ** 2)
         return MemberFit(function, latent.description + self.link.description, float(noise), latent.optima)
 
@@ -107,7 +108,7 @@ def best_scale(task: Task) -> OutputScale:
         return task.once(own_scale)
     link = choice.links[choice.best]
     scale = replace(task.once(_identity_scale), link=link, runs=behind(link, task.runs), optimum=choice.optimum)
-    if link.is_natural_logarithm and task.runs.axes.has_tails.any():
+    if link.is_natural_logarithm:
         scale = replace(scale, limits=_prediction_limits(task, _POWER_LAW_REACH))
     return _with_heteroscedastic_noise(scale, task)
 
@@ -138,7 +139,7 @@ def _identity_scale(task: Task) -> OutputScale:
     link = Link().standardised(y[uncensored])
     runs = behind(link, task.runs)
     optimum = radial_problem(runs[uncensored].sample(_RADIAL_ROWS)).best(task.max_iter)
-    return OutputScale(link, runs, sides, uncensored, _prediction_limits(task, _REACH), optimum)
+    return OutputScale(link, runs, sides, uncensored, _prediction_limits(task, _REACH), task.reached, optimum)
 
 
 def _prediction_limits(task: Task, reach: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ _RESAMPLES = 40  # enough to fix each weight to a few hundredths
 _MOST_ROWS = 5000  # beyond these, resampling no longer moves the weights
 _RIDGE = 0.03  # on each weight, in units of its member's squared error: it splits the weight of members that agree
 _IN_PROPORTION = 0.7  # the relative error that some member must beat, before relative errors count at all
+_MOST_RELATIVE = 1e30  # a larger relative error says no more, and its square could overflow
 _LEAST_WEIGHT = 0.04  # a lighter member is not worth the cost of its predictions
 
 
@@ -47,8 +48,9 @@ def with_relative_errors(errors: Floats, magnitudes: Floats) -> Floats:
     The sum of their squares is then half absolute and half relative error, for the best member. So an output that
     spans decades is also predicted in proportion.
     """
-    absolute = np.min(np.sum(errors**2, axis=0)) + 1e-300
-    relative = np.min(np.sum((errors / magnitudes[:, None]) ** 2, axis=0)) + 1e-300
-    if relative > _IN_PROPORTION**2 * len(errors):  # a few small outputs would then decide, for no gain
+    absolute = np.min(np.hypot.reduce(errors, axis=0)) + 1e-150
+    ratios = errors / np.maximum(magnitudes[:, None], np.abs(errors) / _MOST_RELATIVE + 1e-300)
+    relative = np.min(np.hypot.reduce(ratios, axis=0)) + 1e-150
+    if relative > _IN_PROPORTION * np.sqrt(len(errors)):  # a few small outputs would then decide, for no gain
         return errors
-    return np.asarray(errors * np.sqrt(1 + absolute / relative / magnitudes**2)[:, None])
+    return np.asarray(np.sign(errors) * np.hypot(errors, ratios * (absolute / relative)))

@@ -1,4 +1,4 @@
-"""A file for each member of the blend, and the list of them. docs/architecture.md says what each is worth."""
+"""A file for each member of the blend, and the list of them. docs/engine.md says what each is worth."""
 
 from rkhsmetamod.models.blend.member import Member
 
