@@ -150,8 +150,9 @@ def test_the_results_constructors_keep_their_released_order():
     shared = "effects q2 model method level n_dropped warnings observed predicted _laws _function"
     assert arguments(rk.Analysis) == (
         f"output indices terms input_groups {shared} _sample _pair_highs outcome dependent dependent_groups "
-        "_joint_law _group_pairs"
+        "_joint_law _group_pairs q2_ceiling q2_new_design"
     )
     assert arguments(rk.CurveAnalysis) == (
-        f"output indices terms input_groups points {shared} _pointwise _fan dependent dependent_groups _joint_law"
+        f"output indices terms input_groups points {shared} _pointwise _fan dependent dependent_groups _joint_law "
+        "q2_ceiling q2_new_design"
     )

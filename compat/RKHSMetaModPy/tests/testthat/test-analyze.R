@@ -9,6 +9,14 @@ printed <- capture.output(
 )
 quickly <- function(...) analyze(..., method = "kriging")
 
+test_that("repeats give the Q2 that the noise allows", {
+  set.seed(1)
+  X <- data.frame(a = rep(seq(0, 1, length.out = 10), 6))
+  noisy <- quickly(X, 2 * X$a + stats::rnorm(60, sd = 0.5))
+  expect_true(noisy$q2_ceiling > 0.4 && noisy$q2_ceiling < 0.85)
+  expect_null(noisy$q2_new_design)
+})
+
 test_that("a formula gives the indices, as tables and as text", {
   expect_identical(as.data.frame(result)[1], data.frame(input = names(inputs)))
   expect_equal(as.data.frame(result)$S1, c(0.25, 0.5, 0.25), tolerance = 1e-3)
