@@ -20,6 +20,7 @@ def run(monkeypatch):
     return run
 
 
+@pytest.mark.statistical
 def test_example_5_1_is_near_the_published_errors(run):
     result = run("example_5_1", "4")  # the mean of four repetitions is noisy, so the nine cells are pooled
     assert (result["errors"] / result["published"]).mean(axis=None) == pytest.approx(1, abs=0.2)
@@ -32,6 +33,7 @@ def test_example_5_2_finds_the_main_effects(run):
 
 
 @pytest.mark.parametrize("name", ["example_5_3", "example_5_4"])
+@pytest.mark.statistical
 def test_large_examples_find_the_indices(run, name):
     result = run(name)
     indices = result["SI_emp"](result["res"], result["Err"])

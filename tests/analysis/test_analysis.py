@@ -60,6 +60,7 @@ def test_pooled_terms_count_as_if_they_were_listed(monkeypatch):
 
 
 @pytest.mark.parametrize(("method", "n"), [("kriging", 150), ("lasso-kriging", 150), ("rkhs", 150), ("auto", 1600)])
+@pytest.mark.statistical
 def test_every_method_finds_the_indices_and_covers_them(method, n):
     result = analyze(*g_problem(n, 3, noise=0.1), (0, 1), method)
     table = result.indices

@@ -58,6 +58,7 @@ def test_pass_or_fail():
     covers(result, *true_indices(simulate, 4))
 
 
+@pytest.mark.statistical
 def test_fine_ripples():
     """Short length scales that the runs can resolve must not pass for noise."""
 
@@ -70,6 +71,7 @@ def test_fine_ripples():
     assert q2 > 0.84, f"Q2 on new points {q2:.2f}"
 
 
+@pytest.mark.statistical
 def test_noise_that_varies():
     """A stochastic simulator, quiet at one end and loud at the other, with four replicates a setting."""
     U = np.repeat(hypercube(60, 4), 4, axis=0)

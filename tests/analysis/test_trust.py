@@ -78,6 +78,7 @@ def test_outlier():
     warns(rk.analyze(U, y), "row 57")
 
 
+@pytest.mark.statistical
 def test_rare_breakdown():
     """Two runs fall where the model breaks down. Q2 is about 0, so little can be claimed."""
 
@@ -98,6 +99,7 @@ def test_skewed_input():
         covers(result, [0.5, 0.5], [0.5, 0.5])
 
 
+@pytest.mark.statistical
 def test_equal_replicates():
     """Twenty replicates at each setting. Counts often tie, and a tie is evidence like any other run."""
     settings, covered = np.array(list(itertools.product([0, 0.5, 1], repeat=3))), []
@@ -131,6 +133,7 @@ def test_rows_of_one_run():
     assert result.q2 < fresh + 0.15, f"Q2 {result.q2:.3f}, but {fresh:.3f} on new runs"
 
 
+@pytest.mark.statistical
 def test_many_levels():
     rng = np.random.default_rng(0)
     lot, x, effects = np.arange(240) % 60, rng.random(240), rng.standard_normal(60)

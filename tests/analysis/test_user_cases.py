@@ -94,6 +94,7 @@ def test_dependent_inputs_are_named_and_still_predict(X, names):
         assert analyze(X, y, method=QUICK).q2 > 0.98
 
 
+@pytest.mark.statistical
 def test_plain_data_raise_no_warning():
     result = analyze(*linear_problem())
     assert result.warnings == []
@@ -144,6 +145,7 @@ def test_several_outputs(small):
     assert_frame_equal(analyze(X, y[:, None]).indices, alone.indices)
 
 
+@pytest.mark.statistical
 def test_intervals_hold_the_truth_and_narrow_with_n(large):
     widths = []
     for table in analyze(*ishigami_problem(125), CUBE).indices, large[2].indices:

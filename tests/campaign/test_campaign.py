@@ -108,6 +108,7 @@ def test_beta_bernoulli_counts():
     assert campaign.probabilities_.to_dict() == pytest.approx({"x1": 4 / 7, "x2": 2 / 7, "x3": 1, "x4": 0})
 
 
+@pytest.mark.statistical
 def test_defaults_find_a_sparse_optimum_with_fewer_runs_than_features():
     costs, noises = [], []
     for seed in range(5):

@@ -301,10 +301,10 @@ def test_pickles_outlive_moves_and_renames(tmp_path):
     package = tmp_path / "rkhsmetamod"
     shutil.copytree(Path(rkhsmetamod.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(Path(rkhsmetamod._ext.products.__file__).parent, package / "_ext", dirs_exist_ok=True)
-    (package / "core" / "kernels").rename(package / "core" / "covariances")
+    (package / "models" / "rkhs").rename(package / "models" / "sparse")
     (package / "cran" / "lists.py").rename(package / "cran" / "records.py")
     edits = {
-        "core.kernels": "core.covariances",
+        "models.rkhs": "models.sparse",
         ".lists ": ".records ",
         "LazySpectra": "Spectra",
         "MercerBasis": "Basis",

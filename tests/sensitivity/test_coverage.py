@@ -18,8 +18,9 @@ def peak(U):
 
 
 @pytest.mark.parametrize(("method", "designs"), [("auto", 5), ("kriging", 8)])
+@pytest.mark.statistical
 def test_intervals_and_bands_cover(method, designs):
-    excesses, bands, new = [], [], hypercube(300, 4, 99)
+    excesses, bands, half_bands, new = [], [], [], hypercube(300, 4, 99)
     for function, noise in (valley, 0), (peak, 0.15):
         truths = dict(zip(("S1", "ST"), true_indices(function, 4), strict=True))
         for seed in range(designs):
@@ -32,5 +33,7 @@ def test_intervals_and_bands_cover(method, designs):
                 )
             mean, sd = result.model.predict(new, return_std=True)
             bands.append(np.mean(np.abs(mean - function(new)) <= 1.96 * sd))
+            half_bands.append(np.mean(np.abs(mean - function(new)) <= 0.98 * sd))
     assert np.mean(np.array(excesses) <= 1) >= 0.88 > np.mean(np.array(excesses) <= 0.5)
     assert 0.88 < np.mean(bands) < 0.995
+    assert np.mean(half_bands) < 0.88

@@ -108,6 +108,7 @@ def test_a_ridge_along_no_axis():
     assert blend < min(1e-3, plain / 20)
 
 
+@pytest.mark.statistical
 def test_a_three_way_effect_among_ninety_inputs():
     U = np.random.default_rng(0).random((350, 90))
     Z = (U - 0.5) * 12**0.5

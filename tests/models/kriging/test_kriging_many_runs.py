@@ -30,6 +30,7 @@ def fitted(X, y, **options):
     return model
 
 
+@pytest.mark.statistical
 def test_accuracy_just_beyond_the_switch():
     """The bound is what the exact process missed with one run fewer."""
     U, new = np.random.default_rng(1).random((routes.EXACT_RUNS + 1, 6)), np.random.default_rng(9).random((3000, 6))
@@ -73,6 +74,7 @@ def test_known_noises_weigh_the_runs(early_switch):
 
 
 @pytest.mark.parametrize("repeats", [1, 100])
+@pytest.mark.statistical
 def test_heavy_noise_is_averaged_over_more_than_the_neighbours(early_switch, repeats):
     (X, y, rng), (new, truth, _) = table(20_000 // repeats), table(500, 1)
     rows = np.repeat(np.arange(len(y)), repeats)
@@ -95,6 +97,7 @@ def test_the_order_of_the_rows_does_not_matter(early_switch):
     np.testing.assert_allclose(fitted(X, y).predict(X[:20]), fitted(X[::-1], y[::-1]).predict(X[:20]), atol=1e-6)
 
 
+@pytest.mark.statistical
 def test_analyze_gives_the_exact_routes_intervals(monkeypatch):
     X, _, rng = table(300)
     y = X["a"] + 2 * X["b"] + 0.1 * rng.standard_normal(300)
