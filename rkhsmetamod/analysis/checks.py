@@ -74,7 +74,7 @@ def check_fit(
     for message in suspects:
         warn(message)
     least_q2 = _POOR_OUTCOME_Q2 if is_outcome else _POOR_Q2
-    if not q2 < least_q2:
+    if not q2 < least_q2 or not data.frame.inputs:  # constant inputs have a warning of their own
         return
     remedy = f"Correct any suspect run before you go on. {ADD_RUNS}." if suspects else f"{ADD_RUNS}."
     use = "The indices describe only the rest" if q2 > 0 else "Do not use the indices"
