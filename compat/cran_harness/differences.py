@@ -22,7 +22,8 @@ _FIELDS_OF_KIND = {
     "eigenvalue": ("Evalues",),
     "gram": ("Q",),
     "mu": ("mu", "mus", "mu_max"),
-    "change": ("RelDiffCrit", "RelDiffPar"),  # how much the last sweep changed the fit
+    "change": ("RelDiffPar",),  # how much the last sweep changed the coefficients
+    "objective change": ("RelDiffCrit",),
 }
 _KIND_OF_FIELD = {field: kind for kind, fields in _FIELDS_OF_KIND.items() for field in fields}
 _FIELDS_BY_STEP = ("iter", "RelDiffCrit", "RelDiffPar")  # these hold a list by step, whose items are of their kind
@@ -33,6 +34,10 @@ _MOST_RUNS_OF_SMALL = 100
 _TOLERANCES_IF_SMALL = {"fit": 5e-4, "teta": 2e-3, "relative": 1e-3, "sobol": 3e-4, "sweeps": 0}
 _TOLERANCES_IF_LARGE = {"fit": 2e-3, "teta": 5e-3, "relative": 3e-3, "sobol": 5e-4, "sweeps": 1}
 _TOLERANCES_AT_ANY_SIZE = {"exact": 0, "eigenvalue": 2e-7, "gram": 1e-6, "mu": 1e-6, "change": 0.1}
+# RelDiffCrit is the relative difference of two nearly equal objectives. So it inherits their relative errors as an
+# absolute error, however small it is itself. This allows for that, besides the share "change" of its own size. It is
+# half of the stopping threshold, so that a fit that has settled is still told from one that has not.
+_OBJECTIVE_ERROR = 5e-5
 _STOPPING_THRESHOLD = 1e-4  # the solvers stop at a smaller relative change, so below it only absolute sizes matter
 
 
@@ -55,6 +60,7 @@ class Comparer:
         self.output_std = float(Y.std())
         by_size = _TOLERANCES_IF_SMALL if len(Y) <= _MOST_RUNS_OF_SMALL else _TOLERANCES_IF_LARGE
         self.tolerances = _TOLERANCES_AT_ANY_SIZE | by_size
+        self.tolerances["objective change"] = self.tolerances["change"]
 
     def differences(self, in_python: Any, in_r: Any, field: str, place: str = "") -> Iterator[Difference]:
         """Yield a Difference for each vector or matrix within the two results, however deeply they are nested."""
@@ -129,6 +135,8 @@ class Comparer:
             return self.output_std
         if kind in ("sobol", "sweeps", "exact"):
             return 1
+        if kind == "objective change":
+            return largest + _OBJECTIVE_ERROR / self.tolerances[kind]
         if kind == "change":
             return max(largest, _STOPPING_THRESHOLD)
         return largest

@@ -83,7 +83,7 @@ class Job:
     gamma: Any = (0.01, 0)  # the ridge penalties
     frc: Any = (8, 64)  # the group-lasso penalties are mu_max divided by these
     q: int = 2  # the number of groups that the two searches aim for
-    XT: Any = None  # the test runs for `PredErr`. By default they are X and Y.
+    XT: Any = None  # the test runs for `PredErr`. They may leave [0, 1]. By default they are X and Y.
     YT: Any = None
 
     def __post_init__(self) -> None:
@@ -93,7 +93,7 @@ class Job:
         XT, YT = (self.X, self.Y) if self.XT is None else (self.XT, self.YT)
         given_X = self.X  # with its columns' names, by which those of XT are matched
         self.X = arguments.design(given_X, "X")
-        self.XT = arguments.design(XT, "XT", like=given_X)
+        self.XT = arguments.new_points(XT, "XT", like=given_X)
         self.Y = arguments.response(self.Y, "Y", len(self.X), "X")
         self.YT = arguments.response(YT, "YT", len(self.XT), "XT")
         self.kernel = arguments.kernel_name(self.kernel)

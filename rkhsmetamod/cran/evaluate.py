@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from rkhsmetamod._arrays import Floats, Group
-from rkhsmetamod._ext.gram import apply_product
-from rkhsmetamod._messages import warn
-from rkhsmetamod._threads import engine, threads
+from rkhsmetamod._messages import some, warn
+from rkhsmetamod._threads import engine
 from rkhsmetamod.core.anova.groups import count_groups, list_groups
-from rkhsmetamod.core.kernels.sample import Sample, probe_rows
+from rkhsmetamod.core.kernels.sample import probe_rows
 from rkhsmetamod.models.rkhs.solver.prediction import expansion_values
 
 from . import arguments
 from .models import Fit, read_fits
+from .outside import is_outside, values_by_formula
 from .space import named_group, sample_of
 
 # In a large prediction each term may be approximated, with this error as a share of the fitted values' standard
@@ -39,7 +39,7 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
     X, kernel, Dmax
         The training inputs, the kernel and the largest order that the models were fitted with.
     XT, YT
-        The test inputs, in [0, 1], and responses.
+        The test inputs and responses. The inputs may leave [0, 1], with a warning if they do so by far.
     mu, gamma
         The grids of penalties. They give the table its shape and labels.
     res
@@ -65,13 +65,13 @@ def PredErr(X: Any, XT: Any, YT: Any, mu: Any, gamma: Any, res: Any, kernel: str
     >>> (errors.to_numpy() < 0.001).tolist()
     [[False, True]]
     """
-    mus = arguments.bounded(mu, "mu", zero=True)
-    gammas = arguments.bounded(gamma, "gamma", zero=True)
+    mus = arguments.grid(mu, "mu", finite=False)
+    gammas = arguments.grid(gamma, "gamma", finite=False)
     fits = read_fits(res, "res")
     if len(fits) != len(mus) * len(gammas):
         raise ValueError(f"res holds {len(fits)} models, but {len(mus)} mu and {len(gammas)} gamma were given")
     design = arguments.design(X, "X")
-    new = arguments.design(XT, "XT", like=X)
+    new = arguments.new_points(XT, "XT", like=X)
     observed = arguments.response(YT, "YT", len(new), "XT")
     errors = np.mean((_predict(design, new, kernel, Dmax, fits) - observed) ** 2, axis=1)
     return pd.DataFrame(errors.reshape(len(mus), -1).T, _penalty_labels("gamma", gammas), _penalty_labels("mu", mus))
@@ -86,7 +86,7 @@ def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) ->
     X, kernel, Dmax
         The training inputs, the kernel and the largest order that the models were fitted with.
     Xnew
-        The new inputs, in [0, 1].
+        The new inputs. They may leave [0, 1], with a warning if they do so by far.
     res
         A list of models.
     Err
@@ -110,7 +110,7 @@ def prediction(X: Any, Xnew: Any, kernel: str, Dmax: int, res: Any, Err: Any) ->
         raise ValueError(f"Err is needed to choose among the {len(fits)} models of res")
     best = fits[0] if Err is None else _best_fit(fits, Err, "Err")
     design = arguments.design(X, "X")
-    new = arguments.design(Xnew, "Xnew", like=X)
+    new = arguments.new_points(Xnew, "Xnew", like=X)
     return _predict(design, new, kernel, Dmax, [best])[0]
 
 
@@ -156,7 +156,8 @@ def _penalty_labels(name: str, values: Floats) -> list[str]:
 
 def _best_fit(fits: list[Fit], errors: Any, name: str) -> Fit:
     """Return the first fit with the least error. `errors` is the argument `name`: a table that is read by columns."""
-    errors = arguments.numbers(errors, name)
+    errors = arguments.numbers(errors, name, finite=False)
+    arguments.require_numbers(errors, name, infinite=True)
     if errors.size != len(fits):
         raise ValueError(f"{name} holds {errors.size} errors, but res holds {len(fits)} models")
     return fits[int(np.argmin(errors.ravel(order="F")))]
@@ -173,23 +174,32 @@ def _empirical_indices(fit: Fit) -> pd.Series:
     return pd.Series(variances / (variances.sum() or 1), index=fit.group_names)
 
 
-def _groups_of_fit(fit: Fit, n_groups: int, n_inputs: int, max_order: int) -> list[Group]:
-    """Return the inputs of each of a fit's `n_groups` groups, or raise an error if they do not suit X and Dmax.
+def _groups_of_fit(fit: Fit, n_groups: int, n_inputs: int) -> list[Group] | None:
+    """Return the inputs of each of a fit's `n_groups` groups, or None if no fit to `n_inputs` inputs has such groups.
 
     The fit's labels are trusted first, since it may have been fitted on a selection of groups. Without labels, it must
-    have all the groups up to `max_order`.
+    have all the groups up to some order.
     """
     parsed = (named_group(name) for name in fit.group_names or ())
     named = [group for group in parsed if group]
     if len(named) == n_groups:
-        if named and all(max(group) < n_inputs and len(group) <= max_order for group in named):
-            return named
-    elif n_groups == count_groups(n_inputs, max_order):
-        return list_groups(n_inputs, max_order)
-    raise ValueError(
-        f"the {n_groups} groups of {fit.name} are not those of {n_inputs} inputs with Dmax = {max_order}. "
-        "Give the X and Dmax that it was fitted with."
-    )
+        return named if named and max(map(max, named)) < n_inputs else None
+    for order in range(1, n_inputs + 1):
+        if n_groups == count_groups(n_inputs, order):
+            return list_groups(n_inputs, order)
+    return None
+
+
+def _active_groups(fit: Fit, thetas: Floats, n_inputs: int, max_order: int) -> dict[int, Group]:
+    """Return each nonzero group of a fit by its row in `thetas`, or raise an error if they do not suit X and Dmax."""
+    groups = _groups_of_fit(fit, len(thetas), n_inputs)
+    support = np.flatnonzero(thetas.any(axis=1)).tolist()
+    if groups is None or any(len(groups[v]) > max_order for v in support):
+        raise ValueError(
+            f"the {len(thetas)} groups of {fit.name} are not those of {n_inputs} inputs with Dmax = {max_order}. "
+            "Give the X and Dmax that it was fitted with."
+        )
+    return {v: groups[v] for v in support}
 
 
 def _predict(design: Floats, new: Floats, kernel: Any, Dmax: Any, fits: list[Fit]) -> Floats:
@@ -199,39 +209,53 @@ def _predict(design: Floats, new: Floats, kernel: Any, Dmax: Any, fits: list[Fit
     """
     kernel = arguments.kernel_name(kernel)
     max_order = arguments.whole(Dmax, "Dmax")
-    train = sample_of(design, kernel)
     thetas_by_group: dict[Group, dict[int, Floats]] = defaultdict(dict)  # then by the number of the fit
     fitted_sds = []
     for number, fit in enumerate(fits):
-        thetas = fit.table("teta", (None, train.n))
-        groups = _groups_of_fit(fit, len(thetas), design.shape[1], max_order)
-        support = np.flatnonzero(thetas.any(axis=1))
-        for v in support:
-            thetas_by_group[groups[v]][number] = thetas[v].copy()  # a view would keep the whole table alive
-        if len(support) and "fit.v" in fit:
+        thetas = fit.table("teta", (None, len(design)))
+        active = _active_groups(fit, thetas, design.shape[1], max_order)
+        for v, group in active.items():
+            thetas_by_group[group][number] = thetas[v].copy()  # a view would keep the whole table alive
+        if active and "fit.v" in fit:
+            support = list(active)
             terms = fit.table("fit.v", thetas.shape)[support]
             fitted_sds.append(terms.sum(axis=0).std())
             largest = int(np.argmax(terms.var(axis=1)))
-            _warn_unless_reproduced(fit, train, groups[support[largest]], thetas[support[largest]], terms[largest])
+            v = support[largest]
+            _warn_unless_reproduced(fit, kernel, design, active[v], thetas[v], terms[largest])
 
+    groups = list(thetas_by_group)
     stacked_thetas = [np.array(list(by_fit.values())) for by_fit in thetas_by_group.values()]
-    tolerance = _TERM_ERROR * min(fitted_sds, default=0.0)
-    values = expansion_values(train, sample_of(new, kernel), list(thetas_by_group), stacked_thetas, tolerance)
     predictions = np.array([np.full(len(new), fit.intercept) for fit in fits])
-    for by_fit, term_values in zip(thetas_by_group.values(), values, strict=True):
-        predictions[list(by_fit)] += term_values.T
+
+    def add_terms(rows: np.ndarray, values: list[Floats]) -> None:
+        for by_fit, term_values in zip(thetas_by_group.values(), values, strict=True):
+            predictions[np.ix_(list(by_fit), rows)] += term_values.T
+
+    needs_formula = is_outside(new) | is_outside(design).any()
+    if not needs_formula.all():
+        inside = sample_of(new[~needs_formula], kernel)
+        tolerance = _TERM_ERROR * min(fitted_sds, default=0.0)
+        add_terms(
+            ~needs_formula, expansion_values(sample_of(design, kernel), inside, groups, stacked_thetas, tolerance)
+        )
+    if needs_formula.any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            add_terms(needs_formula, values_by_formula(kernel, design, new[needs_formula], groups, stacked_thetas))
+    overflowed = np.flatnonzero(~np.isfinite(predictions).all(axis=0)) + 1
+    if len(overflowed):
+        raise ValueError(f"the kernel overflows at new point(s) {some(overflowed)}; rescale the points as X was")
     return predictions
 
 
-def _warn_unless_reproduced(fit: Fit, train: Sample, group: Group, theta: Floats, term: Floats) -> None:
-    """Warn unless K theta, computed at a few rows of `train`, matches `term`, the values that the fit stored for it.
+def _warn_unless_reproduced(fit: Fit, kernel: str, design: Floats, group: Group, theta: Floats, term: Floats) -> None:
+    """Warn unless K theta, computed at a few rows of `design`, matches `term`, the values that the fit stored for it.
 
     With another X or kernel than the fit's own, the predictions would be nonsense, and nothing else would show it.
     """
-    rows = probe_rows(train.n)
-    theta = np.ascontiguousarray(theta)
-    kernel_rows = [train.columns[a].probes for a in group]
-    mismatch = term[rows] - apply_product(kernel_rows, theta[None], threads())[:, 0]
+    rows = probe_rows(len(design))
+    (reproduced,) = values_by_formula(kernel, design, design[rows], [group], [theta[None]])
+    mismatch = term[rows] - reproduced[:, 0]
     # The correction of `calc_Kv` adds an unknown positive multiple of theta to the term, so that part is taken out.
     if theta[rows].any():
         mismatch -= theta[rows] * max(0.0, float(mismatch @ theta[rows])) / (theta[rows] @ theta[rows])

@@ -3,7 +3,7 @@
 They follow Kamari, Huet and Taupin (2019). Each checks its arguments, and leaves the fitting to a `CranProblem`.
 """
 
-from math import sqrt
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from rkhsmetamod._threads import engine
 from rkhsmetamod.models.rkhs.solver.cran_rule import Progress
 
 from . import arguments
-from .kv import kernel_grams, read_kv, read_spectra
+from .kv import read_kv, read_spectra, spectra_of
 from .lists import Record
 from .models import read_fits
 from .problem import DEFAULT_MAX_ITER, CranProblem
-from .space import group_name, require_room
+from .space import require_room
 
 _LARGEST_RAT = 1000  # R's limit
 
@@ -91,7 +91,7 @@ def RKHSgrplasso(Y: Any, Kv: Any, mu: float, maxIter: int = DEFAULT_MAX_ITER, ve
     >>> RKHSgrplasso(Y, Kv, 0.01)["Nsupp"]
     ['v1.', 'v2.']
     """
-    mu = arguments.scalar(mu, "mu")
+    mu = arguments.scalar(mu, "mu", infinite=True)
     max_iter = arguments.whole(maxIter, "maxIter", zero=True)
     grams, names = read_kv(Kv)
     problem = CranProblem(Y, grams, names, "Kv", verbose)
@@ -128,7 +128,8 @@ def pen_MetMod(
     resg
         Fits from `RKHSgrplasso`. ``resg[i]`` is the start for ``mu[i]``; further ones are ignored.
     gama_v, mu_v
-        Each group's weight in the penalty `gamma` and in the penalty `mu`, or 0 for equal weights.
+        Each group's weight in the penalty `gamma` and in the penalty `mu`, or 0 for equal weights. An infinite weight
+        keeps a group out.
     calcStwo
         After step 1, which sweeps the start's groups only, go on over all groups.
 
@@ -153,19 +154,18 @@ def pen_MetMod(
     >>> [model["Meta-Model"]["Nsupp"] for model in res]
     [['v1.', 'v2.'], ['v2.']]
     """
-    gammas = arguments.bounded(gamma, "gamma", zero=True)
-    mus = arguments.bounded(mu, "mu", zero=False)
+    gammas = arguments.bounded(gamma, "gamma", zero=True, infinite=True)
+    mus = arguments.bounded(mu, "mu", zero=False, infinite=True)
     max_iter = arguments.whole(maxIter, "maxIter", zero=True)
     second_step = arguments.flag(calcStwo, "calcStwo")
     grams, names = read_kv(Kv)
     require_room(len(names), grams.n, len(mus) * len(gammas))
     problem = CranProblem(Y, grams, names, "Kv", verbose)
-    gamma_weights = arguments.weights(gama_v, "gama_v", names, zero=True)
-    mu_weights = arguments.weights(mu_v, "mu_v", names, zero=False)
-    fits = read_fits(resg, "resg")
+    gamma_weights, mu_weights = arguments.penalty_weights(gama_v, mu_v, names)
+    fits = read_fits(resg, "resg", most=len(mus))
     if len(fits) < len(mus):
         raise ValueError(f"resg must hold a fit for each of the {len(mus)} values of mu; it holds {len(fits)}")
-    starts = [problem.starting_point(fit) for fit in fits[: len(mus)]]
+    starts = [problem.starting_point(fit) for fit in fits]
     return [
         problem.ridge_model(start, one_mu, one_gamma, gamma_weights, mu_weights, max_iter, second_step)
         for one_mu, start in zip(mus.tolist(), starts, strict=True)
@@ -213,14 +213,15 @@ def RKHSMetMod(Y: Any, X: Any, kernel: str, Dmax: int, gamma: Any, frc: Any, ver
     >>> [model["Meta-Model"]["Nsupp"] for model in res]
     [['v2.'], ['v1.', 'v2.']]
     """
-    gammas = arguments.bounded(gamma, "gamma", zero=True)
-    divisors = arguments.bounded(frc, "frc", zero=False)
+    gammas = arguments.bounded(gamma, "gamma", zero=True, infinite=True)
+    divisors = arguments.bounded(frc, "frc", zero=True)
     problem = _problem_from_design(Y, X, kernel, Dmax, verbose, n_models=len(gammas) * len(divisors))
     largest_mu = problem.mu_max()
     if largest_mu == 0:
         warn("Y is constant, so every model is empty. Check that Y is the right column.")
     models = []
-    for mu_g in (largest_mu / divisors).tolist():
+    for divisor in divisors.tolist():
+        mu_g = largest_mu / divisor if divisor else inf
         progress = problem.run_lasso(mu_g)
         models += problem.models_at(mu_g, progress, gammas)
     return models
@@ -302,7 +303,7 @@ def RKHSMetMod_qmax(
     >>> res["MetaModel"][0]["Meta-Model"]["Nsupp"]
     ['v2.']
     """
-    gammas = arguments.bounded(gamma, "gamma", zero=True)
+    gammas = arguments.bounded(gamma, "gamma", zero=True, infinite=True)
     problem = _problem_from_design(Y, X, kernel, Dmax, verbose, n_models=len(gammas))
     mus, counts, progress = _bisect_for_groups(problem, qmax, "qmax", rat, Num)
     models = problem.models_at(mus[-1], progress, gammas)
@@ -311,9 +312,10 @@ def RKHSMetMod_qmax(
 
 def _problem_from_design(Y: Any, X: Any, kernel: Any, Dmax: Any, verbose: Any, n_models: int) -> CranProblem:
     """Return the problem for a function that is given X and no Kv, having checked that `n_models` fit in memory."""
-    grams = kernel_grams(X, kernel, Dmax)
+    spectra = spectra_of(X, kernel, Dmax)
+    grams, _ = read_spectra(spectra, "X")
     require_room(len(grams), grams.n, n_models)
-    return CranProblem(Y, grams, [group_name(group) for group in grams.groups], "X", verbose)
+    return CranProblem(Y, grams, list(spectra), "X", verbose)
 
 
 def _bisect_for_groups(
@@ -324,7 +326,7 @@ def _bisect_for_groups(
     Return the values of mu_g that were tried, the number of groups at each, and how the last fit's iteration ended.
     As in R, it tries up to `Num` + 1 midpoints and then the lower end. `name` is what messages call the argument `q`.
     """
-    wanted = arguments.whole(q, name)
+    wanted = arguments.whole(q, name, zero=True)
     ratio = arguments.scalar(rat, "rat")
     most_midpoints = arguments.whole(Num, "Num", zero=True) + 1
     if not 1 <= ratio <= _LARGEST_RAT:

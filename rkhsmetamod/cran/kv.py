@@ -20,6 +20,7 @@ from rkhsmetamod.models.rkhs.solver.kernel_grams import KernelGrams
 
 from . import arguments
 from .lists import Record, fields_of, items_of
+from .outside import is_outside, spectra_by_formula
 from .space import group_name, groups_of, sample_of
 
 DEFAULT_CORRECTION = 1e-8  # R's default `tol`
@@ -106,7 +107,7 @@ def calc_Kv(
     Parameters
     ----------
     X
-        n x d table of numbers in [0, 1].
+        n x d table of numbers in [0, 1]. If some leave it, by 0.1 at most, every group is decomposed at once.
     kernel
         "matern", "brownian", "gaussian", "linear" or "quad".
     Dmax
@@ -135,17 +136,16 @@ def calc_Kv(
     >>> Kv["names.Grp"], Kv["kv"]["v1."]["Q"].shape
     (['v1.', 'v2.', 'v3.', 'v1.2.', 'v1.3.', 'v2.3.'], (40, 40))
     """
-    tol = arguments.scalar(tol, "tol", zero=True)
-    if not arguments.flag(correction, "correction"):
-        tol = 0.0
-    spectra = LazySpectra(kernel_grams(X, kernel, Dmax, tol))
+    tol = arguments.scalar(tol, "tol", zero=True) if arguments.flag(correction, "correction") else 0.0
+    spectra = spectra_of(X, kernel, Dmax, tol)
     if arguments.flag(verbose, "verbose"):
-        print(f"{len(spectra)} groups on {spectra.grams.n} rows; each is decomposed when it is needed.")
+        when = "is decomposed when it is needed" if isinstance(spectra, LazySpectra) else "has been decomposed"
+        print(f"{len(spectra)} groups on {len(X) if np.ndim(X) else 1} rows; each {when}.")
     return Record({"kv": spectra, "names.Grp": list(spectra)})
 
 
-def kernel_grams(X: Any, kernel: Any, Dmax: Any, correction: float = DEFAULT_CORRECTION) -> KernelGrams:
-    """Check the user's arguments, and return the Gram matrices of all groups of up to `Dmax` inputs."""
+def spectra_of(X: Any, kernel: Any, Dmax: Any, correction: float = DEFAULT_CORRECTION) -> LazySpectra | Record:
+    """Check the user's arguments, and return `Kv["kv"]` for all groups of up to `Dmax` inputs."""
     design = arguments.design(X, "X")
     kernel = arguments.kernel_name(kernel)
     groups = groups_of(design, arguments.whole(Dmax, "Dmax"))
@@ -156,11 +156,17 @@ def kernel_grams(X: Any, kernel: Any, Dmax: Any, correction: float = DEFAULT_COR
             "or from noise. Leave them out of X."
         )
     with engine():
-        return KernelGrams(sample_of(design, kernel), groups, correction)
+        if not is_outside(design).any():
+            return LazySpectra(KernelGrams(sample_of(design, kernel), groups, correction))
+        spectra = zip(groups, spectra_by_formula(kernel, design, groups, correction), strict=True)
+        return Record({group_name(group): Record(Evalues=values, Q=vectors) for group, (values, vectors) in spectra})
 
 
 def read_kv(Kv: Any) -> tuple[Grams, list[str]]:
     """Return the Gram matrices and the group names of a `Kv`, whether it is from `calc_Kv`, R or a user's script."""
+    labels, items = items_of(Kv, "Kv")
+    if len(items) == 2 and "kv" not in (labels or ()) and _holds_strings(items[1]):  # R reads the two by position
+        Kv = {"kv": items[0], "names.Grp": items[1]}
     fields = fields_of(Kv, "Kv", "kv")
     grams, names = read_spectra(fields["kv"], 'Kv["kv"]')
     if "names.Grp" in fields:
@@ -168,6 +174,11 @@ def read_kv(Kv: Any) -> tuple[Grams, list[str]]:
     if names is None or len(names) != len(grams):
         raise ValueError(f'Kv["names.Grp"] must name each of the {len(grams)} groups in Kv["kv"]')
     return grams, names
+
+
+def _holds_strings(value: Any) -> bool:
+    """Return whether `value` is a vector of strings, as ``names.Grp`` is."""
+    return not isinstance(value, Mapping) and all(isinstance(item, str) for item in np.ravel(np.array(value, object)))
 
 
 def read_spectra(spectra: Any, name: str) -> tuple[Grams, list[str] | None]:

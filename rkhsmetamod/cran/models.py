@@ -80,20 +80,21 @@ def _axis_labels(value: Any, axis: int, ndim: int) -> list[str] | None:
     return [str(label) for label in labels]
 
 
-def read_fits(models: Any, name: str) -> list[Fit]:
+def read_fits(models: Any, name: str, most: int | None = None) -> list[Fit]:
     """Return the fit of each model in the argument `models`, which messages call `name`.
 
     In place of a list of models, it may be one model, one bare fit, or the result of `grplasso_q` or `RKHSMetMod_qmax`.
+    If `most` is given, any further items are not read.
     """
     names, items = items_of(models, name)
     if names and "mus" in names:  # a search's result, whose last item holds what it found
-        return read_fits(items[-1], name)
+        return read_fits(items[-1], name, most)
     is_one_model = names and "gamma" in names
     if is_one_model or _is_fit(names):
         return [_read_fit(models, name)]
     if not items:
         raise ValueError(f"{name} holds no model")
-    return [_read_fit(item, f"model {number} of {name}") for number, item in enumerate(items, 1)]
+    return [_read_fit(item, f"model {number} of {name}") for number, item in enumerate(items[:most], 1)]
 
 
 def _is_fit(names: list[str] | None) -> bool:

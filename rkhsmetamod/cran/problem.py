@@ -25,7 +25,11 @@ from .models import Fit
 DEFAULT_MAX_ITER = 1000  # R's
 # The least penalty on a group, as a share of a bound on the one that keeps it out. Below it, a fit is rounding error.
 _LEAST_PENALTY = 1e-14
-# That bound can be far above mu_max, so the error message advises a share of mu_max that is this much larger.
+# This stands in for any larger penalty, such as infinity. It keeps a group out for any Y that is allowed, and its
+# square is finite.
+_LARGEST_PENALTY = 1e150
+# The bound above can be far over mu_max, so the warning of too small a penalty advises
+# a share of mu_max that is this much larger.
 _ADVICE_MARGIN = 1000
 # The active groups that a verbose sweep names, so that its line stays short.
 _SHOWN_GROUPS = 12
@@ -66,7 +70,7 @@ class CranProblem:
         _warn_unless_converged(progress, f"The lasso fit at mu = {mu_g:.6g}")
         fit = self._common_fields()
         del fit["Norm.n"]
-        fit["crit"] = fit["SCR"] / sqrt(self.n) + mu_g * float(fit["Norm.H"].sum())
+        fit["crit"] = fit["SCR"] / sqrt(self.n) + min(mu_g, _LARGEST_PENALTY) * float(fit["Norm.H"].sum())
         fit["MaxIter"] = progress.sweeps
         fit["convergence"] = progress.converged
         fit["RelDiffCrit"] = progress.objective_change
@@ -88,7 +92,7 @@ class CranProblem:
         R's step 1 sweeps only the groups in the support of `start`. With `second_step`, it goes on over all groups.
         """
         ones = np.ones(len(self.names))
-        gammas = sqrt(self.n) * gamma * (ones if gamma_weights is None else gamma_weights)
+        gammas = _weighted(sqrt(self.n) * gamma, ones if gamma_weights is None else gamma_weights)
         mus = self.n * mu * (ones if mu_weights is None else mu_weights)
         self._set_penalties(mus, gammas)
         self.descent.move_to(start)
@@ -149,12 +153,12 @@ class CranProblem:
         return State(intercept, support, thetas, fits)
 
     def _set_penalties(self, mus: Floats, gammas: Floats | float) -> None:
-        """Give the descent each group's mu_v and gamma_v, or raise an error if a mu_v is lost in rounding."""
+        """Give the descent each group's mu_v and gamma_v, with a warning if a mu_v has to be raised above rounding."""
         least = _LEAST_PENALTY * np.linalg.norm(self.centred) * self.grams.root_norm_bounds
         if (mus < least).any():
             advised = _LEAST_PENALTY * _ADVICE_MARGIN
-            raise ValueError(f"mu is too small for this Y: keep it above {advised:g} times mu_max")
-        self.descent.set_penalties(mus, gammas)
+            warn(f"mu is too small for this Y, so the least usable is taken. Keep it above {advised:g} times mu_max.")
+        self.descent.set_penalties(mus.clip(least, _LARGEST_PENALTY), np.minimum(gammas, _LARGEST_PENALTY))
 
     def _common_fields(self) -> Record:
         """Return the fields with which lasso and ridge fits both begin, at the present point."""
@@ -199,6 +203,11 @@ class CranProblem:
             )
 
         return print_sweep
+
+
+def _weighted(penalty: float, weights: Floats) -> Floats:
+    """Return the penalty times each weight, where zero times infinity is zero."""
+    return np.multiply(penalty, weights, out=np.zeros(len(weights)), where=(weights > 0) & (penalty > 0))
 
 
 def _starting_support(fit: Fit, thetas: Floats) -> Indices:

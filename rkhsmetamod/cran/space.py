@@ -24,11 +24,16 @@ _BYTES_A_GROUP = 1500
 _BYTES_AN_ENTRY = 16
 
 
+def centred_kernel(kernel: str) -> CentredKernel:
+    """Return the named kernel, centred on [0, 1] as in R."""
+    mass = _QUAD_MASS if kernel == "quad" else None
+    return CentredKernel(kernel, unit_uniform(), mass=mass)
+
+
 @cache
 def _basis(kernel: str) -> MercerBasis:
-    """Return the named kernel, centred on [0, 1] as in R, with its eigenfunctions."""
-    mass = _QUAD_MASS if kernel == "quad" else None
-    return MercerBasis.of(CentredKernel(kernel, unit_uniform(), mass=mass))
+    """Return the named kernel with its eigenfunctions."""
+    return MercerBasis.of(centred_kernel(kernel))
 
 
 def sample_of(design: Floats, kernel: str) -> Sample:

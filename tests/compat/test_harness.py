@@ -14,6 +14,7 @@ from cran_harness import Job, RUnavailableError, compare
 from cran_harness.job import ON_PYTHON_KV, Earlier, Failure, Step
 from cran_harness.r_process import run_in_r
 from cran_harness.report import AGREES, DIFFERS, NEGATIVE, judge, run_in_python
+from rkhsmetamod import RKHSMetMod
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is empty")
 
@@ -31,6 +32,26 @@ def test_random_problems_agree_with_cran(rpy2, cran, seed):
     report = compare(random_job(seed))
     assert report.unexplained.empty, report
     assert report.negative or (report.table["verdict"] == AGREES).sum() > 150
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_crans_predictions_outside_the_cube_are_ours(rpy2, cran, kernel):
+    """Both sides predict from our fits, since CRAN's own are wrong with the gaussian kernel."""
+    (X, Y), (XT, YT) = g_problem(16, 2, 0), g_problem(30, 2, 1)
+    fits = RKHSMetMod(Y, X, kernel, 2, 0.01, [8, 64])
+    steps = [Step("PredErr", [X, 1.8 * XT - 0.4, YT, np.array([1.0, 2.0]), 0.01, fits, kernel, 2])]
+    _, in_r = run_in_r(steps, "RKHSMetaMod", None)
+    np.testing.assert_allclose(run_in_python(steps)["PredErr"], in_r["PredErr"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kernel", ["linear", "quad", "brownian", "matern"])
+@pytest.mark.parametrize("training_overshoot", [0, 0.03])
+def test_points_outside_the_cube_agree_with_cran(rpy2, cran, kernel, training_overshoot):
+    (X, Y), (XT, YT) = g_problem(16, 2, 0), g_problem(30, 2, 1)
+    X = (X - X.min(axis=0)) / np.ptp(X, axis=0) * (1 + 2 * training_overshoot) - training_overshoot
+    report = compare(Job(X, Y + X[:, 0], kernel, XT=1.8 * XT - 0.4, YT=YT))
+    assert report.unexplained.empty, report
+    assert report.negative or report.table.query("call == 'PredErr'")["verdict"].tolist() == [AGREES]
 
 
 def test_crans_gaussian_kernel_is_blamed_on_its_eigenvalues(rpy2, cran, tmp_path, capsys):
@@ -103,6 +124,12 @@ def test_a_change_to_any_field_is_found(job, ours, theirs):
             assert set(found.values()) == {DIFFERS}, key
             assert all(place.startswith(f"RKHSMetMod[[{number}]]$Meta-Model${key}") for place in found)
             fit[key] = value
+
+
+@pytest.mark.parametrize(("shift", "verdict"), [(3e-5, []), (-3e-5, []), (1e-4, [DIFFERS])])
+def test_a_change_of_the_objective_is_judged_by_the_objectives_accuracy(job, ours, theirs, shift, verdict):
+    theirs["RKHSgrplasso"]["RelDiffCrit"] += shift
+    assert list(verdicts(job, ours, theirs).values()) == verdict
 
 
 def test_a_change_of_form_is_found(job, ours, theirs):

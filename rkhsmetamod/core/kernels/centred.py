@@ -88,6 +88,11 @@ class CentredKernel(Saved, tag="centred-kernel"):
         positions = np.ascontiguousarray(positions, dtype=float)
         return CentredPoints(positions, self._section_means(positions) / sqrt(self._mass))
 
+    def closed_form_offsets(self, positions: Floats) -> Floats:
+        """Return the offsets by the formula that holds on [0, 1], even outside it, as the CRAN package takes them."""
+        assert self._closed_form
+        return self._closed_form.mean(positions) / sqrt(self._mass)
+
     def matrix(self, rows: CentredPoints, columns: CentredPoints) -> Floats:
         """Return the kernel between each of the points `rows` and each of the points `columns`."""
         return self._times_variance(self._unit_variance_matrix(rows, columns))

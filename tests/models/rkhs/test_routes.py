@@ -10,7 +10,7 @@ from support import dense
 from support.problems import AWKWARD, awkward_problem, g_problem
 
 import rkhsmetamod as rk
-from rkhsmetamod.cran.kv import kernel_grams
+from rkhsmetamod.cran.kv import spectra_of
 from rkhsmetamod.models.rkhs.solver.descent import Descent
 
 
@@ -43,7 +43,7 @@ def test_awkward_designs(kind, kernel):
 )
 def test_the_engine_chooses_the_route(kernel, n, operator):
     X, y = g_problem(n, 3)
-    descent = Descent(kernel_grams(X, kernel, 2), y)
+    descent = Descent(spectra_of(X, kernel, 2).grams, y)
     descent.set_penalties(2e-3 * n, 0)
     descent.sweep(descent.all_groups)
     pair = descent.blocks[3]
@@ -76,7 +76,7 @@ def test_mu_max_is_where_the_first_group_enters(kernel, n, d, seed):
 def test_sweeps_reach_the_optimum_that_cvxpy_finds():
     X, y = g_problem(25, 3)
     mus, gammas = np.linspace(0.05, 0.2, 6), np.linspace(0.3, 0, 6)
-    descent = Descent(kernel_grams(X, "brownian", 2), y)
+    descent = Descent(spectra_of(X, "brownian", 2).grams, y)
     descent.set_penalties(mus, gammas)
     for _ in range(500):
         descent.sweep(descent.all_groups)
