@@ -10,7 +10,7 @@ Inside the campaign more is always better. To minimise, the results are negated 
 """
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from rkhsmetamod._messages import some, warn
 from rkhsmetamod._state import Saved
 from rkhsmetamod._threads import engine
 from rkhsmetamod.data.columns import require_aligned
+from rkhsmetamod.inputs.declared import column_position
 
 from . import arguments
 from .acquisition.knowledge_gradient import View
@@ -29,10 +30,14 @@ from .beliefs.ensemble.slopes import mean_slopes
 from .beliefs.fitted_model import FittedModelBelief
 from .beliefs.kinds import Belief, told
 from .beliefs.linear.belief import LinearBelief
+from .beliefs.linear.curves import draw_curve
 from .domain import Domain
 from .options import Options
 from .run_log import RunLog
 from .search import Chosen, Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class KnowledgeGradient(Saved, tag="campaign", version=2):
@@ -68,6 +73,8 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
     prior_mean, prior_covariance : optional
         A linear belief's normal prior on the columns' coefficients, should they matter. The covariance may be one
         variance, a vector of them or a matrix. By default the mean is 0, and the variance follows that of y.
+        The additive belief takes only the mean: a guess at each candidate's result, or ``{input: function}`` for a
+        guess at some of the curves. It uses the nearest sum of its terms, and takes the level from the runs.
     prior_probability : float, list or dict, optional
         That each group matters; by default 0.5. 1 keeps a group in, and 0 keeps it out. A list follows the columns.
     prior_runs : float, optional
@@ -236,6 +243,33 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
         figures = (mean.item(), std.item()) if self._domain.is_single(X) else (mean, std)
         return figures if parameters.flag(return_std, "return_std") else figures[0]
 
+    def predict_terms(self, X: Any) -> pd.DataFrame:
+        """Return each of the additive belief's terms at some candidates, which are given as to `tell`.
+
+        The terms add up to the predictions, but for a constant.
+        """
+        belief = self._additive_belief("predict_terms")
+        rows = self._domain.read(X, "X").rows
+        self._require_known_to_belief(is_no_candidate=rows < 0)
+        with engine():
+            terms = {name: self._sign * belief.term(name, rows)[0] for name in belief.model.design.group_names}
+        return pd.DataFrame(terms, X.index if isinstance(X, pd.DataFrame) else rows)
+
+    def plot_effect(self, name: str | int, ax: "Axes | None" = None) -> "Axes":
+        """Plot the additive belief's curve for one input over the candidates, with a 95% band."""
+        belief = self._additive_belief("plot_effect")
+        region = self._domain.region
+        candidates = self._domain.candidates
+        if region is None or candidates is None:
+            raise ValueError("a campaign from release 1.0.0 did not keep its inputs' values; use predict_terms")
+        column = column_position(name, region.names, "name")
+        law = region.laws[column]
+        if law.name not in belief.model.design.group_names:
+            raise ValueError(f"{law.name} has no main effect in this belief: it is constant, or not among terms")
+        with engine():
+            mean, std = belief.term(law.name, np.arange(len(candidates)))
+        return draw_curve(ax, law, candidates[:, column], self._sign * mean, std)
+
     @property
     def log_values_(self) -> Floats:
         with engine():
@@ -315,6 +349,12 @@ class KnowledgeGradient(Saved, tag="campaign", version=2):
     @cached_property
     def _search(self) -> Search:
         return self._domain.search(self._belief, self._log)
+
+    def _additive_belief(self, method: str) -> LinearBelief:
+        """Return the belief if it is the additive one, and otherwise raise an error about the campaign's `method`."""
+        if not isinstance(self._belief, LinearBelief) or self._belief.model.design.raw:
+            raise ValueError(f"{method} needs belief='additive'. For the other beliefs, use predict.")
+        return self._belief
 
     def _require_known_to_belief(self, is_no_candidate: np.ndarray) -> None:
         """Raise an error if any setting is no candidate, unless the belief is the default one, which takes any."""

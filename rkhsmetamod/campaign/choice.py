@@ -52,7 +52,8 @@ class Pool:
 def next_rows(pool: Pool, log: RunLog, excluded: Indices, count: int) -> list[int]:
     """Return the `count` rows of the pool to run next, none of which is `excluded`.
 
-    The default belief spreads out its first runs, and repeats a setting only once noise is given or has been seen.
+    The default belief spreads out its first runs, and may repeat one run to test for noise. It makes other repeats only
+    once noise is given or has been seen.
     """
     belief, positions = pool.belief, pool.positions
     keys = setting_keys(positions)
@@ -68,11 +69,37 @@ def next_rows(pool: Pool, log: RunLog, excluded: Indices, count: int) -> list[in
     if isinstance(belief, EnsembleBelief) and not belief.is_ready:
         return _spread_out(belief.region, log, positions, under_way, ranks_of_rows(may_repeat=False), count)
     ranks = ranks_of_rows(may_repeat=log.is_noisy or not isinstance(belief, EnsembleBelief))
+    repeat = _row_to_test_for_noise(belief, log, keys, excluded)
+    if repeat is not None:
+        if count == 1:
+            return [repeat]
+        ranks[repeat] = np.inf
+        return [
+            repeat,
+            *choose_batch(pool.view, count - 1, under_way, ranks, log_success, log.rng(RandomStream.FANTASIES)),
+        ]
     if count > 1 or len(under_way) or log.failures.failed.any():
         return choose_batch(pool.view, count, under_way, ranks, log_success, log.rng(RandomStream.FANTASIES))
     run_rows = pd.Index(keys).get_indexer_for(pd.Index(log.keys[np.isin(log.keys, keys)]))
     allowed = np.flatnonzero(ranks == ranks.min())
     return [most_valuable(pool.view.log_values(), allowed, run_rows, log.rng(RandomStream.TIES))]
+
+
+def _row_to_test_for_noise(belief: Belief, log: RunLog, keys: np.ndarray, excluded: Indices) -> int | None:
+    """Return the row to run a second time, if the belief wants a repeat, or else None. `keys` are the pool's.
+
+    It is the row with the best result, since that is the likeliest to have been flattered by noise. It is not asked for
+    if it is excluded, as it is while the repeat is under way, nor if a second run of it has failed.
+    """
+    if not (isinstance(belief, EnsembleBelief) and belief.wants_repeat):
+        return None
+    runs = log.replicates
+    results_in_pool = np.where(np.isin(runs.keys, keys), runs.means, -np.inf)
+    best_key = runs.keys[results_in_pool.argmax()]
+    rows = np.flatnonzero(keys == best_key)
+    if not len(rows) or np.isin(rows, excluded).any() or np.count_nonzero(log.keys == best_key) > 1:
+        return None
+    return int(rows[0])
 
 
 def most_valuable(log_values: Floats, allowed: Indices, run_rows: Indices, rng: np.random.Generator) -> int:

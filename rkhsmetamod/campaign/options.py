@@ -8,6 +8,7 @@ import numpy as np
 
 from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
+from rkhsmetamod.data.columns import require_aligned
 from rkhsmetamod.inputs.declared import Declaration, holds_labels, input_names, read_inputs
 from rkhsmetamod.inputs.named_groups import require_names
 
@@ -17,6 +18,7 @@ from .beliefs.fitted_model import FittedModelBelief
 from .beliefs.kinds import Belief
 from .beliefs.linear import priors
 from .beliefs.linear.belief import LinearBelief
+from .beliefs.linear.curves import guessed_results, nearest_coefficients
 from .beliefs.linear.features import DEGREE, additive_design, linear_design
 from .beliefs.linear.model import SparseLinearModel
 from .beliefs.linear.published import PublishedBelief
@@ -100,7 +102,9 @@ class Options:
         if not isinstance(self.belief, str):
             arguments.refuse("a fitted model", terms=self.terms, **about_columns)
         elif self.belief == "additive":
-            arguments.refuse("the additive belief", **about_columns)
+            arguments.refuse(
+                "the additive belief", input_groups=self.input_groups, prior_covariance=self.prior_covariance
+            )
         elif self.belief == "auto":
             arguments.refuse("the default belief", terms=self.terms)
         else:
@@ -123,6 +127,8 @@ class Options:
     def start_among_candidates(self, candidates: Any, inputs: Any, X: Any) -> Start:
         """Start a campaign that chooses among the rows of a table. The region spans the past runs, `X`, as well."""
         arguments.check_not_ranges(candidates)
+        if self.belief == "additive" and hasattr(candidates, "index"):
+            require_aligned(candidates, self.prior_mean, "prior_mean")
         table = arguments.read_table(candidates, "candidates")
         n_candidates = len(table)
         if not n_candidates:
@@ -150,7 +156,14 @@ class Options:
         """Return the default belief before any run."""
         no_positions = np.zeros((0, len(region.laws)))
         return EnsembleBelief(
-            region, no_positions, np.zeros(0), self.noise, self.seed, is_table=is_table, learns_scales=not is_table
+            region,
+            no_positions,
+            np.zeros(0),
+            self.noise,
+            self.seed,
+            is_table=is_table,
+            learns_scales=not is_table,
+            looks_for_noise=True,
         )
 
     def _linear_belief(
@@ -158,11 +171,18 @@ class Options:
     ) -> LinearBelief:
         """Return the sparse, linear or additive belief before any run. The columns start with the candidates."""
         if self.belief == "additive":
-            design = additive_design(columns, names, declared, self.max_order, self.terms, self.df, self.fit_intercept)
+            design, orders = additive_design(
+                columns, names, declared, self.max_order, self.terms, self.df, self.fit_intercept
+            )
+            mean = np.zeros(design.starts[-1])
+            covariance = None
+            if self.prior_mean is not None:
+                candidates = {name: column[:n_candidates] for name, column in zip(names, columns, strict=True)}
+                mean = nearest_coefficients(design, guessed_results(self.prior_mean, candidates), orders)
         else:
             design = linear_design(columns, names, self.input_groups, self.fit_intercept)
+            mean, covariance = priors.prior_moments(self.prior_mean, self.prior_covariance, design)
         require_names(self.prior_probability, "prior_probability", self.input_groups)
-        mean, covariance = priors.prior_moments(self.prior_mean, self.prior_covariance, design)
         probabilities = priors.prior_probabilities(1 if self.belief == "linear" else self.prior_probability, design)
         model = SparseLinearModel(
             design=design,

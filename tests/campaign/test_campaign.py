@@ -243,7 +243,7 @@ def test_tiny_and_constant_tables(X, options, belief, update):
         ({"input_groups": {"a": [0, 1], "b": [1]}}, "overlap"),
         ({"input_groups": {"x6": [0, 1]}}, "like a column outside it"),
         ({"terms": [0]}, "no use of terms"),
-        ({"belief": "additive", "prior_mean": 1}, "no use of prior_mean"),
+        ({"belief": "additive", "prior_covariance": 1}, "no use of prior_covariance"),
         ({"prior_mean": [1, 2]}, "6 features"),
         ({"prior_covariance": -np.eye(6)}, "semidefinite"),
         ({"prior_covariance": -1}, "negative"),

@@ -40,6 +40,28 @@ def test_a_run_is_repeated_only_once_there_is_noise():
     assert campaign.ask(exclude=[6]) in (7, 8)
 
 
+def test_scatter_about_a_sparse_plane_is_taken_for_noise_and_soon_tested():
+    rng = np.random.default_rng(0)
+    X = rng.random((60, 20))
+    y = 4 * X[:, 0] - 3 * X[:, 1] + rng.normal(0, 0.5, 60)
+    assert 0.1 < KnowledgeGradient(X, X=X, y=y).noise_variance_ < 0.4
+    assert KnowledgeGradient(X, X=X[:25], y=y[:25]).ask() == y[:25].argmax()
+
+
+def test_scatter_is_tested_by_one_repeat_of_the_best_run():
+    rough = PEAK + np.random.default_rng(0).normal(0, 15, len(PEAK))
+    rows = SOME[:30]
+    best = rows[rough[rows].argmax()]
+    runs = {"X": GRID.iloc[rows], "y": rough[rows]}
+    campaign = KnowledgeGradient(GRID, **runs)
+    assert campaign.ask() == best
+    assert set(campaign.ask(count=3)) & set(rows) == {best}
+    assert campaign.ask(exclude=[best]) not in rows
+    assert KnowledgeGradient(GRID, **runs, noise_variance=0).ask() not in rows
+    campaign.tell(best, rough[best])
+    assert set(play(campaign, rough, 3)).isdisjoint(rows)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("options", [{}, {"noise_variance": 0}])
 def test_no_run_is_preferred_to_one_that_did_better(seed, options):

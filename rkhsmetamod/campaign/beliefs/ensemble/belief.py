@@ -21,11 +21,19 @@ from .posterior import BeliefAtPoints, EnsemblePosterior
 from .prior import ProcessPrior
 from .processes import ConditionedProcess
 from .sampler import HyperparameterSample, sample_hyperparameters, typical_prior
+from .scatter import has_notable_scatter, is_nearly_plane
 from .warp import OutputWarp
 
 # At most so many settings are spread out before the belief leads. Fewer say little about the hyperparameters, and more
 # would spend runs with no regard to the results.
 _FIRST_SETTINGS = 5
+# With at least so many inputs, the runs lie far apart, and scatter is soon suspected of being noise. With fewer, tables
+# of real experiments gave better campaigns when each result was believed, so the suspicion comes later.
+_MANY_INPUTS = 8
+# No run is repeated to test for noise before so many settings were run: the first number with many inputs, and the
+# second with few. An earlier repeat finds noise sooner, but takes a larger share of a short campaign that has none.
+_EARLY_REPEAT = 12
+_LATE_REPEAT = 30
 # The MCMC sees at most so many settings, since each of its thousands of moves costs the cube of their number. Most are
 # taken at random, because the hyperparameters must describe the whole region.
 _MOST_SAMPLED_SETTINGS = 160
@@ -52,6 +60,8 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
     may_warp: bool = True  # whether poor results may be drawn in, as `warp.py` explains
     is_table: bool = False  # whether settings stand apart, as candidates do, or can come as close as one likes
     learns_scales: bool = False  # whether an input may be read on another scale, as `input_scales.py` explains
+    # Whether it looks for noise as `scatter.py` explains. One that release 1.1.0 saved does not, and goes on as it was.
+    looks_for_noise: bool = False
 
     def told(self, positions: Floats, y: Floats) -> "EnsembleBelief":
         """Return the belief after these further runs."""
@@ -100,6 +110,17 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
         return self.is_informed and len(self.replicates) >= enough
 
     @property
+    def wants_repeat(self) -> bool:
+        """Whether one repeated run is needed, to learn if the scatter among the results is noise."""
+        if not (self.looks_for_noise and self.is_table and self.is_informed):
+            return False
+        is_noise_known = self.given_noise is not None or self.replicates.noise is not None
+        enough = _EARLY_REPEAT if self._suspects_noise_early else _LATE_REPEAT
+        if is_noise_known or len(self.replicates) < enough:
+            return False
+        return has_notable_scatter(self._sample.priors, float(self._warp.latent(self.y).var()))
+
+    @property
     def noise(self) -> float:
         """The variance of a run's error in the units of y: as given, or else its posterior mean."""
         if self.given_noise is not None:
@@ -110,6 +131,10 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
     def inclusion(self) -> Floats:
         """Each input's posterior probability of mattering."""
         return self._sample.inclusion
+
+    @property
+    def _suspects_noise_early(self) -> bool:
+        return self.looks_for_noise and len(self.region.varying) >= _MANY_INPUTS
 
     @cached_property
     def _warp(self) -> OutputWarp:
@@ -137,9 +162,10 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
         if not self.is_informed:
             return typical_prior(self.feature_map, replicates.pooled_variance / unit**2 if noise is None else noise)
         settings = self._some_settings(_MOST_SAMPLED_SETTINGS, _BEST_SHARE_SAMPLED)
+        runs = self._run_features.take(settings)
         sample = sample_hyperparameters(
             self.feature_map,
-            self._run_features.take(settings),
+            runs,
             means=self._standardisation.latent(replicates.means[settings]),
             counts=replicates.counts[settings].astype(float),
             sum_of_squares=replicates.sums_of_squares[settings].sum() / unit**2,
@@ -148,18 +174,20 @@ class EnsembleBelief(Saved, tag="learnt-belief"):
             rng=np.random.default_rng([self.seed, len(self.y), 3]),  # a stream that no `RandomStream` has
         )
         if noise is None and replicates.noise is None:
-            return replace(sample, priors=[self._as_nugget_or_noise(prior) for prior in sample.priors])
+            return replace(sample, priors=[self._as_nugget_or_noise(prior, runs) for prior in sample.priors])
         return sample
 
-    def _as_nugget_or_noise(self, prior: ProcessPrior) -> ProcessPrior:
+    def _as_nugget_or_noise(self, prior: ProcessPrior, runs: SettingFeatures) -> ProcessPrior:
         """Return the prior with its nugget and its noise counted together as one or the other.
 
         Only a repeated run can tell the two apart. Until there is one, scatter about a curved surface in a table is
         taken as a nugget, so each result is believed. About a plane, or where runs can be close, it is taken as noise.
         """
         total = prior.nugget + prior.noise
-        if self.is_table and not prior.is_linear:
-            return replace(prior, nugget=total, noise=0.0)
+        if self.is_table:
+            is_plane = is_nearly_plane(prior, runs) if self._suspects_noise_early else prior.is_linear
+            if not is_plane:
+                return replace(prior, nugget=total, noise=0.0)
         return replace(prior, nugget=0.0, noise=total)
 
     def _some_settings(self, most: int, best_share: float) -> Indices:

@@ -86,6 +86,15 @@ class LinearBelief(Saved, tag="linear-belief", version=2):
     def variances(self) -> Floats:
         return self._coefficients.predictions(self._candidates, self._support).variances()
 
+    def term(self, name: str, rows: Indices) -> tuple[Floats, Floats]:
+        """Return the posterior mean and standard deviation of the named group's part of the result, at these rows."""
+        design = self.model.design
+        group = design.n_intercepts + design.group_names.index(name)
+        features = np.intersect1d(np.arange(design.starts[group], design.starts[group + 1]), self._support)
+        X = design.matrix[np.ix_(rows, features)]
+        variances = np.sum(X @ self._coefficients.covariance(features) * X, axis=1)
+        return X @ self._coefficients.mean[features], np.sqrt(np.maximum(variances, 0))
+
     def log_values(self) -> Floats:
         return self._coefficients.predictions(self._candidates, self._support).log_values(self.noise)
 

@@ -105,10 +105,11 @@ def additive_design(
     terms: Any,
     df: int,
     intercept: bool,
-) -> FeatureMatrix:
+) -> tuple[FeatureMatrix, list[int]]:
     """Return the design with a group for each of the listed `terms`, or else for each of up to `max_order` inputs.
 
     Each input has `df` spline features. At independent coefficients of variance 1, a term has a variance of about 1.
+    Also return each term's order, which is its number of inputs.
     """
     laws = [
         law if isinstance(law, InputLaw) else plain_law(name, column)
@@ -122,7 +123,8 @@ def additive_design(
     require_memory(_BYTES_PER_ENTRY * n_settings * n_features, f"{n_features:,} features", remedy)
     blocks = [reduce(_tensor_product, (bases[a] for a in group)) for group in groups]
     matrix, starts = _assembled([np.empty((n_settings, 0)), *blocks], sizes, intercept)  # there may be no term at all
-    return FeatureMatrix(matrix, starts, [":".join(names[a] for a in group) for group in groups], intercept)
+    term_names = [":".join(names[a] for a in group) for group in groups]
+    return FeatureMatrix(matrix, starts, term_names, intercept), [len(group) for group in groups]
 
 
 def plain_law(name: str, column: np.ndarray) -> InputLaw:

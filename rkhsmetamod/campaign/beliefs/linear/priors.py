@@ -46,8 +46,7 @@ def prior_moments(mean: Any, covariance: Any, design: FeatureMatrix) -> tuple[Fl
     The covariance is None if none was given, and a vector if it is diagonal. An intercept's entries are zero.
     """
     raw = design.raw
-    if raw is None:
-        return np.zeros(design.starts[-1]), None
+    assert raw
     padding = (design.n_intercepts, 0)
     mean = _by_column(0 if mean is None else mean, "prior_mean", raw.names, most_dimensions=1)
     mean = np.pad(mean[raw.order] * raw.scales, padding)
