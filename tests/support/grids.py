@@ -49,7 +49,7 @@ def is_below(w, v):
     return all(i >= j for i, j in zip(w, v, strict=True))
 
 
-def optimum(kernels, y, lam, beta, logistic=False):
+def optimum(kernels, y, lam, beta, logistic=False, huber=None):
     """The least objective, and its fitted values."""
     roots = {}
     for v, matrix in kernels.items():
@@ -61,6 +61,8 @@ def optimum(kernels, y, lam, beta, logistic=False):
     fitted = sum(roots[v] @ f[v] for v in kernels) + cp.Variable()
     norm = sum(beta ** sum(v) * cp.norm(cp.hstack([sizes[w] for w in kernels if is_below(w, v)])) for v in kernels)
     loss = cp.sum(cp.logistic(-cp.multiply(y, fitted))) if logistic else cp.sum_squares(y - fitted) / 2
+    if huber:
+        loss = cp.sum(cp.huber(y - fitted, huber)) / 2
     constraints = [cp.norm(f[v]) <= sizes[v] for v in kernels]
     problem = cp.Problem(cp.Minimize(loss / len(y) + lam / 2 * cp.square(norm)), constraints)
     problem.solve(cp.CLARABEL)

@@ -6,17 +6,20 @@ solver searches a grid of them, from main effects towards interactions of any or
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import prod
+from functools import partial
+from math import prod, sqrt
 from typing import Any, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from rkhsmetamod import _parameters as parameters
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod._threads import engine
 from rkhsmetamod.core.anova.expansion import Expansion, Term
 from rkhsmetamod.core.anova.projection import Decomposed
 from rkhsmetamod.core.estimators.classifier import BinaryClassifier
-from rkhsmetamod.core.estimators.losses import LogisticLoss, SquaredLoss
+from rkhsmetamod.core.estimators.losses import HuberLoss, LogisticLoss, SquaredLoss, robust_mean_square
 from rkhsmetamod.core.estimators.metamodel import Metamodel
 from rkhsmetamod.core.kernels.mercer import MercerBasis
 from rkhsmetamod.data.dataset import Dataset
@@ -28,6 +31,15 @@ from rkhsmetamod.inputs.axes import Axes
 from .kernels import GridFunction
 from .model import HierarchicalModel
 from .nodes import ROOT
+
+# Huber's usual threshold, in standard deviations of the noise. Under normal noise it is 95% as efficient as squares.
+_HUBER_SDS = 1.345
+# An estimated threshold is refined by at most so many fits, and only while the noise's estimate falls below this share
+# of the last one. The fit is not sensitive to a threshold that is off by less.
+_MOST_HUBER_FITS = 3
+_SETTLED_NOISE_RATIO = 0.5
+# The estimate falls by no more than this in one fit, so that the threshold stays above zero even if y has no noise.
+_LEAST_NOISE_RATIO = 0.1
 
 
 class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchical", version=2):
@@ -64,6 +76,10 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         The most kernels that are fitted at once. The search may examine 50 times as many.
     max_iter : int
         The most Newton steps for one penalty.
+    huber : bool or float
+        Use Huber's loss, which outliers in y do not sway: an error counts by its square up to a threshold, and by its
+        size beyond. A number is that threshold, in the units of y. True estimates it, by up to three fits. The errors
+        in `cv_results_` are then mean squares with the outliers clipped.
 
     Attributes
     ----------
@@ -111,16 +127,53 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         If the kernels have an ANOVA decomposition, the function is given its terms too.
         """
         response = Response.of(data.y)
-        loss = SquaredLoss((data.y - response.shift) / response.scale)
-        sd = response.sd
+        huber = self.huber if isinstance(self.huber, bool | np.bool_) else parameters.number(self.huber, "huber")
+        if not huber or response.is_constant:
+            loss = SquaredLoss((data.y - response.shift) / response.scale)
+            self._fit_standardised(data, loss, response.shift, response.sd, advance)
+        elif isinstance(huber, float):
+            self._fit_huber(data, huber, advance)
+        else:
+            self._fit_huber_adaptively(data, response.sd, advance)
+
+    def _fit_huber(self, data: Dataset, threshold: float, advance: Callable[[float], None]) -> None:
+        """Fit under Huber's loss with this threshold, which is in the units of y."""
+        median = float(np.median(data.y))
+        self._fit_standardised(data, HuberLoss((data.y - median) / threshold), median, threshold, advance)
+
+    def _fit_huber_adaptively(self, data: Dataset, sd: float, advance: Callable[[float], None]) -> None:
+        """Fit under Huber's loss, with a threshold that follows the noise. `sd` is the standard deviation of y.
+
+        The first fit takes all the spread of y for noise. Each later one takes the errors of the fit before it: those
+        of cross-validation if there are any, and otherwise those on the training rows.
+        """
+
+        def advance_fit(fits_done: int, fraction: float) -> None:
+            advance((fits_done + fraction) / _MOST_HUBER_FITS)
+
+        noise = sd * sqrt(robust_mean_square((data.y - np.median(data.y)) / sd)) or sd
+        for done in range(_MOST_HUBER_FITS):
+            self._fit_huber(data, _HUBER_SDS * noise, partial(advance_fit, done))
+            if self.cv_results_ is None:
+                error = sqrt(robust_mean_square(data.y - self._function.predict(data.positions)))
+            else:
+                error = sqrt(self.cv_results_["mse"].min())
+            if error > _SETTLED_NOISE_RATIO * noise:
+                return
+            noise = max(error, _LEAST_NOISE_RATIO * noise)
+
+    def _fit_standardised(
+        self, data: Dataset, loss: SquaredLoss, shift: float, sd: float, advance: Callable[[float], None]
+    ) -> None:
+        """Fit a loss whose response is (y - shift) / sd, and keep the fitted function in the units of y."""
         standardised, bases = self._fit_grid(data, loss, sd * sd, advance)
         self._function = replace(
             standardised,
             coefficients=sd * standardised.coefficients,
-            intercept=response.shift + sd * standardised.intercept,
+            intercept=shift + sd * standardised.intercept,
         )
         if bases:
-            expansion = _anova_expansion(standardised, bases).rescaled(response.shift, sd)
+            expansion = _anova_expansion(standardised, bases).rescaled(shift, sd)
             self._function = Decomposed(self._function, Axes.of(self.inputs_), expansion)
 
 
@@ -141,7 +194,8 @@ def _anova_expansion(function: GridFunction, bases: list[MercerBasis]) -> Expans
 class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hierarchical-classifier"):
     """`HierarchicalKernelRegressor` for two classes. It models the second class's log-odds, under the logistic loss.
 
-    It has the same parameters and attributes, but no terms. If `cv` is a number the folds are stratified, and
+    It has the same parameters and attributes, but no terms, and `huber` must be False.
+    If `cv` is a number the folds are stratified, and
     `cv_results_` has ``log_loss`` and ``log_loss_se``.
 
     Attributes
@@ -168,6 +222,8 @@ class HierarchicalKernelClassifier(BinaryClassifier, HierarchicalModel, tag="hie
         return self._read_and_fit(X, y, groups)
 
     def _fit_dataset(self, data: Dataset, advance: Callable[[float], None]) -> None:
+        if self.huber:
+            raise ValueError("huber is for HierarchicalKernelRegressor; a classifier has the logistic loss")
         self._function, _ = self._fit_grid(data, LogisticLoss(data.y), 1.0, advance)
 
     def decision_function(self, X: Any) -> Floats:

@@ -33,9 +33,8 @@ from rkhsmetamod.inputs.laws import InputLaw
 from .kernels import GridFunction, GridKernels, GridPoints
 from .levels import DECOMPOSITIONS, anova_splits, default_variance, named_splits
 from .nodes import inputs_of
-from .selection import select_inputs
 from .solver.search import COLD_START, ActiveSetLimits, GridSolution, GridWarmStart, active_set_search
-from .tuning import Fold, walk_path
+from .validator import GridValidator
 
 # A path of lambdas spans this many powers of ten. Most paths stop well before the end, once the error has turned.
 _PATH_DECADES = 10
@@ -87,6 +86,7 @@ class HierarchicalModel(Estimator):
     max_iter: int = 10000
     n_jobs: int | None = None
     verbose: bool = False
+    huber: bool | float = False
     _stored = """n_iter_ inputs_ beta_ lambda_ kernel_variance_ cv_results_ best_index_ objective_ dual_gap_
         selected_kernels_ kernel_weights_ selected_inputs_ _function"""
     _progress_label = "Searching"
@@ -109,7 +109,7 @@ class HierarchicalModel(Estimator):
         )
         self.inputs_: list[InputLaw] = data.laws
         points, bases = self._grid_points(data.positions)
-        lambda_paths = [self._lambda_path(points, beta) for beta in betas.tolist()]
+        lambda_paths = [self._lambda_path(points, beta, self.kernel_variance_) for beta in betas.tolist()]
         self.cv_results_: pd.DataFrame | None = None
         self.best_index_: int | None = None
         try:
@@ -119,9 +119,7 @@ class HierarchicalModel(Estimator):
                 start = COLD_START
                 done = 0.0
             else:
-                row_splits = splits(
-                    self.cv, data.X, data.y, data.positions, data.groups, stratify=not loss.is_quadratic
-                )
+                row_splits = splits(self.cv, data.X, data.y, data.positions, data.groups, stratify=loss.is_binary)
                 points, table = self._cross_validate(
                     points, loss, row_splits, betas, limits, lambda fraction: advance(_CV_PROGRESS * fraction)
                 )
@@ -176,19 +174,19 @@ class HierarchicalModel(Estimator):
         bases = bases_for(laws, self.kernel, self.length_scale)
         return GridPoints(anova_splits(laws, bases, variance), positions), bases
 
-    def _largest_lambda(self, points: GridPoints, beta: float) -> float:
+    def _largest_lambda(self, points: GridPoints, beta: float, variance: float) -> float:
         """Return the lambda at which a path starts, which shrinks every effect to a small part of its size.
 
         The penalty is a squared norm so, unlike the lasso's, no finite lambda makes the whole fit zero.
-        A main effect's kernel has a weight of at most 1 / (1 + beta)^2.
+        A main effect's kernel has a weight of at most 1 / (1 + beta)^2. `variance` is that of one input's kernel.
         """
         if points.root_variance < _LEAST_ROOT_VARIANCE:
             raise ValueError("The Gaussian kernel of so many inputs underflows. Lower kernel_variance.")
-        return _LARGEST_LAMBDA_FACTOR * self.kernel_variance_ * points.root_variance / (1 + beta) ** 2
+        return _LARGEST_LAMBDA_FACTOR * variance * points.root_variance / (1 + beta) ** 2
 
-    def _lambda_path(self, points: GridPoints, beta: float) -> Floats:
+    def _lambda_path(self, points: GridPoints, beta: float, variance: float) -> Floats:
         """Return the lambdas to try at this beta, in descending order: the user's, or else a logarithmic grid."""
-        largest = self._largest_lambda(points, beta)
+        largest = self._largest_lambda(points, beta, variance)
         lambdas = self._checked_lambdas()
         if isinstance(lambdas, int):
             return largest * np.logspace(0, -_PATH_DECADES, lambdas)
@@ -210,40 +208,36 @@ class HierarchicalModel(Estimator):
 
         If `lambdas` was given the grid has all the inputs. Otherwise it has those that `select_inputs` keeps.
         """
-        folds = [Fold.of(points, loss, train, test) for train, test in row_splits if loss[train].has_optimum]
-        if not folds:
-            raise ValueError("no fold has both classes to train on; give more rows of each, or another cv")
         selects_inputs = self.lambdas is None
         progress_spans = _halving_spans() if selects_inputs else iter([(0.0, 1.0)])
 
-        def path_on(inputs: set[int], limits: ActiveSetLimits, stride: int) -> pd.DataFrame:
-            """Cross-validate every `stride`-th lambda at each beta, with only these inputs."""
-            restricted_points = points.restricted_to(inputs)
-            restricted_folds = [fold.restricted_to(inputs) for fold in folds]
+        def path_progress() -> Callable[[float], None]:
+            """Return the function by which the next path shows the fraction of it that is done."""
             span_start, span_length = next(progress_spans)
+            return lambda fraction: advance(span_start + span_length * fraction)
 
-            def advance_path(betas_done: int, fraction: float) -> None:
-                advance(span_start + span_length * (betas_done + fraction) / len(betas))
+        def validator(points: GridPoints, variance: float) -> GridValidator:
+            lambda_path = partial(self._lambda_path, variance=variance)
+            stop_early = isinstance(self._checked_lambdas(), int)
+            return GridValidator(points, loss, row_splits, betas, lambda_path, stop_early, self.n_jobs, path_progress)
 
-            tables = []
-            for index, beta in enumerate(betas.tolist()):
-                table = walk_path(
-                    restricted_folds,
-                    self._lambda_path(restricted_points, beta)[::stride],
-                    beta,
-                    limits,
-                    stop_early=isinstance(self._checked_lambdas(), int),
-                    n_jobs=self.n_jobs,
-                    advance=partial(advance_path, index),
-                )
-                tables.append(table)
-            return pd.concat(tables, ignore_index=True)
-
+        own = validator(points, self.kernel_variance_)
         if not selects_inputs:
-            return points, path_on(set(points.splits), limits, stride=1)
-        all_rows = Fold(GridKernels(points), loss, points.positions, loss)
-        inputs, table = select_inputs(all_rows, folds, path_on, limits, self.n_jobs)
-        return points.restricted_to(inputs), table
+            return points, own.path_on(set(points.splits), limits, stride=1)
+        selection = own.select(limits)
+        if max(points.levels) > 1 and len(selection.inputs) < len(points.splits):
+            variance = default_variance("anova", self.inputs_)
+            anova = anova_splits(self.inputs_, bases_for(self.inputs_, None, 1.0), variance)
+            selection = own.with_second_opinion(
+                selection, validator(GridPoints(anova, points.positions), variance), limits
+            )
+        if selection.is_cut_short:
+            warn(
+                f"The selection of inputs ended at its cap, max_kernels = {limits.max_kernels}, while the error was "
+                "still falling, so inputs that matter may be missing. Raise max_kernels.",
+                ConvergenceWarning,
+            )
+        return points.restricted_to(selection.inputs), selection.path
 
     def _choose_penalty(self, table: pd.DataFrame, loss_scale: float) -> GridWarmStart:
         """Set `beta_`, `lambda_`, `best_index_` and `cv_results_` from cross-validation's table.
@@ -295,7 +289,7 @@ class HierarchicalModel(Estimator):
         rough_limits = replace(limits, tol=_WARM_UP_TOL, certify=False)
         start = COLD_START
         steps = 0
-        lam = self._largest_lambda(kernels.left, self.beta_) / _WARM_UP_STEP
+        lam = self._largest_lambda(kernels.left, self.beta_, self.kernel_variance_) / _WARM_UP_STEP
         while lam > _WARM_UP_END * self.lambda_:
             solution = active_set_search(kernels, loss, lam, self.beta_, start, rough_limits)
             start = solution.start

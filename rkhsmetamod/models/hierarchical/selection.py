@@ -4,15 +4,21 @@ The penalty that predicts best lets in many inputs that do not matter, each with
 weakest inputs, and fits again. It ranks them on its training rows alone, so its test rows show fairly how many inputs
 are needed. Without the dropped inputs, a smaller penalty may predict better. If the error does fall, weaker inputs may
 now stand out, so another round looks at all the inputs again.
+
+A grid with several levels to an input may hide one from that search. The effect x1 cos(x2) needs the node x1 x2^2, and
+noise fills the model before the penalty is low enough for so deep a node. In the "anova" grid the same effect is a
+plain pair. So that grid gives a second opinion, which `reconcile` weighs.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.folds import run_jobs
 
 from .kernels import GridFunction, GridKernels
@@ -36,6 +42,18 @@ _TINY_ERROR = 1e-300
 
 # Given the inputs to use, the solver's limits and a stride through the lambdas, it returns `walk_path`'s table.
 PathOnInputs = Callable[[set[int], ActiveSetLimits, int], pd.DataFrame]
+
+
+class Selection(NamedTuple):
+    """Some inputs, and the table of the cross-validated path on those alone."""
+
+    inputs: set[int]
+    path: pd.DataFrame
+    is_cut_short: bool = False  # whether `max_kernels` ended the search for inputs while the error was still falling
+
+    @property
+    def error(self) -> float:
+        return float(self.path["error"].min())
 
 
 @dataclass(frozen=True)
@@ -93,7 +111,7 @@ def _inputs_by_strength(function: GridFunction, kernels: GridKernels) -> list[in
 
 def select_inputs(
     all_rows: Fold, folds: Sequence[Fold], path_on: PathOnInputs, limits: ActiveSetLimits, n_jobs: int | None
-) -> tuple[set[int], pd.DataFrame]:
+) -> Selection:
     """Return the inputs that matter, and the table of the cross-validated path on those inputs alone.
 
     `all_rows` is a fold that trains on all the rows. It settles the choice where the `folds` disagree.
@@ -103,6 +121,7 @@ def select_inputs(
     inputs = all_inputs
     first_limits = replace(limits, max_kernels=min(limits.max_kernels, _FIRST_PATH_KERNELS))
     path = path_on(inputs, first_limits, _FIRST_PATH_STRIDE)
+    is_cut_short = limits.max_kernels < _FIRST_PATH_KERNELS and _is_best_capped(path)
     paths: dict[frozenset[int], pd.DataFrame] = {}  # of each selection so far
     error_at_last_look = np.inf
     n_selected = 0
@@ -123,7 +142,31 @@ def select_inputs(
             break
         path = path_on(inputs, limits, 1)
         paths[frozenset(inputs)] = path
-    return inputs, paths[frozenset(inputs)]
+    path = paths[frozenset(inputs)]
+    return Selection(inputs, path, is_cut_short or (inputs != all_inputs and _is_best_capped(path)))
+
+
+def _is_best_capped(path: pd.DataFrame) -> bool:
+    """Return whether a fold reached its limit of kernels at the lambda with the least error."""
+    return bool(path["capped"].iloc[path["error"].argmin()])
+
+
+def reconcile(
+    own: Selection, proposed: set[int], folds: Sequence[Fold], path_on: PathOnInputs, limits: ActiveSetLimits
+) -> Selection:
+    """Return the smallest set of inputs that predicts about as well as any of `own`, the `proposed` ones, and both.
+
+    The `proposed` inputs were selected on another grid, and `path_on` cross-validates them on the grid of `own`.
+    """
+    if proposed <= own.inputs:
+        return own
+    rivals = [proposed] if own.inputs <= proposed else [proposed, proposed | own.inputs]
+    selections = [own, *(Selection(inputs, path_on(inputs, limits, 1), own.is_cut_short) for inputs in rivals)]
+    selections.sort(key=lambda selection: (len(selection.inputs), selection.error))
+    sizes = np.array([len(selection.inputs) for selection in selections])
+    errors = np.array([selection.error for selection in selections])
+    error_floor = NEGLIGIBLE_ERROR * own.path["error"].iloc[0]
+    return selections[_first_sufficient(sizes, errors, folds, error_floor)]
 
 
 def _eliminate_inputs(
@@ -170,7 +213,16 @@ def _most_inputs(fits: list[_RankedFit]) -> int:
 
 
 def _least_sufficient_size(fits_by_size: dict[int, list[_RankedFit]], folds: Sequence[Fold], error_floor: float) -> int:
-    """Return the least number of inputs, of those tried, whose test deviance (-2 log-likelihood) is near the best.
+    """Return the least number of inputs, of those tried, that predicts about as well as any."""
+    sizes = np.array(sorted(fits_by_size))
+    errors = np.array([np.mean([fit.error for fit in fits_by_size[size]]) for size in sizes])
+    return int(sizes[_first_sufficient(sizes, errors, folds, error_floor)])
+
+
+def _first_sufficient(sizes: np.ndarray, errors: Floats, folds: Sequence[Fold], error_floor: float) -> int:
+    """Return the index of the first model whose test deviance (-2 log-likelihood) is near the best.
+
+    Each model has a number of inputs, in the ascending `sizes`, and a cross-validated error.
 
     The Bayesian information criterion asks one more parameter to lower the deviance by log(rows). Here one more input
     must gain half of that, since test rows already charge for fitting noise. Chance gains add up as a square root, so
@@ -178,16 +230,14 @@ def _least_sufficient_size(fits_by_size: dict[int, list[_RankedFit]], folds: Seq
     """
     n_tested = sum(len(fold.test_loss.y) for fold in folds)
     n_rows = min(n_tested, len(folds[0].loss.y) + len(folds[0].test_loss.y))  # a splitter may test a row many times
-    sizes = np.array(sorted(fits_by_size))
-    errors = np.array([np.mean([fit.error for fit in fits_by_size[size]]) for size in sizes])
-    if folds[0].loss.is_quadratic:
+    if not folds[0].loss.is_binary:
         deviances = n_rows * np.log(errors + error_floor + _TINY_ERROR)
     else:
         deviances = n_rows * (2 * errors)
     best_size = sizes[deviances.argmin()]
     allowances = np.log(n_rows) / 2 * np.sqrt(np.abs(sizes - best_size))
     is_sufficient = deviances <= deviances.min() + allowances
-    return int(sizes[np.argmax(is_sufficient)])
+    return int(np.argmax(is_sufficient))
 
 
 def _consensus_inputs(ranker: _InputRanker, all_rows: Fold, fits: list[_RankedFit]) -> set[int]:

@@ -7,6 +7,7 @@ can stop as soon as the cross-validated error has turned: that is, once it no lo
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,11 @@ _PATIENCE = 0.6
 # best error is above `_NO_SIGNAL_RATIO` times the first.
 _PATIENCE_WITHOUT_SIGNAL = 2.4
 _NO_SIGNAL_RATIO = 0.9
+# With several levels to an input, a deep node such as x1 x2^2 enters some decades after the main effects have settled,
+# and the error has a plateau in between. So while some node is still out, and the error is within `_PLATEAU_RATIO` of
+# the best, the wait is this long. An error that has risen further shows that the fit is following the noise.
+_PATIENCE_ON_PLATEAU = 3.6
+_PLATEAU_RATIO = 1.2
 # A Newton step's cost grows as the cube of the number of kernels. So with over `_MANY_KERNELS`, the wait is one step.
 _PATIENCE_WITH_MANY_KERNELS = 0.3
 _MANY_KERNELS = 100
@@ -116,20 +122,25 @@ def walk_path(
             advance(n_done / len(lambdas))
 
     walker = PathWalker(partial(_score_fold, beta, limits), folds, n_jobs, show_progress)
+    levels = folds[0].kernels.left.levels
+    n_nodes = prod(level + 1 for level in levels)
     starts = []
     for k in range(len(lambdas)):
         path = walker.walk(lambdas[k : k + 1])
         starts.append(list(walker.starts))
-        if stop_early and (path["capped"].any() or _has_turned(path, lambdas[: k + 1])):
+        has_deep_nodes_left = max(levels) > 1 and float(path["size"].iloc[-1]) < n_nodes
+        if stop_early and (path["capped"].any() or _has_turned(path, lambdas[: k + 1], has_deep_nodes_left)):
             break
     return path.assign(beta=beta, lam=lambdas[: len(path)], starts=pd.Series(starts, dtype=object))
 
 
-def _has_turned(path: pd.DataFrame, lambdas: Floats) -> bool:
+def _has_turned(path: pd.DataFrame, lambdas: Floats, has_deep_nodes_left: bool) -> bool:
     """Return whether the path so far can stop, because its error has stalled or has become negligible."""
     errors = path["error"].to_numpy()
     if path["size"].iloc[-1] > _MANY_KERNELS:
         decades = _PATIENCE_WITH_MANY_KERNELS
+    elif has_deep_nodes_left and errors[-1] < _PLATEAU_RATIO * errors.min():
+        decades = _PATIENCE_ON_PLATEAU
     elif errors.min() < _NO_SIGNAL_RATIO * errors[0]:
         decades = _PATIENCE
     else:

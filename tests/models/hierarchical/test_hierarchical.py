@@ -60,6 +60,26 @@ def test_the_objective_is_within_the_gap_of_cvxpy(name, estimator):
     assert 1e-4 < 1 - least / capped.objective_ <= capped.dual_gap_ <= 1
 
 
+@pytest.mark.parametrize(("name", "lam"), [("anova", 2e-3), ("hermite", 1e-4)])
+def test_hubers_loss_reaches_the_optimum_of_cvxpy_however_far_the_outliers_are(name, lam):
+    X, y = runs(20)
+    y[[3, 11]] += [30, -20]
+    least, fitted = optimum(listed_grid(name, X, 0.6), y, lam, 1.5, huber=0.2)
+    model = Regressor(lam, 1.5, name, inputs=[(0, 1)] * 3, degree=2, kernel_variance=0.6, huber=0.2).fit(X, y)
+    assert -1e-6 <= 1 - least / model.objective_ <= model.dual_gap_ + 1e-6 <= 1.01e-4
+    assert_allclose(model.predict(X), fitted, atol=0.03)
+    y[[3, 11]] += [1e4, -1e4]
+    assert_allclose(model.fit(X, y).predict(X), fitted, atol=0.03)
+
+
+def test_huber_is_checked():
+    X, y = runs(20)
+    with pytest.raises(ValueError, match="huber must be"):
+        Regressor(huber=-1).fit(X, y)
+    with pytest.raises(ValueError, match="logistic loss"):
+        Classifier(huber=True).fit(X, y > 0.5)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_any_fit_is_certified_holds_its_ancestors_and_is_ridge_on_its_kernel(seed):
     rng = np.random.default_rng(seed)

@@ -63,6 +63,25 @@ def test_a_second_look_finds_an_input_that_the_first_path_ended_before(monkeypat
     assert regressor(cv=2).fit(X, y).selected_inputs_.tolist() == [0, 1]
 
 
+@pytest.mark.parametrize("name", ["hermite", "spline", "polynomial"])
+def test_an_interaction_behind_a_plateau_is_found(name):
+    X, noise = design(500, 12)
+    f = X[:, 2] * (0.3 + np.cos(2.5 * X[:, 9]))
+    model = regressor(decomposition=name).fit(X[:150], (f + 0.03 * noise)[:150])
+    assert model.selected_inputs_.tolist() == [2, 9]
+    assert model.score(X[150:], f[150:]) > 0.95
+
+
+def test_hubers_loss_selects_and_predicts_in_spite_of_outliers():
+    X, noise = design(400, 5)
+    f = np.sin(3 * X[:, 0]) + 2 * X[:, 0] * X[:, 3]
+    y = (f + 0.1 * noise)[:100]
+    y[::10] += 40
+    model = regressor(huber=True).fit(X[:100], y)
+    assert model.selected_inputs_.tolist() == [0, 3]
+    assert model.score(X[100:], f[100:]) > 0.97
+
+
 def test_the_classifier_selects():
     X, noise = design(150, 8)
     model = HierarchicalKernelClassifier(inputs=(-1, 1), cv=3).fit(X, 8 * X[:, 2] * X[:, 6] > noise)
@@ -72,7 +91,8 @@ def test_the_classifier_selects():
 
 def test_the_default_warns_of_missing_kernels_but_not_of_a_grid_too_large_to_certify(monkeypatch):
     X, noise = design(60, 7)
-    with pytest.warns(ConvergenceWarning, match="lacks kernels.*raise max_kernels or beta\\."):
+    lacks_kernels = pytest.warns(ConvergenceWarning, match="lacks kernels.*raise max_kernels or beta\\.")
+    with pytest.warns(ConvergenceWarning, match="inputs that matter may be missing"), lacks_kernels:
         regressor(max_kernels=3, cv=2).fit(X[:, :3], X[:, 0] * X[:, 1] + X[:, 0] + X[:, 1])
     monkeypatch.setattr("rkhsmetamod.models.hierarchical.solver.optimality._EXAMINED_PER_KERNEL", 0)
     model = regressor(cv=2).fit(X, X.sum(axis=1) + 0.5 * noise)

@@ -63,6 +63,8 @@ class Iterate:
         The function's values at the training rows.
     objective
         The mean loss plus the penalty.
+    gap_unit
+        What the duality gap is relative to: the objective, less the part that only measures how far away outliers are.
     bound
         An upper bound on alpha's squared dual norm, counting only the nodes of the working set.
     """
@@ -74,6 +76,7 @@ class Iterate:
     intercept: float
     values: Floats
     objective: float
+    gap_unit: float
     bound: float
 
 
@@ -131,7 +134,7 @@ class ReducedProblem:
             return 0.0
         residuals = scale * self.kernels.n * self.lam * iterate.alpha
         dual = self.loss.dual(residuals) - self.lam / 2 * scale**2 * bound
-        return min(1.0, max(0.0, 1 - dual / iterate.objective))
+        return min(1.0, max(0.0, (iterate.objective - dual) / iterate.gap_unit))
 
     def gap_at_best_scale(self, iterate: Iterate, bound: float) -> float:
         """Return the least `gap` that shrinking alpha can give. A loose `bound` does less harm to a smaller alpha."""
@@ -144,7 +147,7 @@ class ReducedProblem:
     def allowed_bound(self, iterate: Iterate, tol: float) -> float:
         """Return the largest squared dual norm that keeps the gap within `tol`, but at least the iterate's bound."""
         spare_gap = max(0.0, tol - self.gap(iterate, iterate.bound))
-        return iterate.bound + 2 * spare_gap * iterate.objective / self.lam
+        return iterate.bound + 2 * spare_gap * iterate.gap_unit / self.lam
 
     def _shares_by_node(self) -> dict[Node, float]:
         return dict(zip(self.nodes, self._shares.tolist(), strict=True))
@@ -172,6 +175,7 @@ class ReducedProblem:
         values = weights @ products + self._fit.intercept
         norm = self._hierarchy.norm(weights**2 * forms)
         forms_by_node = zip(self.nodes, forms.tolist(), strict=True)
+        objective = self.loss.value(values) + self.lam / 2 * norm**2
         return Iterate(
             selected={node: share for node, share in shares.items() if node in selected},
             inactive_forms={node: form for node, form in forms_by_node if node not in selected},
@@ -179,7 +183,8 @@ class ReducedProblem:
             alpha=self._fit.alpha,
             intercept=self._fit.intercept,
             values=values,
-            objective=self.loss.value(values) + self.lam / 2 * norm**2,
+            objective=objective,
+            gap_unit=objective - self.loss.outlier_part(values),
             bound=float(self._hierarchy.dual_bounds(self._shares, forms).max()),
         )
 

@@ -1,4 +1,4 @@
-"""Kernel ridge regression, or kernel logistic regression, with one given kernel matrix K and a free intercept b.
+"""Kernel regression under the squared, Huber or logistic loss, with one kernel matrix K and a free intercept b.
 
 The objective is mean loss(y, K alpha + b) + lam alpha'K alpha / 2. It is minimised by Newton's method, in the form of
 iteratively reweighted least squares. For the squared loss, one step is exact.
@@ -18,8 +18,6 @@ from rkhsmetamod.core.estimators.losses import Loss
 _INTERRUPTIBLE_ROWS = 3000
 # A safeguard on the number of Newton steps. The tests for a short step or a stalled objective normally end them.
 _MAX_NEWTON_STEPS = 100
-# Newton's method ends when no log-odds moves by this much. The error that is left is about its square.
-_STEP_TOL = 1e-3
 # How often a step that raises the objective is halved. That leaves a billionth of it, which is as good as no step.
 _MAX_HALVINGS = 30
 # A sure prediction has almost no curvature, but a step divides the residual by it. These floors keep the ratio finite:
@@ -103,7 +101,7 @@ def fit_kernel(lower: Floats, loss: Loss, lam: float, guess: Floats) -> KernelFi
         system = WeightedRidgeSystem(lower, curvature, n * lam)
         new_alpha, new_intercept = system.solve(values + residual / curvature)
         new_values, new_objective = evaluate(new_alpha, new_intercept)
-        if loss.is_quadratic or np.abs(new_values - values).max() < _STEP_TOL:
+        if loss.is_last_step(values, new_values):
             return KernelFit(new_alpha, new_intercept, new_objective, system)
         for _ in range(_MAX_HALVINGS):
             if new_objective <= objective:
