@@ -36,10 +36,10 @@ from .nodes import ROOT
 _HUBER_SDS = 1.345
 # An estimated threshold is refined by at most so many fits, and only while the noise's estimate falls below this share
 # of the last one. The fit is not sensitive to a threshold that is off by less.
-_MOST_HUBER_FITS = 3
-_SETTLED_NOISE_RATIO = 0.5
-# The estimate falls by no more than this in one fit, so that the threshold stays above zero even if y has no noise.
-_LEAST_NOISE_RATIO = 0.1
+_MOST_HUBER_FITS = 6
+_SETTLED_NOISE_RATIO = 0.8
+# The noise is taken to be at least this share of the spread of y, or exact runs would drive the threshold to zero.
+_LEAST_NOISE = 0.01
 
 
 class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchical", version=2):
@@ -78,7 +78,7 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
         The most Newton steps for one penalty.
     huber : bool or float
         Use Huber's loss, which outliers in y do not sway: an error counts by its square up to a threshold, and by its
-        size beyond. A number is that threshold, in the units of y. True estimates it, by up to three fits. The errors
+        size beyond. A number is that threshold, in the units of y. True estimates it, by up to six fits. The errors
         in `cv_results_` are then mean squares with the outliers clipped.
 
     Attributes
@@ -152,15 +152,17 @@ class HierarchicalKernelRegressor(HierarchicalModel, Metamodel, tag="hierarchica
             advance((fits_done + fraction) / _MOST_HUBER_FITS)
 
         noise = sd * sqrt(robust_mean_square((data.y - np.median(data.y)) / sd)) or sd
+        least_noise = _LEAST_NOISE * noise
         for done in range(_MOST_HUBER_FITS):
             self._fit_huber(data, _HUBER_SDS * noise, partial(advance_fit, done))
             if self.cv_results_ is None:
                 error = sqrt(robust_mean_square(data.y - self._function.predict(data.positions)))
             else:
                 error = sqrt(self.cv_results_["mse"].min())
+            error = max(error, least_noise)
             if error > _SETTLED_NOISE_RATIO * noise:
                 return
-            noise = max(error, _LEAST_NOISE_RATIO * noise)
+            noise = error
 
     def _fit_standardised(
         self, data: Dataset, loss: SquaredLoss, shift: float, sd: float, advance: Callable[[float], None]
