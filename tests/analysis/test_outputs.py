@@ -55,7 +55,7 @@ def test_pass_or_fail():
     assert wrong < 0.03
     bands = result.model.intercept_ + pd.concat(result.effects.values())[["low", "high"]].to_numpy()
     assert -0.01 < bands.min() < bands.max() < 1.01  # an effect is itself an estimate of a mean
-    covers(result, *true_indices(simulate, 4))
+    covers(result, *true_indices(simulate, 4), widest=0.3)
 
 
 @pytest.mark.statistical

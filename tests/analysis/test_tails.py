@@ -70,7 +70,7 @@ def test_running_the_largest_run_again_shows_no_ceiling():
     result = rk.analyze(X, np.exp(X[:, 0]) + X[:, 1], stats.norm())
     mean, std = result.model.predict([[3, 0]], return_std=True)
     assert abs(mean[0] - np.exp(3)) < 3 * std[0] < np.exp(3) / 4
-    covers(result, [0.824, 0.176], [0.824, 0.176])
+    covers(result, [0.824, 0.176], [0.824, 0.176], widest=0.4)
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_skewed_input():
         X = np.column_stack([rng.exponential(size=100), rng.random(100)])
         result = rk.analyze(X, X[:, 0] + 12**0.5 * X[:, 1])
         near(result.indices["S1"], 0.5, 0.2)
-        covers(result, [0.5, 0.5], [0.5, 0.5])
+        covers(result, [0.5, 0.5], [0.5, 0.5], widest=0.6)
 
 
 @pytest.mark.statistical

@@ -23,10 +23,12 @@ def true_indices(function, d, n=2**16):
     return result.first_order, result.total_order
 
 
-def covers(result, S1, ST):
+def covers(result, S1, ST, widest=None):
+    """`widest` bounds the intervals. Leave it out only where the runs leave the indices wide open."""
     table = result.indices
     for key, truth in (("S1", np.asarray(S1)), ("ST", np.asarray(ST))):
         missed = ~((table[f"{key}_low"] - 0.02 <= truth) & (truth <= table[f"{key}_high"] + 0.02))
+        assert widest is None or (table[f"{key}_high"] - table[f"{key}_low"]).max() < widest
         for name, value in zip(table.index[missed], truth[missed.to_numpy()], strict=True):
             low, high = table.loc[name, [f"{key}_low", f"{key}_high"]]
             raise AssertionError(f"{key} of {name} is {value:.3f}, outside [{low:.3f}, {high:.3f}]")

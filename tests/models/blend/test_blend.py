@@ -115,7 +115,7 @@ def test_a_three_way_effect_among_ninety_inputs():
     result = analyze(U, Z[:, 5] + Z[:, 70] * Z[:, 80] + Z[:, 20] * Z[:, 30] * Z[:, 40], (0, 1))
     total = np.isin(np.arange(90), [5, 70, 80, 20, 30, 40]) / 3
     near(result.indices["ST"], total, 0.01)
-    covers(result, (np.arange(90) == 5) / 3, total)
+    covers(result, (np.arange(90) == 5) / 3, total, widest=0.1)
 
 
 def test_screening_keeps_inputs_that_all_have_too_many_levels_to_test():
