@@ -18,7 +18,7 @@ def test_the_two_packages_have_one_version():
 
 
 def test_r_cmd_check(r, tarball):
-    r.require("callr", "jsonlite", "testthat")
+    r.require("broom", "callr", "ggplot2", "jsonlite", "testthat")
     assert r.run("R", "CMD", "check", "--no-manual", tarball).rstrip().endswith("Status: OK")
     log = (r.folder / "RKHSMetaModPy.Rcheck" / "tests" / "testthat.Rout").read_text()
     assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", log)
@@ -48,12 +48,35 @@ def test_four_lines_lead_from_a_file_to_a_plot_and_python_opens_the_result(r, ta
 
 
 def test_the_manuals_r_code_runs_and_python_reads_its_results(r, tarball, monkeypatch):
-    _, fitting, searching = blocks_of("docs/from-r.md", "r")
+    *_, fitting, searching = blocks_of("docs/from-r.md", "r")
     assert r.script(fitting + "cat('\n', names(which.max(indices)))").split()[-1] == "v1."
     assert r.script(fitting + searching.replace("RKHSMetaMod::", "")).split()[-1] == "character(0)"
     monkeypatch.chdir(r.folder)
     exec(*blocks_of("docs/from-r.md", "py"), names := {})
     assert names["indices"].idxmax() == "v1."
+
+
+def test_the_manuals_examples_of_the_methods_print_what_their_comments_show(r, tarball):
+    blocks = blocks_of("docs/from-r.md", "r")[1:-2]
+    shown = [block.rpartition("  # ")[2].split() for block in blocks]
+    printed = r.script("library(RKHSMetaModPy)\n" + "".join(blocks))
+    assert len(blocks) == 3
+    assert [line.split()[1:] for line in printed.splitlines()] == shown
+
+
+def test_results_of_an_earlier_release_answer_the_generics(r, tarball):
+    code = """
+    library(RKHSMetaModPy)
+    for (result in readRDS(commandArgs(TRUE))$analyses) {
+      stopifnot(
+        all.equal(c(unname(fitted(result) + residuals(result))), c(unname(result$observed))),
+        identical(labels(terms(result)), names(result$X)),
+        grepl("did not record its call", tryCatch(update(result), error = conditionMessage))
+      )
+      cat(nobs(result) == NROW(predict(result, interval = "prediction")), "")
+    }
+    """
+    assert r.script(code, HERE.parent / "io" / "saved" / "version-2" / "results.rds").split() == ["TRUE", "TRUE"]
 
 
 def test_the_examples_of_crans_help_pages(r, cran, tarball):

@@ -7,11 +7,13 @@ analyze <- function(X, ...) {
 analyze.default <- function(X, y, inputs = NULL, method = "auto", ..., na.action = na.omit, input_groups = NULL,
                             level = 0.95, missing = NULL, groups = NULL, noise_variance = NULL, dependence = NULL,
                             over = NULL, verbose = FALSE, seed = 0) {
+  call <- matched_call("analyze")
   source <- label(substitute(X))
   as_call_of("analyze", {
     refuse_others(...)
     if (inherits(y, "formula")) refuse("the formula comes first: analyze(", deparse1(y), ", data)")
     X <- as_inputs(X)
+    missing <- failure_codes(missing)
     outputs <- if (is.null(over)) number_outputs(y, missing) else curve_outputs(y)
     options <- list(
       inputs = encode_inputs(name_inputs(inputs, names(X))), method = as_plain(method),
@@ -25,80 +27,43 @@ analyze.default <- function(X, y, inputs = NULL, method = "auto", ..., na.action
     found <- run("analysis.analyze", list(
       as_frame(X), as_dict(tables, "y"), as_dict(outputs$outcomes, "y"), as_dict(options, "options")
     ))
-    gathered(lapply(found, new_analysis, X, over, source))
+    omission <- if (identical(match.fun(na.action), stats::na.exclude)) "exclude" else "omit"
+    gathered(lapply(found, new_analysis, X, over, omission, list(source = source, call = call)))
   })
 }
 
 analyze.formula <- function(formula, data = NULL, ..., subset = NULL, groups = NULL, noise_variance = NULL) {
+  call <- matched_call("analyze")
   given <- substitute(list(data = data, subset = subset, groups = groups, noise_variance = noise_variance))
   as_call_of("analyze", {
-    if (is.matrix(data)) data <- as.data.frame(data)
-    frame <- stats::model.frame(input_terms(formula, data), data, na.action = stats::na.pass)
-    in_data <- function(name) eval(given[[name]], data, environment(formula))
-    rows <- in_data("subset")
-    rows <- if (is.null(rows)) TRUE else stats::na.omit(stats::setNames(seq_len(nrow(frame)), row.names(frame))[rows])
-    take <- function(x) if (NROW(x) != nrow(frame)) x else if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
-    if (is.call(formula[[2]]) && identical(formula[[2]][[1]], quote(cbind))) {
-      # cbind() would turn a factor into its codes, and beside words a number into a word.
-      parts <- as.list(formula[[2]])[-1]
-      y <- as_columns(stats::setNames(lapply(parts, eval, data, environment(formula)), labels_of(parts)), "y")
-    } else {
-      parts <- list(formula[[2]])
-      y <- frame[1]
-    }
-    if (!is.null(list(...)[["missing"]]) && any(vapply(parts, is_transform, NA))) {
+    options <- list(...)
+    runs <- read_formula(formula, data, given, names(options[["inputs"]]))
+    if (length(failure_codes(options[["missing"]])) && any(vapply(output_expressions(formula), is_transform, NA))) {
       refuse("missing cannot be told apart once the formula has transformed the output: set the failed runs to NA")
     }
-    result <- analyze.default(
-      take(frame[-1]), take(y), ...,
-      groups = take(in_data("groups")), noise_variance = take(in_data("noise_variance"))
+    found <- analyze.default(
+      runs$X, runs$y, ...,
+      groups = runs$in_data("groups"), noise_variance = runs$in_data("noise_variance")
     )
-    gathered(lapply(each(result), utils::modifyList, list(source = label(given$data), predictors = predictors(frame))))
+    origin <- list(source = label(given$data), call = call, formula = runs$formula, predictors = runs$predictors)
+    gathered(lapply(each(found), utils::modifyList, origin))
   })
 }
 
-# The response and each variable that the formula keeps. Interactions are found whether or not it lists them.
-input_terms <- function(formula, data) {
-  terms <- stats::terms(formula, data = data)
-  if (!attr(terms, "response") || !length(labels(terms)) || length(attr(terms, "offset"))) {
-    refuse("the formula must have an output, inputs and no offset, as in y ~ a + b or y ~ .")
-  }
-  variables <- as.list(attr(terms, "variables"))[-1]
-  kept <- variables[-1][rowSums(attr(terms, "factors"))[-1] > 0]
-  formula[[3]] <- Reduce(function(left, right) call("+", left, right), kept)
-  formula
-}
-
-# What makes the inputs from new data. Plain columns need nothing, so the formula's environment is then not kept.
-predictors <- function(frame) {
-  terms <- stats::delete.response(attr(frame, "terms"))
-  is_plain <- vapply(as.list(attr(terms, "variables"))[-1], is.symbol, NA) & !vapply(frame[-1], is.matrix, NA)
-  if (!all(is_plain)) terms
+# Returns the codes in `missing` other than NA, which always marks a failed run; or NULL if there are none.
+failure_codes <- function(missing) {
+  codes <- missing[!is.na(missing)]
+  if (length(codes)) codes
 }
 
 is_transform <- function(expression) {
   is.call(expression) && !deparse1(expression[[1]]) %in% c("$", "[", "[[")
 }
 
-label <- function(expression) {
-  if (is.language(expression)) deparse1(expression, nlines = 1) else "R"
-}
-
-labels_of <- function(expressions) {
-  labels <- vapply(expressions, label, "")
-  if (is.null(names(expressions))) labels else ifelse(nzchar(names(expressions)), names(expressions), labels)
-}
-
-refuse_others <- function(...) {
-  if (...length()) {
-    refuse("unused argument(s): ", toString(labels_of(as.list(substitute(list(...)))[-1])))
-  }
-}
-
 omits <- function(na.action) {
   action <- match.fun(na.action)
   if (!any(vapply(c(stats::na.omit, stats::na.exclude, stats::na.fail), identical, NA, action))) {
-    refuse("na.action must be na.omit or na.fail. na.exclude counts as na.omit")
+    refuse("na.action must be na.omit, na.exclude or na.fail")
   }
   !identical(action, stats::na.fail)
 }

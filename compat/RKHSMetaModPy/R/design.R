@@ -3,9 +3,7 @@
 design <- function(inputs, n, X = NULL, y = NULL, seed = 0) {
   as_call_of("design", {
     if (is.null(X)) {
-      if (!is.list(inputs) || inherits(inputs, "rkhs_law") || !length(inputs)) {
-        refuse("inputs must be a list with a law for each input, such as list(heat = c(20, 80))")
-      }
+      require_law_for_each(inputs)
       if (!is.null(y)) refuse("y needs X, the inputs of the same runs")
       inputs <- name_inputs(inputs, paste0("x", seq_along(inputs)))
     } else {
@@ -14,8 +12,7 @@ design <- function(inputs, n, X = NULL, y = NULL, seed = 0) {
       if (is_unnamed && !inherits(inputs, "rkhs_law")) names(X) <- names(inputs)
       inputs <- name_inputs(inputs, names(X))
     }
-    so_far <- list(if (!is.null(X)) as_frame(X), if (!is.null(y)) beside(y, X, "y"))
-    runs <- run("analysis.design", c(list(encode_inputs(inputs), as_plain(n), as_plain(seed)), so_far))
+    runs <- python("design", encode_inputs(inputs), n, X, if (!is.null(y)) beside(y, X, "y"), random_state = seed)
     runs[] <- lapply(names(runs), function(name) like(runs[[name]], inputs[[name]], X[[name]]))
     runs
   })
@@ -23,7 +20,7 @@ design <- function(inputs, n, X = NULL, y = NULL, seed = 0) {
 
 # Words become a factor, with its levels in the order of the first of `law` and `column` that has them all.
 like <- function(values, law, column) {
-  if (is.logical(values) || is.logical(column)) {
+  if (is.logical(values) || is.logical(column) || is.logical(unlist(law))) {
     return(as.logical(values))
   }
   if (is.numeric(values)) {

@@ -64,8 +64,15 @@ name_inputs <- function(inputs, columns) {
   as.list(inputs)
 }
 
+# With no table to learn the inputs from, `inputs` must describe each.
+require_law_for_each <- function(inputs) {
+  if (!is.list(inputs) || inherits(inputs, "rkhs_law") || !length(inputs)) {
+    refuse("inputs must be a list with a law for each input, such as list(heat = c(20, 80))")
+  }
+}
+
 encode_inputs <- function(inputs) {
-  if (length(inputs)) as_dict(lapply(inputs, encode_law), "inputs")
+  if (length(inputs)) as_node("laws", data = encode(as_dict(lapply(inputs, encode_law), "inputs")))
 }
 
 encode_law <- function(x) {

@@ -6,13 +6,10 @@ most_bars <- 25
 
 plot.rkhs_analysis <- function(x, which = NULL, inputs = NULL, ...) {
   as_call_of("plot", {
-    if (is.na(x$q2)) refuse(x$output, " is constant, so there is nothing to plot")
-    if (is.null(which)) which <- Find(function(name) !is.null(x[[name]]), c("dependent", "pointwise", "indices"))
-    require_table(x, which, c("indices", "dependent", "pointwise", "effects", "predicted"))
-    rank <- if (which == "dependent") x$dependent$shapley else x$indices$ST
-    most <- if (which %in% c("indices", "dependent")) most_bars else length(colours)
-    all <- row.names(x$indices)
-    inputs <- if (is.null(inputs)) utils::head(all[order(-rank)], most) else chosen(all, inputs, "inputs")
+    if ("type" %in% names(list(...))) refuse("unused argument: type. The kind of plot is chosen by `which`")
+    refuse_unless_graphical(...)
+    which <- plot_kind(x, which)
+    inputs <- plotted_inputs(x, which, inputs)
     switch(which,
       indices = plot_shares(x, x$indices[inputs, ], c(S1 = "alone (S1)", ST = "with interactions (ST)"), ...),
       dependent = plot_shares(x, x$dependent[inputs, ], c(shapley = "Shapley", full = "full", unique = "unique"), ...),
@@ -22,6 +19,24 @@ plot.rkhs_analysis <- function(x, which = NULL, inputs = NULL, ...) {
     )
     invisible(x)
   })
+}
+
+# Returns `which` after checking it. By default it is the most telling plot that the result has.
+plot_kind <- function(x, which) {
+  if (is.na(x$q2)) refuse(x$output, " is constant, so there is nothing to plot")
+  if (is.null(which)) which <- Find(function(name) !is.null(x[[name]]), c("dependent", "pointwise", "indices"))
+  require_table(x, which, c("indices", "dependent", "pointwise", "effects", "predicted"))
+  which
+}
+
+# Returns the names of the `inputs`. By default they are as many of the leading ones as the plot has room for.
+plotted_inputs <- function(x, which, inputs) {
+  all <- row.names(x$indices)
+  if (!is.null(inputs)) {
+    return(chosen(all, inputs, "inputs"))
+  }
+  importance <- if (which == "dependent") x$dependent$shapley else x$indices$ST
+  utils::head(all[order(-importance)], if (which %in% c("indices", "dependent")) most_bars else length(colours))
 }
 
 plot.rkhs_analyses <- function(x, ..., ask = grDevices::dev.interactive(TRUE)) {

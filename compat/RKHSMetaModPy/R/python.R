@@ -31,6 +31,11 @@ refuse <- function(...) {
   fail(paste0(...), NULL)
 }
 
+# A warning, for use within as_call_of().
+caution <- function(...) {
+  warning(warningCondition(paste0(...), class = "rkhsmetamod_warning"))
+}
+
 # Makes the conditions of `code` those of the user's call to `name`, not of a method or a helper.
 as_call_of <- function(name, code) {
   call <- sys.call(sys.parent())

@@ -1,12 +1,15 @@
 # What analyze() returns, and its methods. A result is a plain list: its model is the text of a saved file.
 
-new_analysis <- function(fields, X, over, source) {
+# `omission` is the class of the runs that were left out, and `origin` has the fields that say where the data came from.
+new_analysis <- function(fields, X, over, omission, origin) {
+  fields$na.action <- left_out_runs(fields$is_used, X, omission)
+  fields$is_used <- NULL
   if (!is.null(over)) {
     fields$over <- over
     fields$pointwise$point <- over[fields$pointwise$point]
     fields$points <- cbind(point = unname(over), fields$points)
   }
-  structure(c(fields, list(X = X, source = source)), class = "rkhs_analysis")
+  structure(c(fields, list(X = X), origin), class = "rkhs_analysis")
 }
 
 # One result as it is, and several as a list by output.
@@ -29,6 +32,7 @@ print.rkhs_analysis <- function(x, ...) {
 }
 
 summary.rkhs_analysis <- function(object, ...) {
+  as_call_of("summary", refuse_others(...))
   fields <- setdiff(names(object), c("saved", "X", "predictors", "observed", "predicted", "effects"))
   structure(unclass(object)[fields], class = "summary.rkhs_analysis")
 }
@@ -42,15 +46,23 @@ show_paragraphs <- function(paragraphs) {
   writeLines(paste(paragraphs, collapse = "\n\n"))
 }
 
-as.data.frame.rkhs_analysis <- function(x, row.names = NULL, optional = FALSE, ..., which = "indices") {
-  keys <- c(indices = "input", dependent = "input", terms = "term", input_groups = "group", dependent_groups = "group")
+# What a row stands for, in each of a result's tables that has row names.
+table_keys <- c(
+  indices = "input", dependent = "input", terms = "term", input_groups = "group", dependent_groups = "group"
+)
+
+# data.frame() passes stringsAsFactors to every method.
+as.data.frame.rkhs_analysis <- function(x, row.names = NULL, optional = FALSE, ..., which = "indices",
+                                        stringsAsFactors = FALSE) {
   as_call_of("as.data.frame", {
+    refuse_others(...)
     if (isTRUE(row.names %in% names(x))) refuse("name the table's argument: which = \"", row.names, "\"")
-    require_table(x, which, c(names(keys), "pointwise", "points"))
+    require_table(x, which, c(names(table_keys), "pointwise", "points"))
   })
   table <- x[[which]]
-  if (which %in% names(keys)) {
-    table <- cbind(stats::setNames(data.frame(row.names(table)), keys[[which]]), table)
+  if (which %in% names(table_keys)) {
+    keys <- data.frame(row.names(table), stringsAsFactors = stringsAsFactors)
+    table <- cbind(stats::setNames(keys, table_keys[[which]]), table)
   }
   row.names(table) <- row.names
   table
@@ -65,9 +77,8 @@ require_table <- function(x, which, choices) {
 
 confint.rkhs_analysis <- function(object, parm, level = object$level, ...) {
   as_call_of("confint", {
-    if (!isTRUE(all.equal(level, object$level))) {
-      refuse("these intervals have the level ", object$level, ". For another, call analyze() with level = ", level)
-    }
+    refuse_others(...)
+    require_level(object, level)
     table <- if (is.null(object$dependent)) object$indices else cbind(object$dependent, object$indices)
     inputs <- row.names(table)
     if (!missing(parm)) inputs <- chosen(inputs, parm, "parm")
@@ -80,6 +91,12 @@ confint.rkhs_analysis <- function(object, parm, level = object$level, ...) {
   })
 }
 
+require_level <- function(result, level) {
+  if (!isTRUE(all.equal(level, result$level))) {
+    refuse("these intervals have the level ", result$level, ". For another, call analyze() with level = ", level)
+  }
+}
+
 # Some of `inputs`, by name or by number.
 chosen <- function(inputs, keys, argument) {
   found <- stats::setNames(inputs, inputs)[keys]
@@ -87,51 +104,13 @@ chosen <- function(inputs, keys, argument) {
   unname(found)
 }
 
-predict.rkhs_analysis <- function(object, newdata = NULL, se.fit = FALSE, ...) {
-  as_call_of("predict", {
-    refuse_others(...)
-    X <- if (is.null(newdata)) object$X else new_inputs(object, newdata)
-    parts <- lapply(run("analysis.predict", list(object$saved, as_frame(X), as_plain(isTRUE(se.fit)))), function(part) {
-      part[is.nan(part)] <- NA
-      if (!is.matrix(part)) {
-        return(stats::setNames(part, row.names(X)))
-      }
-      structure(part, dimnames = list(row.names(X), as.character(object$over)))
-    })
-    if (isTRUE(se.fit)) parts else parts$fit
-  })
-}
-
-# Columns are matched by name, or by position if they have none.
-new_inputs <- function(object, newdata) {
-  wanted <- names(object$X)
-  if (!is.null(object$predictors)) {
-    if (is.matrix(newdata)) newdata <- as.data.frame(newdata)
-    newdata <- stats::model.frame(object$predictors, newdata, na.action = stats::na.pass)
-  } else if (is.atomic(newdata) && is.null(dim(newdata))) {
-    newdata <- if (length(wanted) > 1) t(newdata) else as.matrix(unname(newdata))
-  } else if (is.list(newdata)) {
-    newdata <- newdata[intersect(names(newdata), wanted)]
-  }
-  if (is.matrix(newdata) && is.null(colnames(newdata))) {
-    if (ncol(newdata) != length(wanted)) refuse("newdata has ", ncol(newdata), " column(s), not ", length(wanted))
-    colnames(newdata) <- wanted
-  }
-  X <- if (length(newdata)) as_columns(newdata, "newdata")
-  if (length(absent <- setdiff(wanted, names(X)))) refuse("newdata lacks the column(s) ", toString(absent))
-  X <- X[wanted]
-  are_factors <- vapply(object$X, is.factor, NA)
-  X[are_factors] <- lapply(X[are_factors], factor)
-  X
-}
-
 write_report <- function(x, file) {
   as_call_of("write_report", {
     if (!inherits(x, c("rkhs_analysis", "rkhs_analyses"))) refuse("x must be a result of analyze()")
     if (!(is.character(file) && length(file) == 1 && !is.na(file))) refuse("file must be the name of one file")
     if (grepl("[.](pdf|docx?|xlsx?|csv|png)$", file, TRUE)) refuse("the report is a web page: end its name in .html")
-    saved <- as_plain(unname(lapply(each(x), `[[`, "saved")))
-    run("analysis.write_report", list(saved, each(x)[[1]]$source, path.expand(file)))
+    results <- unname(lapply(each(x), as_saved))
+    run("analysis.write_report", list(results, each(x)[[1]]$source, path.expand(file)))
     invisible(file)
   })
 }
@@ -144,7 +123,7 @@ print.rkhs_analyses <- function(x, ...) {
 }
 
 summary.rkhs_analyses <- function(object, ...) {
-  lapply(object, summary)
+  lapply(object, summary, ...)
 }
 
 as.data.frame.rkhs_analyses <- function(x, row.names = NULL, optional = FALSE, ...) {
@@ -156,13 +135,4 @@ as.data.frame.rkhs_analyses <- function(x, row.names = NULL, optional = FALSE, .
 confint.rkhs_analyses <- function(object, parm, level = object[[1]]$level, ...) {
   if (missing(parm)) parm <- TRUE
   lapply(object, stats::confint, parm, level, ...)
-}
-
-predict.rkhs_analyses <- function(object, newdata = NULL, se.fit = FALSE, ...) {
-  found <- lapply(object, stats::predict, newdata, se.fit, ...)
-  joined <- function(parts) if (is.matrix(parts[[1]])) simplify2array(parts) else do.call(cbind, parts)
-  if (!isTRUE(se.fit)) {
-    return(joined(found))
-  }
-  list(fit = joined(lapply(found, `[[`, "fit")), se.fit = joined(lapply(found, `[[`, "se.fit")))
 }

@@ -48,6 +48,8 @@ as_node <- function(kind, ...) {
 
 # What reticulate converts by itself: a scalar, or a list of them.
 as_plain <- function(x) {
+  # reticulate would turn NA into TRUE, a large negative number or the word "NA". Python refuses NaN by name.
+  if (is.atomic(x) && anyNA(x)) x <- if (is.numeric(x) || is.logical(x)) as.double(x) else refuse("a name is NA")
   if (!is.null(x)) as_node("plain", data = if (is.factor(x)) as.character(x) else x)
 }
 

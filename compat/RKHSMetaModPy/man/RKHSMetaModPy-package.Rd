@@ -7,6 +7,9 @@
   \code{\link{analyze}} says which inputs of a simulator matter, from a table of its runs, and \code{\link{design}}
   chooses the runs. Start with those: their indices are the most accurate here.
 
+  \code{\link{hierarchical}} selects a few inputs among many, \code{\link{sail}} finds interactions with an exposure,
+  and a \code{\link{campaign}} looks for the best setting.
+
   A script written for the package \pkg{RKHSMetaMod} runs on this one once its \code{library()} line is changed.
   The numbers are those of that package's release 1.0, computed by the Python package \code{rkhsmetamod}.
 }

@@ -20,7 +20,8 @@ analyze(X, ...)
 }
 \arguments{
   \item{formula}{such as \code{y ~ .}, \code{log(y) ~ . - run} or \code{cbind(lift, drag) ~ a + b}. Each variable on
-    the right is an input. Interactions are found whether or not it lists them.}
+    the right is an input. Interactions are found whether or not it lists them. A dot leaves out, with a warning, a
+    column that only numbers or names the runs.}
   \item{data}{a data frame. \code{subset}, \code{groups} and \code{noise_variance} may name its columns.}
   \item{subset}{the rows to use.}
   \item{X}{a data frame or a matrix, with a row for each run. Columns may be numbers, factors, words or logical.}
@@ -32,10 +33,11 @@ analyze(X, ...)
     \code{"lasso-kriging"}, \code{"rkhs"} or \code{"hierarchical"}.}
   \item{...}{for a formula, the arguments of the default method.}
   \item{na.action}{\code{na.omit} leaves out, with a warning, the runs that have a missing or infinite value or a
-    failure code. Each output keeps all the runs that it can. \code{na.fail} makes them an error.}
+    failure code. Each output keeps all the runs that it can. \code{na.fail} makes them an error.
+    \code{na.exclude} leaves them out too, but \code{fitted} and \code{residuals} then give them \code{NA}.}
   \item{input_groups}{a named list of sets of inputs, whose joint indices are wanted.}
   \item{level}{the probability of the intervals.}
-  \item{missing}{the outputs that mark a failed run, such as \code{-1} or \code{"crashed"}.}
+  \item{missing}{the outputs that mark a failed run, such as \code{-1} or \code{"crashed"}. \code{NA} always does.}
   \item{groups}{a label for each run. Runs with the same label stay in one fold of the cross-validation.}
   \item{noise_variance}{the variance of a run's error, or of each run's; for several outputs, also a list by output.
     By default it is learnt.}
@@ -69,7 +71,8 @@ analyze(X, ...)
   Sobol, I. M. (2001). Global sensitivity indices for nonlinear mathematical models and their Monte Carlo estimates.
   \emph{Mathematics and Computers in Simulation}, 55, 271--280.
 }
-\seealso{\code{\link{design}}, \code{\link{plot.rkhs_analysis}}, \code{\link{write_report}}}
+\seealso{\code{\link{design}}, \code{\link{plot.rkhs_analysis}}, \code{\link{fitted.rkhs_analysis}},
+  \code{\link{tidy.rkhs_analysis}}, \code{\link{write_report}}}
 \examples{
 runs <- design(list(load = c(1, 2), width = law("norm", 5, 0.5), metal = c("steel", "brass")), 30)
 runs$stress <- runs$load / runs$width + 0.1 * (runs$metal == "brass")

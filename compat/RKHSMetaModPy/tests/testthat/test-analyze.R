@@ -50,19 +50,8 @@ test_that("predictions match columns by name, and pass NA on", {
   expect_identical(predict(result, unname(as.matrix(new))), found$fit)
   expect_equal(unname(predict(result)), simulate(runs), tolerance = 1e-4)
   expect_error(predict(result, new[1]), "newdata lacks the column(s) wall width", fixed = TRUE)
-  expect_error(predict(result, new, interval = "prediction"), "unused argument(s): interval", fixed = TRUE)
+  expect_error(predict(result, new, type = "terms"), "unused argument(s): type", fixed = TRUE)
 })
-
-# The words in a plot, in the order in which they were drawn.
-words_in <- function(drawing) {
-  path <- tempfile()
-  pdf(path, compress = FALSE, useKerning = FALSE)
-  before <- par("mai", "mfrow")
-  force(drawing)
-  expect_identical(par("mai", "mfrow"), before)
-  dev.off()
-  sub(".*Tm \\((.*)\\) Tj", "\\1", grep(") Tj$", readLines(path, encoding = "latin1", warn = FALSE), value = TRUE))
-}
 
 test_that("plots and the report show the inputs", {
   words <- words_in(plot(result, inputs = 2:1, main = "Beam"))

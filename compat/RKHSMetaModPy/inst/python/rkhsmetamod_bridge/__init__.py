@@ -29,7 +29,7 @@ def call(name: str, nodes: list[Node], print_address: bytearray) -> Node:
         warnings.simplefilter("always", UserWarning)
         try:
             with python_handles_interrupts():
-                reply["value"] = encode(_find_function(name)(*map(decode, nodes)))
+                reply["value"] = encode(find_function(name)(*map(decode, nodes)))
                 console.flush()
         except KeyboardInterrupt:
             reply["interrupted"] = True
@@ -43,7 +43,7 @@ def call(name: str, nodes: list[Node], print_address: bytearray) -> Node:
     return reply
 
 
-def _find_function(name: str) -> Callable[..., Any]:
+def find_function(name: str) -> Callable[..., Any]:
     """Return one of rkhsmetamod's functions, or one of this package's for a name such as "analysis.predict".
 
     This package's modules are imported only when they are needed, because scikit-learn is slow to load.

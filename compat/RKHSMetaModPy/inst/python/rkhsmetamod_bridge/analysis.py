@@ -1,14 +1,13 @@
-"""Serve R's `analyze`, `predict`, `write_report` and `design`.
+"""Serve R's `analyze`, and the methods of its result that need Python.
 
 A result crosses to R as its tables and as the text of its saved file. So R holds no live Python object, and can store
 a result with `saveRDS`. To predict, R sends that text back.
 """
 
 import inspect
-from base64 import b64decode, b64encode
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,11 @@ import pandas as pd
 
 import rkhsmetamod
 from rkhsmetamod.data.columns import missing_rows
+from rkhsmetamod.data.curve_outputs import read_curves
+from rkhsmetamod.data.outputs import read_outputs
 from rkhsmetamod.io.atomic import replacing
-from rkhsmetamod.io.saved.archive import from_bytes, to_bytes
 
-from .laws import read_laws
+from .saved import to_text
 from .values import Node, Table
 from .wording import in_r_syntax
 
@@ -38,7 +38,6 @@ _VALUES = (
     "predicted",
 )
 _TABLES = ("indices", "terms", "input_groups", "dependent", "dependent_groups")
-_CACHED_RESULTS = 8  # so that `predict` in a loop need not load its model again. More would hold more memory.
 
 
 def analyze(X: pd.DataFrame, y: dict[str, Any], outcomes: dict[str, str], options: dict[str, Any]) -> list[Node]:
@@ -47,18 +46,28 @@ def analyze(X: pd.DataFrame, y: dict[str, Any], outcomes: dict[str, str], option
     `y` holds the table of outputs under "y", or else a table for each curve. Where R turned a pass/fail output into 0
     and 1, `outcomes` has the word that 1 stands for.
     """
-    options["inputs"] = read_laws(options["inputs"])
     if isinstance(options["over"], Mapping):  # R's dates cross as seconds since 1970
         options["over"] = pd.to_datetime(options["over"]["seconds"], unit="s")
     if isinstance(options["noise_variance"], pd.Series | pd.DataFrame):
         options["noise_variance"] = _noise_by_run_or_output(options["noise_variance"], len(X))
     found = rkhsmetamod.analyze(X, y["y"] if options["over"] is None else y, **options)
     results = []
-    for result in found.values() if isinstance(found, dict) else [found]:
+    for position, result in enumerate(found.values() if isinstance(found, dict) else [found]):
         if result.output in outcomes:
             result = replace(result, outcome=outcomes[result.output])
-        results.append(_fields_for_r(result))
+        is_used = _usable_runs(X, y, options)[position] if result.n_dropped else np.ones(len(X), dtype=bool)
+        results.append(_fields_for_r(result) | {"is_used": is_used})
     return results
+
+
+def _usable_runs(X: pd.DataFrame, y: dict[str, Any], options: dict[str, Any]) -> list[np.ndarray]:
+    """Return, for each output, a mask of the runs that `analyze` used. Its result only counts those it left out."""
+    with warnings.catch_warnings(action="ignore"):  # `analyze` has given any warning already
+        if options["over"] is None:
+            outputs = read_outputs(X, y["y"], list(X), dropna=True, missing=options["missing"], noise_variance=None)
+        else:
+            outputs = read_curves(X, y, options["over"], list(X), dropna=True, missing=options["missing"])
+    return [output.usable for output in outputs]
 
 
 def _noise_by_run_or_output(variances: Any, n_runs: int) -> Any:
@@ -82,11 +91,11 @@ def _fields_for_r(result: Any) -> Node:
         fields |= _curve_fields(result)
     else:
         fields["effects"] = {name: Table(table) for name, table in result.effects.items()}
-    warnings = list(map(in_r_syntax, result.warnings))
+    messages = list(map(in_r_syntax, result.warnings))
     return fields | {
-        "warnings": warnings,
-        "paragraphs": repr(replace(result, warnings=warnings)).split("\n\n"),
-        "saved": b64encode(to_bytes(result)).decode(),  # as text, since `read_r` cannot parse a raw vector
+        "warnings": messages,
+        "paragraphs": repr(replace(result, warnings=messages)).split("\n\n"),
+        "saved": to_text(result),
     }
 
 
@@ -107,23 +116,16 @@ def _column_label(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-@lru_cache(maxsize=_CACHED_RESULTS)
-def _load_result(saved: str) -> Any:
-    """Return the Python result that the field `saved` of R's result holds."""
-    return from_bytes(b64decode(saved), "This result")
-
-
-def predict(saved: str, X: pd.DataFrame, with_errors: bool) -> Node:
+def predict(result: Any, X: pd.DataFrame, with_errors: bool) -> Node:
     """Return the predictions as "fit", and if `with_errors` their standard errors as "se.fit".
 
     Each has a row for each row of `X`, and for a curve a column for each point. As is usual in R, a row with a missing
     value gets a missing prediction.
     """
-    result = _load_result(saved)
     model = result.model
     is_complete = ~missing_rows(X)
     if with_errors and "return_std" not in inspect.signature(model.predict).parameters:
-        raise ValueError(f"the method {result.method} has no standard errors; for se.fit, use auto or kriging")
+        raise ValueError(f"the method {result.method} has no error bars; for se.fit or interval, use auto or kriging")
     names = ["fit", "se.fit"] if with_errors else ["fit"]
     values = np.full((len(names), len(X), *result.observed.shape[1:]), np.nan)
     if is_complete.any():
@@ -132,15 +134,15 @@ def predict(saved: str, X: pd.DataFrame, with_errors: bool) -> Node:
     return dict(zip(names, values, strict=True))
 
 
-def write_report(saved: list[str], source: str, path: str) -> None:
-    """Write the HTML report of the `saved` results to `path`. `source` is the name that it gives to the data."""
+def trend(result: Any) -> Any:
+    """Return the coefficients of a kriging model's trend by name, or None for any other model."""
+    return getattr(result.model, "trend_", None)
+
+
+def write_report(results: list[Any], source: str, path: str) -> None:
+    """Write the HTML report of the `results` to `path`. `source` is the name that it gives to the data."""
     from rkhsmetamod.report.page import html_report
 
-    page = html_report([_load_result(text) for text in saved], source)
+    page = html_report(results, source)
     with replacing(path) as file:
         file.write(page.encode())
-
-
-def design(inputs: dict[str, Any] | None, n: Any, seed: Any, X: Any, y: Any) -> Table:
-    """Return `n` new runs for the `inputs`, which add to the runs `X` with outputs `y` if those are not None."""
-    return Table(rkhsmetamod.design(read_laws(inputs), n, X, y, random_state=seed))

@@ -49,6 +49,14 @@ def decode(node: Node) -> Any:
             return node["data"]
         case "dict":
             return dict(zip(node["names"], map(decode, node["data"]), strict=True))
+        case "laws":
+            from .laws import read_laws  # here, since SciPy's distributions are slow to load
+
+            return read_laws(decode(node["data"]))
+        case "saved":
+            from .saved import shared_from_text
+
+            return shared_from_text(node["data"])
         case "frame":
             columns = zip(node["names"], map(_decode_column, node["data"]), strict=True)
             frame = pd.DataFrame(dict(columns))

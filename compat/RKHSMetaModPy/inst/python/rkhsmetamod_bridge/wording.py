@@ -10,6 +10,10 @@ _PHRASES = {
     "random_state must": "seed must",
     ", or None, or a NumPy generator": "",
     "dropna=True": "na.action = na.omit",
+    "failed=True": "failed = TRUE",
+    "True or False": "TRUE or FALSE",
+    "Tell some results first.": "Keep what tell() returns: x <- tell(x, ...).",
+    "a fitted KrigingRegressor": "a result of analyze()",
     "dependence=False": "dependence = FALSE",
     " or the design command": "",
     ", or False": ", or FALSE",
@@ -25,6 +29,7 @@ def in_r_syntax(message: str) -> str:
     """Return the message with R's spelling of values, arguments and indexing, and without command-line flags."""
     for phrase, in_r in _PHRASES.items():
         message = message.replace(phrase, in_r)
+    message = re.sub(r"^[\w.]+\(\) got an unexpected keyword argument '([^']+)'", r"unused argument: \1", message)
     message = re.sub(r" \(--[^()]*\)", "", message)  # such as " (--dropna)"
     message = re.sub(r"missing=\[([^]]*)\]", r"missing = c(\1)", message)
     message = re.sub(r"\brange\((\d+)\)", r"seq_len(\1)", message)
