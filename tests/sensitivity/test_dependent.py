@@ -159,11 +159,13 @@ def test_the_influence_is_that_of_a_sample_correlation():
 
 def test_the_slopes_foresee_a_small_change_of_the_function():
     before = effects_of(lambda a, b, c: a + b * c, *normal_runs(3), chain(3, 0.5))[0]
-    after = effects_of(lambda a, b, c: a + b * c + 0.1 * c, *normal_runs(3), chain(3, 0.5))[0]
+    # A central difference, since the effects' curvature alone would put a one-sided one off by 0.0028.
+    lower = effects_of(lambda a, b, c: a + b * c - 0.05 * c, *normal_runs(3), chain(3, 0.5))[0]
+    upper = effects_of(lambda a, b, c: a + b * c + 0.05 * c, *normal_runs(3), chain(3, 0.5))[0]
     changes = 0.1 * read(*normal_runs(3))[0][2].axis.values(before.points[:, 2])
     foreseen = np.tensordot(changes, before.slopes[:, 0], 1) / len(changes)
     assert np.abs(foreseen).max() > 0.01
-    assert_allclose(after.estimates - before.estimates, foreseen, atol=0.003)
+    assert_allclose(upper.estimates - lower.estimates, foreseen, atol=0.002)
 
 
 def test_a_copula_is_taken_only_where_it_holds():

@@ -8,7 +8,7 @@ at pairs of points that share some inputs and differ in the others. The sampling
 alone, and so is far smaller than if the whole function were sampled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,7 +122,7 @@ def with_terms(function: FittedFunction, axes: Axes, size: int = POINTS) -> Fitt
     """
     if function.has_terms:
         return function
-    positions, weights = axes.importance_sample(size, _widenings(function, axes))
+    positions, weights = axes.importance_sample(size, importance_widenings(function.predict, axes))
     fit = Backfitting(axes, positions, weights, function.predict(positions))
     main_effects: list[Group] = [(a,) for a in range(len(axes.measures)) if fit.bases[a].rank]
     for _ in range(_SWEEPS):
@@ -136,18 +136,19 @@ def with_terms(function: FittedFunction, axes: Axes, size: int = POINTS) -> Fitt
     return _with_rest(Decomposed(function, axes, fit.expansion()), fit, main_effects, size)
 
 
-def _widenings(function: FittedFunction, axes: Axes) -> Floats:
+def importance_widenings(predict: Callable[[Floats], Floats], axes: Axes) -> Floats:
     """Return the factor on each input's normal scores, for importance sampling.
 
     Much of a skewed output's variance lies in tails that plain points hardly reach. Widening every input would make
-    the weights uneven, so an input is widened only as far as it moves the function.
+    the weights uneven, so an input is widened only as far as it moves the function. `predict` may give several
+    values at each position, as for a curve.
     """
     has_tails = axes.has_tails
     if not has_tails.any():
         return np.ones(len(has_tails))
     first, second = axes.sample(_PILOT_POINTS, sets=2)
     moved = [np.where(is_redrawn, second, first) for is_redrawn in np.eye(len(has_tails), dtype=bool)]
-    values = function.predict(np.vstack([first, *moved])).reshape(-1, _PILOT_POINTS)
+    values = predict(np.vstack([first, *moved])).reshape(1 + len(moved), -1)
     sizes = np.nan_to_num(np.abs(values[1:] - values[0]).mean(axis=1), posinf=0)
     return np.asarray(1 + _WIDENING * has_tails * sizes / (np.hypot.reduce(sizes) or 1))
 

@@ -105,9 +105,12 @@ class JointSample:
     """A fixed quasi-random sample of a law, with independent copies from which partners are made.
 
     `points` has the shape (size, inputs), and `copies` (n_copies, size, inputs). `size` must be a power of 2.
+
+    Each input's noise is multiplied by its entry in `widenings`, to reach further into the tails (importance sampling).
+    `point_weights` (size,) and `copy_weights` (n_copies, size) make up for that. Without it, they are all 1.
     """
 
-    def __init__(self, law: JointLaw, size: int, n_copies: int) -> None:
+    def __init__(self, law: JointLaw, size: int, n_copies: int, widenings: Floats | float = 1.0) -> None:
         """Draw `size` points from the law, and `n_copies` independent sets of as many. The seeds are fixed.
 
         The law's first inputs take their noise from a Sobol sequence, and any others from random numbers.
@@ -119,9 +122,19 @@ class JointSample:
         sobol_inputs = law.order[:_SOBOL_INPUTS]
         uniforms = qmc.Sobol(len(sobol_inputs) * n_sets, seed=0).random(size).reshape(size, len(sobol_inputs), n_sets)
         self._noise[..., sobol_inputs] = special.ndtri(uniforms.transpose(2, 0, 1).clip(1e-9, 1 - 1e-9))
+        # A weight is the standard normal density over the widened one, at the widened noise.
+        weights = np.exp(np.sum(np.log(widenings) - (widenings**2 - 1) * self._noise**2 / 2, axis=-1))
+        self.point_weights = weights[0]
+        self.copy_weights = weights[1:]
+        self._noise *= widenings
         drawn = law.points(self._noise)
         self.points = drawn[0]
         self.copies = drawn[1:]
+
+    @property
+    def point_noise(self) -> Floats:
+        """The noise from which the points were made, with shape (size, inputs). Weighted, it is standard normal."""
+        return np.asarray(self._noise[0])
 
     def partners(self, known: np.ndarray, copies: slice) -> Floats:
         """Return a partner of each point from each of the chosen `copies`, with shape (copies, size, inputs).

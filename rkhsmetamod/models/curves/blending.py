@@ -11,6 +11,7 @@ import numpy as np
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.folds import Split
+from rkhsmetamod.core.run_bounds import RunBounds
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
 from rkhsmetamod.models.blend.stacking import stack
 
@@ -55,8 +56,17 @@ def fit_blend(
     noises = noise_variances(runs, best)
     bars = fit_error_bars(runs, predicted, variances, noises, len(best.score_models))
     weights = stack(np.concatenate(errors))
-    function = replace(_blend(runs, fits.whole, weights), bars=bars)
+    function = replace(_blend(runs, fits.whole, weights), bars=bars, run_bounds=_run_bounds(runs))
     return ValidatedCurveFit(function, refits, predicted, np.sqrt(noises), _description(fits, weights))
+
+
+def _run_bounds(runs: CurveRuns) -> RunBounds | None:
+    """Return the runs' box along the inputs with tails. Along any other input, the runs do not thin out."""
+    has_tails = runs.axes.has_tails
+    if not has_tails.any():
+        return None
+    box = RunBounds.of(runs.positions)
+    return replace(box, lows=np.where(has_tails, box.lows, -np.inf), highs=np.where(has_tails, box.highs, np.inf))
 
 
 def _errors_of_each_variant(runs: CurveRuns, folds: Sequence[Split], fits: CurveValidation) -> Floats:

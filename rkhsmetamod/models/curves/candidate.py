@@ -66,10 +66,11 @@ class CurveCandidate:
     @cached_property
     def sample(self) -> ScoredRuns:
         """A sample of the runs' curves, with each run's scores and the leave-one-out errors of those scores."""
-        curves = self.runs.values[sampled_rows(len(self.runs.values), LIKELIHOOD_ROWS)]
+        rows = sampled_rows(len(self.runs.values), LIKELIHOOD_ROWS)
+        curves = self.runs.values[rows]
         scores, errors = np.zeros((2, len(curves), len(self.score_models)))
         for k, model in enumerate(self.score_models):
-            scores[:, k] = model.sample.y
+            scores[:, k] = model.values[rows]
             errors[:, k] = model.left_out_errors
         return ScoredRuns(curves, scores, errors)
 
@@ -113,7 +114,8 @@ class CurveCandidate:
         """Return the kriging variance of one score's process, scaled to a mean of 1 under the input laws."""
         process = model.sample.function(model.hyperparameters)
         log_variance, log_noise = model.hyperparameters[:2]
-        unscaled = Remoteness(process.warp, process.centres, float(np.exp(log_noise - log_variance) + _JITTER))
+        nugget = float(np.exp(log_noise - log_variance) + _JITTER)
+        unscaled = Remoteness(process.warp, process.centres, nugget, scales=model.scales)
         variances = unscaled(self.runs.axes.sample(_AVERAGING_POINTS)[0])
         return replace(unscaled, mean_variance=float(variances.mean() + 1e-300))
 

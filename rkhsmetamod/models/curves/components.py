@@ -3,6 +3,9 @@
 The table is written as mean + scores @ basis. Each score is then an ordinary output, with one value for each run, and
 is fitted by kriging with a radial ARD kernel. Components are kept, largest first, for as long as their scores can be
 predicted and are large enough to matter.
+
+The scores of one table share a scale for each input, such as its logarithm. It is learnt from the table's own runs, so
+a fold's held-out runs have no say in it.
 """
 
 from dataclasses import dataclass, replace
@@ -13,15 +16,19 @@ from sklearn.utils.extmath import randomized_svd
 
 from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.rescaled import on_usual_positions
 from rkhsmetamod.inputs.coordinates import Coordinates
+from rkhsmetamod.inputs.scales import Scales, rescaled_axes, rescaled_positions
 from rkhsmetamod.models.blend.member import DENSE_ROWS
 from rkhsmetamod.models.blend.members.networks import stages
 from rkhsmetamod.models.blend.network_training import Targets, fit_network
-from rkhsmetamod.models.kriging.observations import sampled_rows
+from rkhsmetamod.models.kriging.observations import Observations, sampled_rows
 from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
+from rkhsmetamod.models.learnt_scales import learn_scales
 
 from .forms import Components
 from .runs import CurveRuns
+from .score_trend import ScoreTrend, WithTrend
 
 LIKELIHOOD_ROWS = 300  # hyperparameters are learnt from so many runs at most, since each step costs their cube
 _MOST_COMPONENTS = 30  # this bounds the cost, since each component needs a process of its own
@@ -79,25 +86,41 @@ def _leading_directions(matrix: Floats) -> tuple[Floats, Floats]:
 class ScoreModel:
     """The Gaussian process of one score."""
 
-    problem: RadialProblem  # all the runs' settings, and their values of the score
+    values: Floats  # the score of each run
+    scales: Scales  # on which the inputs are read
+    trend: ScoreTrend | None
+    problem: RadialProblem  # all the runs' settings, and their scores; or, given a trend, its standardised residuals
     hyperparameters: Floats  # the most probable ones: the logarithms of the variance, the noise and the ARD rates
-    left_out_errors: Floats  # the leave-one-out errors of the runs in `sample`
+    left_out_errors: Floats  # the score's leave-one-out errors at the runs in `sample`
 
     @classmethod
-    def fit(
-        cls, coordinates: Coordinates, positions: Floats, values: Floats, previous: "ScoreModel | None"
-    ) -> "ScoreModel":
-        """Fit a score's `values`. The scores of one curve are alike, so the search starts from the `previous` one.
+    def fit(cls, runs: Observations, scales: Scales, previous: "ScoreModel | None") -> "ScoreModel":
+        """Fit one score, which is the output of `runs`. Their positions are on `scales` already.
 
-        That warm start saves a third of the steps.
+        A trend is kept only if it lowers the leave-one-out error, since it would overshoot an effect that saturates.
         """
-        problem = RadialProblem(coordinates, positions, values, np.zeros(len(values)))
+        models = [cls._fit_around(None, runs, scales, previous)]
+        if trend := ScoreTrend.fit(runs):
+            models.append(cls._fit_around(trend, runs, scales, previous))
+        return min(models, key=lambda model: float(np.sum(model.left_out_errors**2)))
+
+    @classmethod
+    def _fit_around(
+        cls, trend: ScoreTrend | None, runs: Observations, scales: Scales, previous: "ScoreModel | None"
+    ) -> "ScoreModel":
+        """Fit a process to what `trend` leaves of the score.
+
+        The scores of one curve are alike, so the search starts from the `previous` one, and saves a third of its steps.
+        """
+        targets = (runs.y - trend.values(runs.positions)) / trend.residual_std if trend else runs.y
+        problem = RadialProblem(Coordinates.of(runs.axes), runs.positions, targets, np.zeros(len(runs)))
         sample = _subsampled(problem, LIKELIHOOD_ROWS)
         optima = [sample.search(_warm_start(previous.hyperparameters), _MAX_ITER)] if previous else []
         if not optima or np.exp(optima[0].point[1]) > _MOSTLY_NOISE:
             optima.append(sample.best(_MAX_ITER))
         hyperparameters = max(optima, key=lambda optimum: optimum.score).point
-        return cls(problem, hyperparameters, np.nan_to_num(sample.left_out_errors(hyperparameters)))
+        errors = np.nan_to_num(sample.left_out_errors(hyperparameters)) * (trend.residual_std if trend else 1)
+        return cls(runs.y, scales, trend, problem, hyperparameters, errors)
 
     @property
     def sample(self) -> RadialProblem:
@@ -106,7 +129,7 @@ class ScoreModel:
 
     def plain(self) -> FittedFunction:
         """Return the process's prediction of the score, from as many runs as exact kriging can afford."""
-        return _subsampled(self.problem, DENSE_ROWS).function(self.hyperparameters)
+        return self._as_score(_subsampled(self.problem, DENSE_ROWS).function(self.hyperparameters))
 
     def refined(self, seed: int) -> list[FittedFunction]:
         """Fit and return two costlier predictors: a process with a learnt ridge direction, and a neural network.
@@ -121,7 +144,12 @@ class ScoreModel:
         targets = Targets(problem.y, np.zeros(n_runs), problem.noises)
         widths = _SMALL_NETWORK if n_runs <= _SMALL_NETWORK_RUNS else _LARGE_NETWORK
         network = fit_network(problem.coordinates, problem.positions, targets, (widths, False), seed, stages(n_runs))
-        return [_subsampled(problem, DENSE_ROWS).function(with_ridge), network]
+        process = _subsampled(problem, DENSE_ROWS).function(with_ridge)
+        return [self._as_score(process), self._as_score(network)]
+
+    def _as_score(self, function: FittedFunction) -> FittedFunction:
+        """Turn a function that was fitted to `problem` into a prediction of the score, from the usual positions."""
+        return on_usual_positions(WithTrend(self.trend, function) if self.trend else function, self.scales)
 
 
 def fit_components(
@@ -132,14 +160,16 @@ def fit_components(
     The table has a row for each of the runs. Its columns count by `weights`, or else equally.
     """
     scores, shares = principal_scores(table, np.ones(table.shape[1]) if weights is None else weights)
-    coordinates = Coordinates.of(runs.axes)
+    scales = _input_scales(runs, scores, shares)
+    axes = rescaled_axes(runs.axes, scales)
+    positions = rescaled_positions(runs.positions, scales)
     models: list[ScoreModel] = []
     missed = 0.0  # the share of the table's variance that the scores so far fail to predict
     n_unpredicted = 0
     for values, share in zip(scores.T, shares, strict=True):
         if share < _WORTHWHILE * missed or n_unpredicted == _MOST_UNPREDICTED:
             break
-        model = ScoreModel.fit(coordinates, runs.positions, values, models[-1] if models else None)
+        model = ScoreModel.fit(Observations(axes, positions, values), scales, models[-1] if models else None)
         error = float(np.mean(model.left_out_errors**2))
         missed += share * min(error, 1)
         if error > _UNPREDICTED:
@@ -147,8 +177,17 @@ def fit_components(
         if error < 1:  # which is the error of predicting the score by its mean
             models.append(model)
     mean = table.mean(axis=0)
-    kept_scores = np.reshape([model.problem.y for model in models], (-1, len(table)))
+    kept_scores = np.reshape([model.values for model in models], (-1, len(table)))
     return Components(mean, kept_scores @ (table - mean) / len(table)), models
+
+
+def _input_scales(runs: CurveRuns, scores: Floats, shares: Floats) -> Scales:
+    """Return the likeliest scale of each input, for a table with these principal scores and shares of the variance.
+
+    One search serves all the scores. It is made on their sum, in which each has the size that it has in the table, so
+    an input is seen even if the leading score ignores it.
+    """
+    return learn_scales(runs.axes, runs.positions, scores @ np.sqrt(shares), runs.scales)
 
 
 def _warm_start(hyperparameters: Floats) -> Floats:

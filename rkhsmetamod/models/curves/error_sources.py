@@ -117,7 +117,8 @@ class ScoreErrors(ErrorSource):
 
         def paths(settings: Floats) -> Floats:
             inner = self.function.frame.inner(settings)
-            return kriging_errors(inner) / _safe_std(self.remoteness.given_runs(inner).variance())[:, None]
+            stds = _safe_std(self.remoteness.given_runs(inner).variance())
+            return kriging_errors(self.remoteness.rescaled(inner)) / stds[:, None]
 
         return paths
 
@@ -173,13 +174,19 @@ class Leftover(ErrorSource):
 
     def _coordinates(self, settings: Floats) -> Floats:
         """Return a column for each setting, in the coordinates whose distances the Matern kernel reads."""
-        return self._warp.values(self.function.frame.inner(settings))
+        inner = self.function.frame.inner(settings)
+        return self._warp.values(self._remoteness.rescaled(inner) if self._remoteness else inner)
+
+    @cached_property
+    def _remoteness(self) -> Remoteness | None:
+        """That of the heaviest emulator that has one."""
+        by_weight = [self.function.emulators[i] for i in np.argsort(-self.function.weights)]
+        return next((emulator.remoteness for emulator in by_weight if emulator.remoteness), None)
 
     @cached_property
     def _warp(self) -> Warp:
         """The ARD coordinates of the heaviest emulator's process, rescaled by the spacing of the runs."""
-        by_weight = [self.function.emulators[i] for i in np.argsort(-self.function.weights)]
-        remoteness = next((emulator.remoteness for emulator in by_weight if emulator.remoteness), None)
+        remoteness = self._remoteness
         if remoteness is None:
             return _isotropic_warp(len(self.function.frame.inputs), _UNKNOWN_RATE)
         learnt_rates = remoteness.warp.rates
@@ -221,7 +228,7 @@ class HiddenEffects(ErrorSource):
 
 
 def error_sources(function: CurveFunction, grid: Grid) -> list[ErrorSource]:
-    """Return the sources whose variances add up to the square of `function.std`. A constant has none."""
+    """Return the sources whose variances add up to the square of `function.std`, before its widening."""
     bars = function.bars
     factor = bars.factor if bars else 1.0
     sources: list[ErrorSource] = [

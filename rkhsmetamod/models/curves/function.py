@@ -5,7 +5,8 @@ point, the variance of its error is
 
     factor * (the scores' errors, carried through the forms + the emulators' disagreement) + leftover + blind spots.
 
-`posterior.py` gives the same error its correlations, between settings and along the curve.
+Beyond the runs, in the tails of the input laws, the whole error is widened. `posterior.py` gives the same error its
+correlations, between settings and along the curve.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,8 +20,10 @@ from rkhsmetamod._state import Saved
 from rkhsmetamod.core.blind_spots import BlindSpots
 from rkhsmetamod.core.function import FittedFunction, split_rows
 from rkhsmetamod.core.gaussian_process import Kriging, PointsGivenRuns
+from rkhsmetamod.core.run_bounds import RunBounds
 from rkhsmetamod.data.curve_grid import EVERY, Columns
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
+from rkhsmetamod.inputs.scales import Scales, rescaled_positions
 from rkhsmetamod.models.kriging.radial.posterior import RadialPrior, Warp
 
 from .forms import MOST_NODES, AnyForm
@@ -51,13 +54,18 @@ class Remoteness(Saved, tag="remoteness", version=2):
     centres: Floats  # the runs in those coordinates, with a column for each
     nugget: float  # the variance of a run's noise, as a share of the prior's
     mean_variance: float = 1.0
+    scales: Scales = ()  # on which `warp` reads the inputs
 
     def __call__(self, positions: Floats) -> Floats:
         return self.given_runs(positions).variance() / self.mean_variance
 
     def given_runs(self, positions: Floats) -> PointsGivenRuns[Floats]:
         """Return the process's variances and covariances at these positions, before division by `mean_variance`."""
-        return self.kriging.at(self.warp.values(positions))
+        return self.kriging.at(self.warp.values(self.rescaled(positions)))
+
+    def rescaled(self, positions: Floats) -> Floats:
+        """Return the positions as `warp` and `kriging` read them."""
+        return rescaled_positions(positions, self.scales)
 
     @cached_property
     def kriging(self) -> Kriging[Floats]:
@@ -135,6 +143,7 @@ class CurveFunction(Saved, tag="curve-function"):
     limits: Floats  # two rows: each point's floor and ceiling, to which each emulator's prediction is clipped
     bars: ErrorBars | None = None  # None for a constant, and for the refits of cross-validation
     blind_spots: BlindSpots | None = None
+    run_bounds: RunBounds | None = None  # beyond which the error is widened. None if no input has tails
 
     @property
     def varying(self) -> np.ndarray:
@@ -155,7 +164,11 @@ class CurveFunction(Saved, tag="curve-function"):
     def std(self, positions: Floats, columns: Columns = EVERY) -> Floats:
         """Return the standard deviation of each value that `predict` gives, without the noise of a new run."""
         variances = np.vstack([self._variance(chunk, columns) for chunk in self.chunks(positions, columns)])
-        return self.scale * np.sqrt(variances)
+        return self.scale * np.sqrt(variances) * self.widening(positions)[:, None]
+
+    def widening(self, positions: Floats) -> Floats:
+        """Return the factor on the error at each position. It is 1 among the runs, and grows beyond them."""
+        return self.run_bounds.widening(self.frame.inner(positions)) if self.run_bounds else np.ones(len(positions))
 
     def chunks(self, positions: Floats, columns: Columns = EVERY) -> list[Floats]:
         """Split the positions into pieces whose curves hold about `VALUES_AT_ONCE` values."""

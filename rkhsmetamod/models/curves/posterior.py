@@ -66,7 +66,7 @@ class CurvePosterior(Posterior):
             if source.along_curve:
                 part *= source.along_curve.matrix(left.columns, right.columns)[np.ix_(left.column_of, right.column_of)]
             total += part
-        total *= np.outer(self._units[left.cell_columns], self._units[right.cell_columns])
+        total *= np.outer(self._cell_factors(left), self._cell_factors(right))
         return total
 
     def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
@@ -112,6 +112,7 @@ class CurvePosterior(Posterior):
             for chunk in _chunks(len(settings), len(numbers), len(numbers)):
                 amplitudes = source.amplitudes(settings[chunk], numbers) * self._units[numbers, None]
                 total[chunk] += correlation * (amplitudes @ amplitudes.swapaxes(1, 2))
+        total *= self.function.widening(settings)[:, None, None] ** 2
         return total
 
     def _curve_errors(self, count: int, rng: np.random.RandomState) -> CurvePaths:
@@ -123,7 +124,7 @@ class CurvePosterior(Posterior):
             total = np.zeros((len(settings), len(columns), count))
             for paths in by_source:
                 total += paths(settings, columns)
-            total *= self._units[columns, None]
+            total *= np.outer(self.function.widening(settings), self._units[columns])[..., None]
             return total
 
         return errors
@@ -138,6 +139,10 @@ class CurvePosterior(Posterior):
             return np.clip(values, *self._limits[:, columns, None], out=values)
 
         return samples
+
+    def _cell_factors(self, cells: "_Cells") -> Floats:
+        """Return the factor on the sources' error at each cell: the user's unit, times the widening beyond the runs."""
+        return np.asarray(self._units[cells.cell_columns] * self.function.widening(cells.settings)[cells.setting_of])
 
     def _numbers(self, columns: Columns) -> Indices:
         """Return the column numbers of the points that `columns` selects."""

@@ -13,7 +13,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from rkhsmetamod import _parameters as parameters
-from rkhsmetamod._arrays import Floats
+from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod._memory import require_memory
 from rkhsmetamod._rounding import distinct_rows, is_constant, row_ranks
 from rkhsmetamod._seeds import random_stream, seed_of
@@ -30,7 +30,8 @@ from rkhsmetamod.data.encoding import encode
 from rkhsmetamod.data.input_table import InputTable
 from rkhsmetamod.data.validation import check_table
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
-from rkhsmetamod.models.blend.limits import output_limits
+from rkhsmetamod.inputs.scales import candidate_scales
+from rkhsmetamod.models.blend.limits import output_limits, without_repeats
 
 from .blending import ValidatedCurveFit, fit_blend
 from .forms import Components, Form
@@ -116,7 +117,7 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         grid = data.grid
         scale = _scale(y, grid)
         values = y / scale
-        limits = _limits(y) / scale
+        limits = _limits(y, distinct_rows(positions)) / scale
         # One number for each curve, by which runs and inputs are sorted. Sines make ties between curves unlikely.
         fingerprints = np.sum(values * np.sin(1.0 + np.argsort(grid.order)), axis=1)
         frame = CanonicalOrder.of(self.inputs_, positions, fingerprints)
@@ -129,7 +130,8 @@ class CurveMetamodel(RegressorMixin, Estimator, tag="curve-metamodel"):
         # Sorted, so that the table's order cannot matter; and without copies, which would pass for proof of no noise.
         ranks = row_ranks(np.column_stack([distinct_rows(frame.inner(positions)), fingerprints]))
         kept = np.unique(ranks, return_index=True)[1]
-        runs = CurveRuns(frame.axes(self.inputs_), frame.inner(positions[kept]), values[kept], grid, limits)
+        scales = [candidate_scales(self.inputs_[a]) for a in frame.inputs]
+        runs = CurveRuns(frame.axes(self.inputs_), frame.inner(positions[kept]), values[kept], grid, limits, scales)
         make_folds = evaluation_splits if len(kept) >= _FOLDS else available_splits
         groups = None if data.group_numbers is None else data.group_numbers[kept]
         folds = make_folds(runs.positions, groups, data.seed, runs.axes)
@@ -161,11 +163,13 @@ def _scale(y: Floats, grid: Grid) -> float:
     return float(2 ** np.round(np.log2(std)))
 
 
-def _limits(y: Floats) -> Floats:
-    """Return two rows: each point's floor and its ceiling.
+def _limits(y: Floats, settings: Indices) -> Floats:
+    """Return two rows: each point's floor and its ceiling. `settings` numbers each run's setting.
 
     The points at which the runs differ share one floor and one ceiling. At any other point, both are its one value.
+    A value counts once for each setting that gave it, so neither a repeated run nor one run's plateau shows a limit.
     """
     is_fixed = is_constant(y.min(axis=0), y.max(axis=0))
-    low, high = (0, 0) if is_fixed.all() else output_limits(y[:, ~is_fixed].ravel())
+    values = without_repeats(y[:, ~is_fixed].ravel(), np.repeat(settings, np.sum(~is_fixed)))
+    low, high = (0, 0) if is_fixed.all() else output_limits(values)
     return np.where(is_fixed, y[0], [[low], [high]])

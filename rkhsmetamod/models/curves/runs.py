@@ -1,5 +1,6 @@
 """The runs from which a curve's metamodel is fitted, in standard units."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from rkhsmetamod._arrays import Floats, Indices
 from rkhsmetamod.data.curve_grid import Grid
 from rkhsmetamod.inputs.axes import Axes
+from rkhsmetamod.inputs.scales import InputScale
 
 from .forms import MOST_NODES
 
@@ -29,6 +31,7 @@ class CurveRuns:
     values: Floats  # a row for each run, and a column for each point; the points' mean variance is about 1
     grid: Grid
     limits: Floats  # two rows: each point's floor and ceiling. They are equal where no run of the whole table differs
+    scales: Sequence[Mapping[str, InputScale | None]] = ()  # for each input, the scales that it may be read on
 
     def __getitem__(self, rows: Any) -> "CurveRuns":
         return replace(self, positions=self.positions[rows], values=self.values[rows])

@@ -6,7 +6,7 @@ as a root sum of squares. The interval then widens by the share of the variance 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -25,7 +25,8 @@ from rkhsmetamod.models.curves.function import CurveFunction
 from rkhsmetamod.sensitivity.shares import VarianceShares
 from rkhsmetamod.sensitivity.uncertainty.design import design_uncertainty
 
-from .sampling import Variances, pick_freeze
+from .sampling import PairedSample, Variances, pick_freeze
+from .scores import ScoreWithErrors, error_stds
 
 # A margin needs less precision than an estimate. The estimates that are compared all use the same rows of A and B
 # (common random numbers), so their sampling errors largely cancel, and few rows are enough.
@@ -73,7 +74,7 @@ class CurveUncertainty:
     columns: Indices  # the quadrature points
     weights: Floats  # their weights
     sets: list[Group]  # each input alone, then the user's groups
-    a_and_b: Floats  # the two samples of settings for `pick_freeze`
+    sample: PairedSample  # the settings for `pick_freeze`
     level: float
 
     def of_sampling(self, batches: Sequence[Variances]) -> Margins:
@@ -90,7 +91,7 @@ class CurveUncertainty:
         # The part of each index that is due to interactions: ST - S1 for a set, and the whole share for a pair.
         set_indices, interaction_shares = np.split(overall, [2 * len(self.sets)])
         interactions = np.r_[np.tile(np.ptp(set_indices.reshape(2, -1), axis=0), 2), interaction_shares]
-        n_rows = self.a_and_b.shape[1]
+        n_rows = len(self.sample)
         shared = Margins(
             interactions / np.sqrt(n_rows) + _SHARED_ERROR / n_rows * np.sqrt(overall),
             np.ptp(pointwise, axis=0) / np.sqrt(n_rows) + _SHARED_ERROR / n_rows * np.sqrt(pointwise),
@@ -99,7 +100,7 @@ class CurveUncertainty:
 
     def of_fit(self, refits: Sequence[CurveFunction]) -> Margins:
         """Return the jackknife's margins: from the spread of the indices among the refits that each lack one fold."""
-        estimates = list(parallel_map(lambda refit: self._variances(refit, self.a_and_b[:, :_REFIT_ROWS]), refits))
+        estimates = list(parallel_map(lambda refit: self._variances(refit, self.sample[:_REFIT_ROWS]), refits))
         freedom = len(refits) - 1
         return self._at_every_point(Margins.from_spread(estimates, self._t_quantile(freedom) * np.sqrt(freedom)))
 
@@ -109,7 +110,8 @@ class CurveUncertainty:
         The samples are moved, quantile for quantile, to other laws that could as well have produced the runs.
         """
         rng = np.random.RandomState(0)
-        a_and_b = self.a_and_b[:, :_LAW_ROWS]
+        sample = self.sample[:_LAW_ROWS]
+        a_and_b = sample.a_and_b
         moved = np.tile(a_and_b, (_PLAUSIBLE_LAWS, 1, 1, 1))
         for a in self.study.frame.inputs:
             law, observed = self.study.laws[a], self.study.positions[:, a]
@@ -118,7 +120,8 @@ class CurveUncertainty:
                 moved[..., a] = plausible.reshape(_PLAUSIBLE_LAWS, 2, -1)
         if (moved == a_and_b).all():
             return []
-        centre, *estimates = parallel_map(lambda samples: self._variances(function, samples), [a_and_b, *moved])
+        samples = [sample, *(replace(sample, a_and_b=settings) for settings in moved)]
+        centre, *estimates = parallel_map(lambda each: self._variances(function, each), samples)
         return [self._at_every_point(Margins.from_spread(estimates, self._t_quantile(_PLAUSIBLE_LAWS), centre))]
 
     def of_design(self, leading_score: FittedFunction) -> list[Margins]:
@@ -130,7 +133,7 @@ class CurveUncertainty:
         has_tails = not all(law.inferred or law.is_listed or law.measure.is_unit_uniform for law in laws)
         if not (has_tails or find_blind_spots(laws, study.positions, study.frame)[0]):
             return []
-        score = with_terms(leading_score, Axes.of(laws), _PROJECTED_POINTS)
+        score = ScoreWithErrors(with_terms(leading_score, Axes.of(laws), _PROJECTED_POINTS), error_stds(leading_score))
         grids = [law.grid(2) for law in laws]  # the smallest, since no main effect is drawn from them
         sources = design_uncertainty(score, study, score.predict(study.positions).var(), grids, self.level)
         indices = self._overall_indices(VarianceShares(len(laws), score.terms))[0]
@@ -154,9 +157,9 @@ class CurveUncertainty:
         """Return the number of standard errors that a two-sided interval spans each way, by Student's law."""
         return float(stats.t.ppf((1 + self.level) / 2, degrees_of_freedom))
 
-    def _variances(self, function: CurveFunction, a_and_b: Floats) -> Variances:
+    def _variances(self, function: CurveFunction, sample: PairedSample) -> Variances:
         """Estimate a function's variances at the quadrature points."""
-        return pick_freeze(function, a_and_b, self.sets, self.columns, self.weights)
+        return pick_freeze(function, sample, self.sets, self.columns, self.weights)
 
     def _at_every_point(self, margins: Margins) -> Margins:
         """Interpolate pointwise margins from the quadrature points to all the curve's points."""

@@ -6,6 +6,9 @@ Both vanish for an idle input. The product of two different inputs' changes give
 
 The indices of the whole curve are the generalised ones of Lamboni, Monod and Makowski (2011): each variance is summed
 over the points before the ratio is taken.
+
+Where inputs have tails, the settings reach further out than the laws do, and weights make up for it (importance
+sampling). A swap keeps the same values between A and B, so one weight serves a row and all its swaps.
 """
 
 from collections.abc import Sequence
@@ -56,26 +59,45 @@ class Variances:
         return np.r_[parts.ravel(), pairs, larger]
 
 
+@dataclass(frozen=True)
+class PairedSample:
+    """The two independent samples of settings, A and B. A slice selects rows."""
+
+    a_and_b: Floats  # (2, rows, inputs)
+    row_weights: Floats  # (rows,): the importance weights, whose mean over the whole sample is 1
+
+    def __len__(self) -> int:
+        return len(self.row_weights)
+
+    def __getitem__(self, rows: slice) -> "PairedSample":
+        return PairedSample(self.a_and_b[:, rows], self.row_weights[rows])
+
+    def split(self, count: int) -> list["PairedSample"]:
+        """Cut the rows into `count` pieces of about equal size."""
+        pieces = zip(np.array_split(self.a_and_b, count, axis=1), np.array_split(self.row_weights, count), strict=True)
+        return [PairedSample(*piece) for piece in pieces]
+
+
 def pick_freeze(
-    function: CurveFunction, a_and_b: Floats, sets: Sequence[Group], columns: Columns, weights: Floats
+    function: CurveFunction, sample: PairedSample, sets: Sequence[Group], columns: Columns, weights: Floats
 ) -> Variances:
     """Estimate the variances at the points in `columns`, whose quadrature weights are `weights`.
 
-    `a_and_b` holds the two independent samples of settings, with the shape (2, rows, inputs). The `sets` begin with
-    each input alone, in order.
+    The `sets` begin with each input alone, in order.
     """
-    _, n_rows, n_inputs = a_and_b.shape
+    _, n_rows, n_inputs = sample.a_and_b.shape
     # Each swap is a mask of inputs. The first swaps nothing, and so gives f(A) and f(B) themselves.
     swaps = np.array([np.isin(np.arange(n_inputs), inputs) for inputs in [(), *sets]])[:, None, None]
     whole = np.zeros(len(weights))
     parts = np.zeros((2, len(sets), len(weights)))
     pairs = np.zeros((n_inputs, n_inputs))
     n_chunks = min(n_rows, 1 + n_rows * len(swaps) * len(weights) // VALUES_AT_ONCE)
-    for chunk in np.array_split(a_and_b, n_chunks, axis=1):
+    for chunk in sample.split(n_chunks):
         stop_if_cancelled()
-        positions = np.where(swaps, chunk[::-1], chunk)
+        positions = np.where(swaps, chunk.a_and_b[::-1], chunk.a_and_b)
         # The axes are s, the swap; a, which is A or B; r, the row; and t, the point.
         values = function.predict(positions.reshape(-1, n_inputs), columns).reshape(*positions.shape[:3], -1)
+        values *= np.sqrt(chunk.row_weights)[:, None]  # every sum below is of products of two differences
         # A and B are still independent after a swap, so each input's swap gives one more estimate of the variance.
         differences = values[: n_inputs + 1, 0] - values[: n_inputs + 1, 1]
         whole += np.einsum("srt,srt->t", differences, differences) / (2 * (n_inputs + 1))

@@ -4,13 +4,14 @@ The analysis of dependent inputs, and that of the design's blind spots, take onl
 add up to that of the curve, so the whole curve's indices can be put together from those of the scores.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats, Indices
-from rkhsmetamod.core.function import FittedFunction
+from rkhsmetamod.core.function import AroundMean, FittedFunction
+from rkhsmetamod.core.posterior import Paths, Posterior, root_covariance, root_paths
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.models.curves.function import CurveFunction
 
@@ -46,6 +47,34 @@ class _Score(FittedFunction):
 
     def predict(self, positions: Floats) -> Floats:
         return self.scores(positions)[:, self.number].copy()
+
+
+def error_stds(score: FittedFunction) -> Callable[[Floats], Floats]:
+    """Return the function that gives, as one column, the standard deviation of the error of one of `leading_scores`.
+
+    It is the largest that the curve's error bars allow: that of errors which add up along the whole curve.
+    """
+    assert isinstance(score, _Score)
+    scores = score.scores
+    sizes = np.abs(scores.directions[:, [score.number]])
+    return lambda positions: scores.function.std(positions, scores.columns) @ sizes
+
+
+@dataclass(frozen=True)
+class ScoreWithErrors(AroundMean, Posterior):
+    """A score that has ANOVA terms, with error bars by which its extrapolation into the laws' tails is judged."""
+
+    mean: FittedFunction
+    stds: Callable[[Floats], Floats]  # from `error_stds`
+
+    def variance(self, positions: Floats) -> Floats:
+        return self.stds(positions)[:, 0] ** 2
+
+    def covariance(self, rows: Floats, columns: Floats | None = None) -> Floats:
+        return root_covariance(self.stds, rows, columns)
+
+    def error_paths(self, count: int, rng: np.random.RandomState) -> Paths:
+        return root_paths(self.stds, 1, count, rng)
 
 
 def leading_scores(

@@ -4,7 +4,7 @@ An array that is called *bounded* has a first axis of three: the estimates, thei
 For the indices of sets of inputs, its next axis has S1 and ST, the next the sets, and the last, if any, the points.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import combinations
@@ -17,9 +17,11 @@ from scipy.spatial.distance import squareform
 
 from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod._threads import parallel_map
+from rkhsmetamod.core.anova.projection import importance_widenings
 from rkhsmetamod.data.curve_grid import EVERY, Grid
 from rkhsmetamod.data.curve_outputs import CurveOutput
 from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.inputs.joint.law import JointSample
 from rkhsmetamod.inputs.laws import InputLaw
 from rkhsmetamod.models.curves.blending import ValidatedCurveFit
@@ -27,7 +29,7 @@ from rkhsmetamod.models.curves.function import CurveFunction
 from rkhsmetamod.sensitivity.dependent.tables import dependent_tables
 
 from .intervals import CurveUncertainty, Margins, missed_shares, with_bounds
-from .sampling import Variances, pick_freeze, shapley_shares
+from .sampling import PairedSample, Variances, pick_freeze, shapley_shares
 from .scores import leading_scores
 
 _BATCHES = 8  # their spread gives the sampling error. A power of 2, so that each is a balanced set of Sobol points
@@ -79,14 +81,15 @@ def tabulate_curves(
 
     sets = [*((a,) for a in range(len(laws))), *groups.values()]
     a_and_b = _independent_samples(study, _sample_size(missed, len(sets), len(grid)))
+    columns, weights = grid.quadrature(varying | is_flat)  # every point, if none varies
+    sample = _reaching_into_tails(a_and_b, study, lambda positions: function.predict(positions, columns) * weights)
     estimate = partial(pick_freeze, function, sets=sets, columns=EVERY, weights=grid.weights)
-    batches = list(parallel_map(estimate, np.split(a_and_b, _BATCHES, axis=1)))
+    batches = list(parallel_map(estimate, sample.split(_BATCHES)))
     estimates = Variances.mean_of(batches)
 
     fan = a_and_b[0, :_FAN_CURVES] if study.joint_law is None else JointSample(study.joint_law, _FAN_CURVES, 1).points
-    columns, weights = grid.quadrature(varying | is_flat)  # every point, if none varies
     scores, left_out = leading_scores(function, refits, fan, columns, weights)
-    uncertainty = CurveUncertainty(study, grid, columns, weights, sets, a_and_b, level)
+    uncertainty = CurveUncertainty(study, grid, columns, weights, sets, sample, level)
     sources = [uncertainty.of_sampling(batches), uncertainty.of_fit(refits), *uncertainty.of_laws(function)]
     if not is_flat:
         sources += uncertainty.of_design(scores[0].function)
@@ -126,6 +129,21 @@ def _sample_size(missed: float, n_sets: int, n_points: int) -> int:
 def _independent_samples(study: Dataset, n_rows: int) -> Floats:
     """Return the samples A and B, of Sobol points under independent input laws, with the shape (2, rows, inputs)."""
     return np.array([study.frame.outer(inner) for inner in study.frame.axes(study.laws).sample(n_rows, 2)])
+
+
+def _reaching_into_tails(a_and_b: Floats, study: Dataset, predict: Callable[[Floats], Floats]) -> PairedSample:
+    """Return an importance sample as large as `a_and_b`; or that sample itself, if no input that matters has tails.
+
+    Much of a skewed output's variance lies in tails that plain points hardly reach.
+    """
+    frame, n_rows = study.frame, a_and_b.shape[1]
+    axes = frame.axes(study.laws)
+    widenings = importance_widenings(lambda inner: predict(frame.outer(inner)), axes)
+    if (widenings == 1).all():
+        return PairedSample(a_and_b, np.ones(n_rows))
+    both = Axes([*axes.measures] * 2, [*axes.categorical] * 2)
+    positions, row_weights = both.importance_sample(n_rows, np.tile(widenings, 2))
+    return PairedSample(np.array([frame.outer(inner) for inner in np.hsplit(positions, 2)]), row_weights)
 
 
 def _overall_tables(overall: Floats, study: Dataset, group_names: list[str], *, is_flat: bool) -> dict[str, Any]:

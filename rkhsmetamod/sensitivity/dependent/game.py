@@ -14,6 +14,9 @@ array. With r = f(point) - E(f | known inputs) as the point's residual, its entr
     ESTIMATE   an estimate of the loss
     INFLUENCE  an unbiased estimate of r^2, which is how much this point adds to the loss
     RESIDUALS  an unbiased estimate of r in each column of the function, which is half the loss's slope in f(point)
+
+Each is multiplied by the importance weights of the point and of the partners that it rests on, so a plain mean over the
+points is still unbiased.
 """
 
 from collections.abc import Callable
@@ -66,9 +69,11 @@ class Game:
         copies = slice(PARTNERS * replicate, PARTNERS * (replicate + 1))
         partners = self.sample.partners(np.broadcast_to(known, self.sample.points.shape), copies)
         partner_values = self._evaluate(np.concatenate(partners)).reshape(PARTNERS, len(self._values), -1)
-        first, second = self._values - partner_values
-        estimates, influences = np.sum([(first**2 + second**2) / 4, first * second], axis=-1)
-        return np.column_stack([estimates, influences, (first + second) / 2])
+        differences = self._values - partner_values
+        first, second = differences * self.sample.copy_weights[copies, :, None]
+        squares = (first * differences[0] + second * differences[1]) / 4
+        estimates, influences = np.sum([squares, first * second], axis=-1)
+        return np.column_stack([estimates, influences, (first + second) / 2]) * self.sample.point_weights[:, None]
 
     def contributions(self, players: list[int], sets: np.ndarray, replicate: int) -> tuple[Floats, Floats]:
         """Return each point's contribution to the variance, and to the Shapley, full and unique effects of the `sets`.
@@ -126,8 +131,9 @@ class Game:
         shapley = -np.diff(path, axis=0)[turns, points[:, None]]
 
         if points_per_order > 1:  # with so few orders, the luck of their choice is a large part of the error
-            control = _control_variate(orders, self.sample.points[:, players], self._values)
-            shapley[..., ESTIMATE : INFLUENCE + 1] -= control.repeat(points_per_order, axis=0)[..., None]
+            control = _control_variate(orders, self.sample.points[:, players], self._values, self.sample.point_weights)
+            by_point = control.repeat(points_per_order, axis=0) * self.sample.point_weights[:, None]
+            shapley[..., ESTIMATE : INFLUENCE + 1] -= by_point[..., None]
         return shapley
 
     def _zero_loss(self) -> Floats:
@@ -172,15 +178,18 @@ def _random_orders(n_players: int, n_points: int, seed: int) -> Indices:
     return np.stack([orders, orders[:, ::-1]], axis=1).reshape(n_orders, n_players)
 
 
-def _control_variate(orders: Indices, points: Floats, values: Floats) -> Floats:
+def _control_variate(orders: Indices, points: Floats, values: Floats, weights: Floats) -> Floats:
     """Return how much more each player gains in each of the `orders` than on average, with shape (orders, players).
 
     The gains are those of a stand-in, which is cheap in any order: a linear fit to the `values`, under a normal law
     with the `points`' correlations. However poor the stand-in, the result has mean zero, so it can be subtracted.
+    `weights` are the points' importance weights.
     """
-    points = (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)
+    roots = np.sqrt(weights / weights.mean())[:, None]
+    points = roots * (points - np.average(points, axis=0, weights=weights))
+    points /= np.sqrt(np.mean(points**2, axis=0)) + 1e-12
     correlation = points.T @ points / len(points) + 1e-6 * np.eye(points.shape[1])  # an identity would make it singular
-    slopes = np.linalg.solve(correlation, points.T @ values / len(points))
+    slopes = np.linalg.solve(correlation, points.T @ (roots * values) / len(points))
     # Seeds 0 and 1 belong to the two replicates' own orders.
     more_orders = np.random.RandomState(2).rand(_CONTROL_ORDERS, len(correlation)).argsort(axis=1)
     gains = np.empty((len(orders) + _CONTROL_ORDERS, len(correlation)))

@@ -17,6 +17,7 @@ from rkhsmetamod._arrays import Floats, Group
 from rkhsmetamod.core.posterior import posterior_of
 from rkhsmetamod.core.validated_fit import ValidatedFit
 from rkhsmetamod.data.dataset import Dataset
+from rkhsmetamod.inputs.joint.copula import GaussianCopula
 from rkhsmetamod.inputs.joint.law import JointLaw
 from rkhsmetamod.inputs.plausible_laws import plausible_positions
 
@@ -79,21 +80,35 @@ def _effects_with_bounds(
     def function(positions: Floats) -> Floats:
         return np.column_stack([fit.function.predict(positions) for fit in fits]) * scale
 
-    effects = joint_effects(law, function, groups)
+    effects = joint_effects(law, function, groups, _has_known_marginals(law, study))
     points = effects.points[:_ERROR_POINTS]
     slopes = effects.slopes[:_ERROR_POINTS]
+    shares = effects.weights[:_ERROR_POINTS] / effects.weights[:_ERROR_POINTS].sum()
     propagated = _variance_from_inferred_laws(law, study, function, points, slopes)
     error_variance = 0.0  # the expected variance, over the points, of the metamodel's error
     for c, fit in enumerate(fits):
         root = scale * _error_root(fit, points)
         propagated += np.sum(np.tensordot(root, slopes[:, c] / len(points), 1) ** 2, axis=0)
-        error_variance += root.var(axis=1).sum()
+        error_variance += np.sum((root - (root @ shares)[:, None]) ** 2 @ shares)
     error_share = error_variance / (error_variance + effects.variance) if effects.variance else 1
 
     table = _with_intervals(effects, propagated, max(unexplained, error_share), law.size, level)
     constant_inputs = [a for a in range(len(study.laws)) if a not in law.order]
     table[..., constant_inputs] = 0
     return table
+
+
+def _has_known_marginals(law: JointLaw, study: Dataset) -> bool:
+    """Return whether every input keeps a declared continuous law, and only Gaussian copulas join them."""
+    measures = dict(enumerate(law.measures))
+    for block in law.blocks:
+        if not isinstance(block, GaussianCopula):
+            return False
+        measures.update(zip(block.inputs, block.measures, strict=True))
+    laws = study.laws
+    return all(
+        laws[a].kind == "continuous" and not laws[a].inferred and measures[a] is laws[a].measure for a in law.order
+    )
 
 
 def _error_root(fitted: ValidatedFit, points: Floats) -> Floats:
