@@ -230,7 +230,7 @@ def _predict(design: Floats, new: Floats, kernel: Any, Dmax: Any, fits: list[Fit
 
     def add_terms(rows: np.ndarray, values: list[Floats]) -> None:
         for by_fit, term_values in zip(thetas_by_group.values(), values, strict=True):
-            predictions[np.ix_(list(by_fit), rows)] += term_values.T
+            predictions[np.ix_(np.fromiter(by_fit, np.intp), rows)] += term_values.T
 
     needs_formula = is_outside(new) | is_outside(design).any()
     if not needs_formula.all():

@@ -32,7 +32,7 @@ def is_nearly_plane(prior: ProcessPrior, runs: SettingFeatures) -> bool:
     if prior.is_linear:
         return True
     feature_map = prior.feature_map
-    is_used = prior.weights.any(axis=0)[feature_map.inputs]
+    is_used = prior.weights[:, feature_map.inputs].any(axis=0)
     slopes = runs.values[is_used & (feature_map.kinds == LINEAR)]
     planes = orth(np.vstack([np.ones(len(runs)), slopes]).T)
     degrees_of_freedom = len(runs) - planes.shape[1]
