@@ -27,6 +27,8 @@ def held_open(monkeypatch):
     real_replace, real_unlink = os.replace, os.unlink
 
     def is_open(path):
+        if sys.platform == "win32":  # let the system itself refuse
+            return False
         return Path(path) in open_files and not open_files[Path(path)].closed
 
     def is_read_only(path):
@@ -51,9 +53,9 @@ def held_open(monkeypatch):
             yield file
 
     if sys.platform != "win32":
-        monkeypatch.setattr(os, "replace", replace)
         monkeypatch.setattr(os, "rename", replace)
-        monkeypatch.setattr(os, "unlink", unlink)
+    monkeypatch.setattr(os, "replace", replace)  # on Windows too, since Wine may replace a read-only file
+    monkeypatch.setattr(os, "unlink", unlink)
     monkeypatch.setattr(atomic, "sleep", lambda seconds: None)
     return held_open
 
