@@ -97,14 +97,14 @@ def nested_cv(positions: Floats, groups: Any = None, seed: int = 0, axes: Axes |
     """Return a `cv` with which a model can tune itself on the training rows of each of `evaluation_splits`.
 
     Usually that is a number of folds, no more than the groups in any training set. It is a shuffling splitter, which
-    parts repeats, if groups are too few, or if a few settings were run many times each: holding out whole settings
+    separates repeats, if groups are too few, or if a few settings were run many times each: holding out whole settings
     would then choose a penalty that shrinks their well-known means.
     """
     settings, numbers = _settings_and_groups(positions, groups, axes)
     n_settings = settings.max() + 1
     has_few_settings = n_settings < _DEFAULT_FOLDS or len(settings) >= _MANY_REPEATS * n_settings
-    should_part_repeats = has_few_settings and np.array_equal(numbers, settings)
-    if not should_part_repeats:
+    should_separate_repeats = has_few_settings and np.array_equal(numbers, settings)
+    if not should_separate_repeats:
         fewest_groups = min(len(np.unique(numbers[train])) for train, _ in _deal_groups(settings, numbers, seed))
         if fewest_groups > 1:
             return min(_DEFAULT_FOLDS, fewest_groups)
