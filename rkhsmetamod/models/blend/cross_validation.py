@@ -15,6 +15,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.anova.expansion import Expansion
 from rkhsmetamod.core.folds import Split, evaluation_splits, run_jobs
 from rkhsmetamod.core.function import FittedFunction, split_rows
+from rkhsmetamod.core.mixture import Mixture
 from rkhsmetamod.core.posterior import Posterior, posterior_of
 from rkhsmetamod.core.rescaled import on_usual_positions
 from rkhsmetamod.inputs.scales import Scales
@@ -108,7 +109,8 @@ def validate_members(
         [fit.function, *(result.fits[members[i]].function for result in by_fold)]
         for i, fit in zip(distinct, fits, strict=True)
     ]
-    in_tails = tail_errors(task.runs, refits, limits)
+    clipped = [[Mixture(np.ones(1), [refit], limits).predict for refit in of_member] for of_member in refits]
+    in_tails = tail_errors(task.runs.axes, task.runs.positions, clipped)
     assert whole.on_all_runs
     return MemberValidation(folds, fits, predictions[:, distinct], in_tails, variances, whole.on_all_runs)
 

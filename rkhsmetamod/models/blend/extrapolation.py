@@ -7,13 +7,13 @@ is not: one that explodes does so differently in each fold, while one that has f
 values in all. So each fit's departure from the mean of that member's fits counts as an error in stacking.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rkhsmetamod._arrays import Floats
-from rkhsmetamod.core.function import FittedFunction
 from rkhsmetamod.core.polynomials import Trend
+from rkhsmetamod.inputs.axes import Axes
 from rkhsmetamod.models.kriging.anova.lasso_trend import independent
 from rkhsmetamod.models.kriging.observations import Observations
 
@@ -23,24 +23,26 @@ _POINTS = 512  # of which about half lie beyond the runs
 _WIDENING = 1.5  # on the normal scores of a lone input with tails. Several inputs share it, to keep the weights even
 
 
-def tail_errors(runs: Observations, refits: Sequence[Sequence[FittedFunction]], limits: tuple[float, float]) -> Floats:
+def tail_errors(axes: Axes, positions: Floats, refits: Sequence[Sequence[Callable[[Floats], Floats]]]) -> Floats:
     """Return rows to put beneath the held-out errors, with a column for each member. There are none without tails.
 
-    `refits` has, for each member, its fits to the same sets of runs. The rows are scaled so that the sum of their
-    squares is what as many new runs as there are old ones would show.
+    `positions` are the runs'. `refits` has, for each member, its fits to the same sets of runs, each as a function that
+    gives a value or a curve for each point. The rows are scaled so that the sum of their squares is what as many new
+    runs as there are old ones would show.
     """
-    has_tails = runs.axes.has_tails
+    has_tails = axes.has_tails
     if not has_tails.any():
         return np.zeros((0, len(refits)))
-    points, weights = runs.axes.importance_sample(_POINTS, 1 + _WIDENING * has_tails / np.sqrt(has_tails.sum()))
-    is_outside = (points < runs.positions.min(axis=0)) | (points > runs.positions.max(axis=0))
+    points, weights = axes.importance_sample(_POINTS, 1 + _WIDENING * has_tails / np.sqrt(has_tails.sum()))
+    is_outside = (points < positions.min(axis=0)) | (points > positions.max(axis=0))
     beyond = is_outside[:, has_tails].any(axis=1)
     if not beyond.any():
         return np.zeros((0, len(refits)))
-    values = np.clip([[fit.predict(points[beyond]) for fit in fits] for fits in refits], *limits)
+    # The points lie along the last axis.
+    values = np.array([[predict(points[beyond]).T for predict in fits] for fits in refits])
     departures = values - values.mean(axis=1, keepdims=True)
     shares = weights[beyond] / _POINTS / (values.shape[1] - 1)
-    return np.asarray((departures * np.sqrt(len(runs) * shares)).reshape(len(refits), -1).T)
+    return np.asarray((departures * np.sqrt(len(positions) * shares)).reshape(len(refits), -1).T)
 
 
 def tail_trend(runs: Observations) -> Trend:

@@ -13,6 +13,7 @@ from rkhsmetamod._arrays import Floats
 from rkhsmetamod.core.folds import Split
 from rkhsmetamod.core.run_bounds import RunBounds
 from rkhsmetamod.inputs.canonical_order import CanonicalOrder
+from rkhsmetamod.models.blend.extrapolation import tail_errors
 from rkhsmetamod.models.blend.stacking import stack
 
 from .candidate import N_VARIANTS, Variants
@@ -55,7 +56,7 @@ def fit_blend(
     best = fits.candidates[0]
     noises = noise_variances(runs, best)
     bars = fit_error_bars(runs, predicted, variances, noises, len(best.score_models))
-    weights = stack(np.concatenate(errors))
+    weights = stack(np.concatenate([*errors, _errors_in_tails(runs, fits)]))
     function = replace(_blend(runs, fits.whole, weights), bars=bars, run_bounds=_run_bounds(runs))
     return ValidatedCurveFit(function, refits, predicted, np.sqrt(noises), _description(fits, weights))
 
@@ -79,6 +80,19 @@ def _errors_of_each_variant(runs: CurveRuns, folds: Sequence[Split], fits: Curve
             curves = _blend(runs, members, only_this_variant).predict(runs.positions[test], columns)
             errors[test, :, i] = (curves - runs.values[np.ix_(test, columns)]) * np.sqrt(weights)
     return errors
+
+
+def _errors_in_tails(runs: CurveRuns, fits: CurveValidation) -> Floats:
+    """Return how far each variant's fits disagree beyond the runs, as rows of errors with a column for each variant."""
+    columns, weights = runs.quadrature
+
+    def predictor(members: list[Variants], only_this_variant: Floats) -> Callable[[Floats], Floats]:
+        """Return one variant of one fit, as a function whose squared values add up to the curve's mean square."""
+        return lambda points: _blend(runs, members, only_this_variant).predict(points, columns) * np.sqrt(weights)
+
+    variants = np.eye(len(fits.whole) * N_VARIANTS)
+    refits = [[predictor(members, variant) for members in (fits.whole, *fits.refits)] for variant in variants]
+    return tail_errors(runs.axes, runs.positions, refits)
 
 
 def _blend(runs: CurveRuns, members: list[Variants], weights: Floats) -> CurveFunction:

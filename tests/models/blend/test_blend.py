@@ -1,7 +1,5 @@
 """The blend's parts against independent answers, and the whole on long and wide tables."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -87,14 +85,14 @@ def test_a_pole_is_tried_near_the_runs_only_if_they_crowd_against_it():
 def test_a_member_that_explodes_in_the_tails_loses_its_weight():
     """The second member is the better one at the runs. Beyond them, each of its fits runs away differently."""
     axes, rng = Axes.of([distribution_law("x", stats.norm())]), np.random.default_rng(0)
-    runs = Observations(axes, np.linspace(0.2, 0.8, 30)[:, None], np.zeros(30))
+    positions = np.linspace(0.2, 0.8, 30)[:, None]
 
     def fits(size):
-        return [SimpleNamespace(predict=lambda P, c=c: c * (3 * P[:, 0] - 1.5) ** 9) for c in size * rng.normal(size=6)]
+        return [lambda P, c=c: c * (3 * P[:, 0] - 1.5) ** 9 for c in size * rng.normal(size=6)]
 
     errors = rng.standard_normal((30, 2)) * [0.03, 0.01]
     assert stack(errors)[1] > 0.8
-    assert stack(np.vstack([errors, tail_errors(runs, [fits(1e-4), fits(0.3)], (-np.inf, np.inf))]))[1] < 0.1
+    assert stack(np.vstack([errors, tail_errors(axes, positions, [fits(1e-4), fits(0.3)])]))[1] < 0.1
 
 
 def test_a_ridge_along_no_axis():
