@@ -23,7 +23,6 @@ test_that("a formula gives the indices, as tables and as text", {
   expect_identical(c(result$n_runs, result$n_dropped), c(23L, 1L))
   expect_identical(conditionCall(dropped)[[1]], quote(analyze))
   expect_match(printed[c(1, length(printed))], "Fitting +(0|100)%")
-  expect_gt(length(printed), 3)
   expect_output(print(result), "wall width +0.500")
   expect_output(print(summary(result)), "wall width: norm(mean = 5, sd = 0.5)", fixed = TRUE)
   wanted <- unname(as.matrix(result$indices[c(2, 2), c("S1_low", "S1_high")]))
@@ -31,6 +30,12 @@ test_that("a formula gives the indices, as tables and as text", {
   dimnames(wanted) <- list(c("S1[wall width]", "ST[wall width]"), c("2.5 %", "97.5 %"))
   expect_identical(confint(result, "wall width"), wanted)
   expect_error(confint(result, level = 0.9), "call analyze() with level = 0.9", fixed = TRUE)
+})
+
+test_that("the progress is printed as the folds are fitted", {
+  # The output must be no polynomial, since an exact one needs no folds.
+  lines <- capture.output(invisible(analyze(1:12 / 12, sin(1:12 / 2), verbose = TRUE)))
+  expect_gt(length(lines), 3)
 })
 
 test_that("the seed decides the folds", {

@@ -64,9 +64,11 @@ def _usable_runs(X: pd.DataFrame, y: dict[str, Any], options: dict[str, Any]) ->
     """Return, for each output, a mask of the runs that `analyze` used. Its result only counts those it left out."""
     with warnings.catch_warnings(action="ignore"):  # `analyze` has given any warning already
         if options["over"] is None:
-            outputs = read_outputs(X, y["y"], list(X), dropna=True, missing=options["missing"], noise_variance=None)
+            outputs = read_outputs(
+                X, y["y"], list(X.columns), dropna=True, missing=options["missing"], noise_variance=None
+            )
         else:
-            outputs = read_curves(X, y, options["over"], list(X), dropna=True, missing=options["missing"])
+            outputs = read_curves(X, y, options["over"], list(X.columns), dropna=True, missing=options["missing"])
     return [output.usable for output in outputs]
 
 
