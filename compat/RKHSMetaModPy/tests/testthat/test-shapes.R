@@ -23,7 +23,11 @@ test_that("the arguments are CRAN's", {
     SI_emp = function(res, ErrPred = NULL) NULL,
     prediction = function(X, Xnew, kernel, Dmax, res, Err) NULL
   )
-  expect_setequal(getNamespaceExports("RKHSMetaModPy"), c(names(expected), "analyze", "design", "law", "write_report"))
+  added <- c(
+    "analyze", "ask", "best", "campaign", "cv.sail", "design", "hierarchical",
+    "law", "sail", "tell", "write_report"
+  )
+  expect_setequal(getNamespaceExports("RKHSMetaModPy"), c(names(expected), added))
   for (name in names(expected)) expect_identical(formals(name), formals(expected[[name]]))
 })
 
