@@ -10,9 +10,9 @@ from rkhsmetamod._ext.spectra cimport Spectrum
 cpdef enum Need:
     NOTHING  # the step is done
     SHARPER_TEST  # for the zero test: an operator whose `leftover` is at most `demand`
-    LARGER_HEAD  # a preconditioner that differs from the operator by at most `demand`, in norm
+    LARGER_PRECONDITIONER  # a preconditioner that differs from the operator by at most `demand`, in norm
     FINER_OPERATOR  # an operator with at most `demand` times the present error
-    BREATH  # nothing is wrong: the sweep pauses so that Python can notice Ctrl-C
+    SIGNAL_CHECK  # nothing is wrong: the sweep pauses so that Python can notice Ctrl-C
 
 
 # The settings and scratch space that all the blocks of one sweep share. `Sweeper` explains the tolerances.
@@ -53,9 +53,9 @@ cdef class Block:
 
     # What Python has supplied, and what the block asks of it next.
     cdef readonly Operator operator  # multiplies by K
-    cdef readonly Spectrum head  # the preconditioner's leading eigenvalues and eigenvectors Q
-    cdef readonly double head_nugget  # the multiple of I in the preconditioner M
-    cdef readonly double head_miss  # an estimate of the norm of K - M
+    cdef readonly Spectrum preconditioner  # the preconditioner's leading eigenvalues and eigenvectors Q
+    cdef readonly double preconditioner_nugget  # the multiple of I in the preconditioner M
+    cdef readonly double preconditioner_error  # an estimate of the norm of K - M
     cdef readonly bint exact  # whether M is K itself
     cdef readonly double demand  # the accuracy that the last `Need` asks for
 
@@ -71,7 +71,7 @@ cdef class Block:
     cdef bint has_product, has_correction
 
     # Estimates of |(K - M) x| / |x| along the moves x of w0: for the first pass of a step, and for later passes.
-    cdef double observed_miss[2]
+    cdef double observed_error[2]
 
     # For skipping a block that is sure to stay zero; see `Sweeper.surely_zero`.
     cdef double dual_norm_bound  # an upper bound on |K^(1/2) r| from the zero test just made, or infinity
@@ -89,7 +89,7 @@ cdef class Block:
     cdef Need minimise_iteratively(self, const double* partial_residual, Context* context) noexcept nogil
     cdef void expand_at(self, const double* point, Context* context) noexcept nogil
     cdef void compute_correction(self, Context* context) noexcept nogil
-    cdef void update_correction(self, double move, int which_miss, Context* context) noexcept nogil
+    cdef void update_correction(self, double move, int pass_kind, Context* context) noexcept nogil
     cdef double solve_preconditioned(self, const double* partial_residual, Context* context) noexcept nogil
     cdef Need probe_operator(self, Context* context) noexcept nogil
     cdef void commit(self, double* residual, Context* context) noexcept nogil

@@ -9,10 +9,9 @@ t = 0; checking this is the *zero test*. Otherwise t = weight w and w = (I + wei
 that puts w on the surface. A positive gamma only shrinks that t.
 
 Decomposing K would cost too much. The step uses a preconditioner M = Q diag(values) Q' + nugget I instead, which holds
-the leading directions of K, those in which weight K is large. The attributes call M the `head` of K's spectrum, and
-the norm of K - M its `miss`. The *correction* d = (K - M) w0 is evaluated at the latest solution w0, and held fixed
-while the step is solved exactly for M. Repeating that converges fast, and one product with K usually suffices.
-docs/engine.md has the derivation.
+the leading directions of K, those in which weight K is large. The preconditioner's *error* is the norm of K - M.
+The *correction* d = (K - M) w0 is evaluated at the latest solution w0, and held fixed while the step is solved exactly
+for M. Repeating that converges fast, and one product with K usually suffices. docs/engine.md has the derivation.
 
 A step that needs a better preconditioner or operator leaves the solution as it was, and returns a `Need`. Python
 supplies what is needed, and takes the step again.
@@ -36,13 +35,13 @@ cdef double ENTRY_MARGIN = 1e-10
 # preconditioner sooner, which saves products with K but costs more decompositions.
 cdef double STALLED_RATIO = 0.7
 
-# After a stall or a failure, ask for a preconditioner that misses K by this many times less.
-cdef double MISS_REDUCTION = 4
+# After a stall or a failure, ask for a preconditioner whose error is this many times smaller.
+cdef double ERROR_REDUCTION = 4
 
-# The miss seen along one move is only a guide to the next. It is enlarged by the first factor, for safety, and may
+# The error seen along one move is only a guide to the next. It is enlarged by the first factor, for safety, and may
 # fall by at most the second at a time, so that one lucky move cannot end the iteration early.
-cdef double MISS_SAFETY = 1.5
-cdef double MISS_FASTEST_FALL = 8
+cdef double ERROR_SAFETY = 1.5
+cdef double ERROR_FASTEST_FALL = 8
 
 # The operator is checked again once `weight` has grown by the first factor, or w0 has moved by the second share of
 # its norm. Checking more often would notice an error sooner, at the cost of some exact rows of K each time.
@@ -83,23 +82,23 @@ cdef class Block:
         if operator.n != self.n:
             raise ValueError("the operator belongs to a problem of another size")
         self.operator = operator
-        self.head = None
+        self.preconditioner = None
         self.has_product = self.has_correction = False
         self.probed_weight = 0
 
-    def use_head(self, Spectrum head not None, double nugget, double miss):
-        """Use the preconditioner M = Q diag(values) Q' + nugget I, where `head` holds the values and Q.
+    def use_preconditioner(self, Spectrum spectrum not None, double nugget, double error):
+        """Use the preconditioner M = Q diag(values) Q' + nugget I, where `spectrum` holds the values and Q.
 
-        `miss` estimates the norm of K - M. A miss of 0 says that M is the operator itself.
+        `error` estimates the norm of K - M. An error of 0 says that M is the operator itself.
         """
-        if self.operator is None or head.n != self.n or head.rank > head.n:
-            raise ValueError("the head does not match the operator")
+        if self.operator is None or spectrum.n != self.n or spectrum.rank > spectrum.n:
+            raise ValueError("the preconditioner does not match the operator")
         self.allocate()
-        self.head = head
-        self.head_nugget = nugget
-        self.head_miss = miss
-        self.exact = miss == 0
-        self.observed_miss[0] = self.observed_miss[1] = miss
+        self.preconditioner = spectrum
+        self.preconditioner_nugget = nugget
+        self.preconditioner_error = error
+        self.exact = error == 0
+        self.observed_error[0] = self.observed_error[1] = error
         self.has_correction = False
 
     cdef Need step(self, double* residual, Context* context) noexcept nogil:
@@ -154,16 +153,16 @@ cdef class Block:
 
     cdef Need minimise(self, const double* partial_residual, Context* context) noexcept nogil:
         """Solve the step for gamma = 0: set `weight`, and leave w and K w in the context."""
-        if self.head is None:
+        if self.preconditioner is None:
             self.demand = context.max_contraction / self.weight if self.weight > 0 else INFINITY
-            return LARGER_HEAD
+            return LARGER_PRECONDITIONER
         if self.exact:
             return self.minimise_exactly(partial_residual, context)
         return self.minimise_iteratively(partial_residual, context)
 
     cdef Need minimise_exactly(self, const double* partial_residual, Context* context) noexcept nogil:
         """Do `minimise` where the preconditioner is the operator itself, so that one solve gives the answer."""
-        self.head.project_into(partial_residual, context.z, context.threads)
+        self.preconditioner.project_into(partial_residual, context.z, context.threads)
         self.weight = self.solve_preconditioned(partial_residual, context)
         memcpy(self.expansion_point, context.new_residual, context.n * sizeof(double))
         memcpy(self.expansion_product, context.kernel_product, context.n * sizeof(double))
@@ -177,35 +176,35 @@ cdef class Block:
         """
         cdef Py_ssize_t n = context.n
         cdef double weight, move, error, previous_move = INFINITY
-        cdef int which_miss, passes = 0
+        cdef int pass_kind, passes = 0
         if not self.has_product:
             self.expand_at(partial_residual if self.weight == 0 else self.expansion_point, context)
         if not self.has_correction:
             self.compute_correction(context)
-        self.head.project_into(partial_residual, context.z, context.threads)
+        self.preconditioner.project_into(partial_residual, context.z, context.threads)
         while True:
             weight = self.solve_preconditioned(partial_residual, context)
             if weight == INFINITY:
-                self.demand = self.head_miss / MISS_REDUCTION
-                return LARGER_HEAD
-            if weight * self.head_miss > context.max_contraction:
+                self.demand = self.preconditioner_error / ERROR_REDUCTION
+                return LARGER_PRECONDITIONER
+            if weight * self.preconditioner_error > context.max_contraction:
                 self.demand = context.max_contraction / weight
-                return LARGER_HEAD
+                return LARGER_PRECONDITIONER
 
-            # The fixed correction is out of date by about miss * move. That changes the fit directly, and also
+            # The fixed correction is out of date by about |K - M| move. That changes the fit directly, and also
             # through the weight that puts w on the ellipsoid: hence the two terms.
-            which_miss = 0 if passes == 0 else 1
+            pass_kind = 0 if passes == 0 else 1  # the first pass and the later ones each have an estimate
             move = sqrt(squared_distance(n, context.new_residual, self.expansion_point))
-            error = self.observed_miss[which_miss] * move * (weight + move / (2 * norm(n, context.kernel_product)))
+            error = self.observed_error[pass_kind] * move * (weight + move / (2 * norm(n, context.kernel_product)))
             if move == 0 or error <= context.step_tolerance * norm(n, context.new_residual):
                 self.weight = weight
                 return self.probe_operator(context)
             if passes > 1 and not move < STALLED_RATIO * previous_move:
-                self.demand = self.head_miss / MISS_REDUCTION
-                return LARGER_HEAD
+                self.demand = self.preconditioner_error / ERROR_REDUCTION
+                return LARGER_PRECONDITIONER
 
             self.expand_at(context.new_residual, context)
-            self.update_correction(move, which_miss, context)
+            self.update_correction(move, pass_kind, context)
             self.unprobed_travel += move
             previous_move = move
             passes += 1
@@ -222,27 +221,29 @@ cdef class Block:
     cdef void compute_correction(self, Context* context) noexcept nogil:
         """Compute the correction d = K w0 - M w0 afresh, and Q'd."""
         cdef Py_ssize_t j
-        self.head.project_into(self.expansion_point, context.coordinates, context.threads)
-        for j in range(self.head.rank):
-            context.coordinates[j] *= -self.head.value_data[j]
-        weighted_sum(context.n, 1, self.expansion_product, -self.head_nugget, self.expansion_point, self.correction)
-        self.head.add_combination(context.coordinates, self.correction, context.threads)
-        self.head.project_into(self.correction, self.projected_correction, context.threads)
+        self.preconditioner.project_into(self.expansion_point, context.coordinates, context.threads)
+        for j in range(self.preconditioner.rank):
+            context.coordinates[j] *= -self.preconditioner.value_data[j]
+        weighted_sum(
+            context.n, 1, self.expansion_product, -self.preconditioner_nugget, self.expansion_point, self.correction
+        )
+        self.preconditioner.add_combination(context.coordinates, self.correction, context.threads)
+        self.preconditioner.project_into(self.correction, self.projected_correction, context.threads)
         self.has_correction = True
 
-    cdef void update_correction(self, double move, int which_miss, Context* context) noexcept nogil:
-        """Update d and Q'd after w0 has gone the distance `move` to the last solve's w, and record the miss seen.
+    cdef void update_correction(self, double move, int pass_kind, Context* context) noexcept nogil:
+        """Update d and Q'd after w0 has gone the distance `move` to the last solve's w, and record the error seen.
 
         That solve left M w + d in the context. Taking it from K w gives the change in d, with no product with M.
         """
         cdef Py_ssize_t n = context.n
         cdef double* change = context.kernel_product
         weighted_sum(n, 1, self.expansion_product, -1, context.kernel_product, change)
-        self.observed_miss[which_miss] = max(
-            MISS_SAFETY * norm(n, change) / move, self.observed_miss[which_miss] / MISS_FASTEST_FALL
+        self.observed_error[pass_kind] = max(
+            ERROR_SAFETY * norm(n, change) / move, self.observed_error[pass_kind] / ERROR_FASTEST_FALL
         )
         add_scaled(n, 1, change, self.correction)
-        self.head.project_into(self.correction, self.projected_correction, context.threads)
+        self.preconditioner.project_into(self.correction, self.projected_correction, context.threads)
         self.has_correction = True
 
     cdef double solve_preconditioned(self, const double* partial_residual, Context* context) noexcept nogil:
@@ -251,14 +252,14 @@ cdef class Block:
         The weight makes w'M w + 2 w'd - w0'd = mu^2 / 4, where w = (I + weight M)^-1 (r - weight d). The context must
         hold Q'r in `z`, and receives w and M w + d.
         """
-        cdef Py_ssize_t j, n = context.n, rank = self.head.rank
-        cdef double nugget = self.head_nugget
+        cdef Py_ssize_t j, n = context.n, rank = self.preconditioner.rank
+        cdef double nugget = self.preconditioner_nugget
         cdef double bound = self.mu * self.mu / 4
         cdef double weight, outside_shrinkage
         cdef double* z = context.z
         cdef double* y = context.y
         for j in range(rank):
-            context.eigenvalues[j] = self.head.value_data[j] + nugget
+            context.eigenvalues[j] = self.preconditioner.value_data[j] + nugget
             y[j] = 0 if self.exact else self.projected_correction[j]
 
         # Outside the span of Q, M is nugget I, so any orthonormal vectors there are eigenvectors. Two are enough:
@@ -279,12 +280,12 @@ cdef class Block:
         outside_shrinkage = 1 / (1 + weight * nugget)
         for j in range(rank):
             context.coordinates[j] = (
-                self.head.value_data[j] * (z[j] - weight * y[j]) * outside_shrinkage
+                self.preconditioner.value_data[j] * (z[j] - weight * y[j]) * outside_shrinkage
                 / (1 + weight * context.eigenvalues[j])
             )
         weighted_sum(n, nugget * outside_shrinkage, partial_residual, 0 if self.exact else outside_shrinkage,
                      self.correction, context.kernel_product)
-        self.head.add_combination(context.coordinates, context.kernel_product, context.threads)
+        self.preconditioner.add_combination(context.coordinates, context.kernel_product, context.threads)
         weighted_sum(n, 1, partial_residual, -weight, context.kernel_product, context.new_residual)
         context.work += 2.0 * n * rank
         return weight

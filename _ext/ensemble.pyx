@@ -160,8 +160,10 @@ cdef class HyperparameterChain:
         self.matrix = np.empty((n, n))
         self.warped, self.warp_slopes, self.whitened = np.empty((3, n))
 
-    def sweep(self, double heat, const double[:, ::1] draws, bint may_warp=True):
-        """Propose to switch, and then to move, every parameter and input once, with the likelihood to the power `heat`.
+    def sweep(self, double inverse_temperature, const double[:, ::1] draws, bint may_warp=True):
+        """Propose to switch, and then to move, every parameter and input once.
+
+        The likelihood is raised to the power `inverse_temperature`.
 
         `draws` holds the sweep's random numbers, with a column for each score. Its four rows are a score from the
         prior, a random-walk step, and the logarithms of two uniform numbers, which decide on the switch and the step.
@@ -170,7 +172,7 @@ cdef class HyperparameterChain:
         cdef int i, a
         if draws.shape[0] != 4 or draws.shape[1] != self.scores.shape[0]:
             raise ValueError("a sweep needs four draws for each score")
-        self.inverse_temperature = heat
+        self.inverse_temperature = inverse_temperature
         with nogil:
             self.start_sweep(draws)
             for i in range(N_SHARED):
@@ -320,8 +322,8 @@ cdef class HyperparameterChain:
     cdef bint accept(self, int which_sums, double log_ratio, double log_uniform) noexcept nogil:
         """Apply the Metropolis test to the proposal now in `scores`, `on` and sums[which_sums], and return the verdict.
 
-        `log_ratio` is the log of the proposal's prior over the old state's. An accepted proposal's likelihood and sums
-        become the current ones. After a refusal, the caller must restore `scores` and `on`.
+        `log_ratio` is the log prior of the proposal less that of the old state. An accepted proposal's likelihood
+        and sums become the current ones. After a refusal, the caller must restore `scores` and `on`.
         """
         cdef double proposed = self.marginal_log_likelihood(which_sums) if log_ratio > -INFINITY else -INFINITY
         if self.inverse_temperature * (proposed - self.log_likelihood) + log_ratio > log_uniform:

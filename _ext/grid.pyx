@@ -145,7 +145,7 @@ cdef class Pairs:
                         rows[t, i - top] -= prefix[width - 1] * last[width - 1] * x[i]
         return at_rows, at_columns[:, :n - start]
 
-    def energies(self, Py_ssize_t top, Py_ssize_t start, const double[::1] x, const double[:, ::1] discounts):
+    def quadratic_forms(self, Py_ssize_t top, Py_ssize_t start, const double[::1] x, const double[:, ::1] discounts):
         """Return what one block of the lower triangle adds to three quadratic forms, of shape (3, products).
 
         The forms are x'K x, x'S x, and the part of x'S x that comes from the diagonal of S. K is the product's matrix.

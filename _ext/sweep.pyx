@@ -13,7 +13,7 @@ from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
-from rkhsmetamod._ext.block cimport BREATH, NOTHING, Block, Context, Need
+from rkhsmetamod._ext.block cimport SIGNAL_CHECK, NOTHING, Block, Context, Need
 from rkhsmetamod._ext.loops cimport add_scaled, dot, norm, squared_distance, weighted_sum
 
 import numpy as np
@@ -83,18 +83,18 @@ cdef class Sweeper:
         )
         self.needs_centring = True
 
-    def set_tolerances(self, double step_tolerance, double kernel_tolerance, double contraction, double doubt):
+    def set_tolerances(self, double step_tolerance, double kernel_tolerance, double contraction, double zero_test):
         """Set how closely a block step must follow the exact one.
 
         `step_tolerance` bounds the error of one step, and `kernel_tolerance` bounds the error that a truncated kernel
         makes in a block's fit. Both are relative to the residual's norm. A block asks for a larger preconditioner if
-        a pass of its iteration would leave more than the share `contraction` of the error. `doubt` is the zero test's
-        tolerance: the test is settled once the part of r'K r that it cannot see is below that share of its threshold.
+        a pass of its iteration would leave more than the share `contraction` of the error. A zero test is settled once
+        the part of r'K r that it cannot see is below the share `zero_test` of its threshold.
         """
         self.context.step_tolerance = step_tolerance
         self.context.kernel_tolerance = kernel_tolerance
         self.context.max_contraction = contraction
-        self.context.zero_test_tolerance = doubt
+        self.context.zero_test_tolerance = zero_test
 
     def set_penalties(self, const double[::1] mu, const double[::1] gamma):
         """Set each group's penalties: `mu` on its RKHS norm, and `gamma` on the norm of its fit."""
@@ -209,7 +209,7 @@ cdef class Sweeper:
         cdef bint was_active = block.active
         cdef Need need
         if self.context.work > WORK_BETWEEN_PAUSES:
-            return BREATH
+            return SIGNAL_CHECK
         if self.needs_centring:
             self.recentre()
         if self.surely_zero(block):

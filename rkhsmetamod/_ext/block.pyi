@@ -15,9 +15,9 @@ class Need(IntEnum):
 
     NOTHING = 0  # the step is done
     SHARPER_TEST = 1  # for the zero test: an operator whose `leftover` is at most `demand`
-    LARGER_HEAD = 2  # a preconditioner that differs from the operator by at most `demand`, in norm
+    LARGER_PRECONDITIONER = 2  # a preconditioner that differs from the operator by at most `demand`, in norm
     FINER_OPERATOR = 3  # an operator with at most `demand` times the present error
-    BREATH = 4  # nothing is wrong: the sweep pauses so that Python can notice Ctrl-C
+    SIGNAL_CHECK = 4  # nothing is wrong: the sweep pauses so that Python can notice Ctrl-C
 
 class Block:
     """One group's penalties, coefficients and solver state, for a problem of n points."""
@@ -29,20 +29,20 @@ class Block:
     norm_h: float  # the RKHS norm |K^(1/2) theta|
     norm_n: float  # the norm of the fit, |K theta|
     demand: float  # the accuracy that the last `Need` asks for
-    head_nugget: float  # the multiple of I in the preconditioner M
-    head_miss: float  # an estimate of the norm of K - M
+    preconditioner_nugget: float  # the multiple of I in the preconditioner M
+    preconditioner_error: float  # an estimate of the norm of K - M
     active: bool  # whether theta is not zero
     exact: bool  # whether M is K itself
     operator: Operator | None  # multiplies by K
-    head: Spectrum | None  # the preconditioner's leading eigenvalues and eigenvectors
+    preconditioner: Spectrum | None  # the preconditioner's leading eigenvalues and eigenvectors
     fit: Floats  # K theta
     theta: Floats  # the coefficients
     def __init__(self, n: int) -> None: ...
     def use_operator(self, operator: Operator) -> None:
         """Multiply by K with `operator` from now on. This drops the preconditioner, which must be given again."""
 
-    def use_head(self, head: Spectrum, nugget: float, miss: float) -> None:
-        """Use the preconditioner M = Q diag(values) Q' + nugget I, where `head` holds the values and Q.
+    def use_preconditioner(self, spectrum: Spectrum, nugget: float, error: float) -> None:
+        """Use the preconditioner M = Q diag(values) Q' + nugget I, where `spectrum` holds the values and Q.
 
-        `miss` estimates the norm of K - M. A miss of 0 says that M is the operator itself.
+        `error` estimates the norm of K - M. An error of 0 says that M is the operator itself.
         """

@@ -48,8 +48,10 @@ class HyperparameterChain:
         scores: Floats,
         on: NDArray[np.uint8],
     ) -> None: ...
-    def sweep(self, heat: float, draws: Floats, may_warp: bool = True) -> None:
-        """Propose to switch, and then to move, every parameter and input once, with the likelihood to the power `heat`.
+    def sweep(self, inverse_temperature: float, draws: Floats, may_warp: bool = True) -> None:
+        """Propose to switch, and then to move, every parameter and input once.
+
+        The likelihood is raised to the power `inverse_temperature`.
 
         `draws` holds the sweep's random numbers, with a column for each score. Its four rows are a score from the
         prior, a random-walk step, and the logarithms of two uniform numbers, which decide on the switch and the step.

@@ -32,7 +32,7 @@ class Pairs:
         and the second to the entries from `start` on.
         """
 
-    def energies(self, top: int, start: int, x: Floats, discounts: Floats | None) -> Floats:
+    def quadratic_forms(self, top: int, start: int, x: Floats, discounts: Floats | None) -> Floats:
         """Return what one block of the lower triangle adds to three quadratic forms, of shape (3, products).
 
         The forms are x'K x, x'S x, and the part of x'S x that comes from the diagonal of S. K is the product's matrix.

@@ -20,13 +20,15 @@ class Sweeper:
     previous_squared_size: float  # the sum of the squared coefficients when the sweep began
     squared_change: float  # the sum of their squared changes since then
     def __init__(self, y: Floats, constant: Floats, reaches: Floats) -> None: ...
-    def set_tolerances(self, step_tolerance: float, kernel_tolerance: float, contraction: float, doubt: float) -> None:
+    def set_tolerances(
+        self, step_tolerance: float, kernel_tolerance: float, contraction: float, zero_test: float
+    ) -> None:
         """Set how closely a block step must follow the exact one.
 
         `step_tolerance` bounds the error of one step, and `kernel_tolerance` bounds the error that a truncated kernel
         makes in a block's fit. Both are relative to the residual's norm. A block asks for a larger preconditioner if
-        a pass of its iteration would leave more than the share `contraction` of the error. `doubt` is the zero test's
-        tolerance: the test is settled once the part of r'K r that it cannot see is below that share of its threshold.
+        a pass of its iteration would leave more than the share `contraction` of the error. A zero test is settled once
+        the part of r'K r that it cannot see is below the share `zero_test` of its threshold.
         """
 
     def set_penalties(self, mu: Floats, gamma: Floats) -> None:

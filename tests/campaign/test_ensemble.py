@@ -110,7 +110,7 @@ def test_the_chain_weighs_kernels_and_inputs_by_their_evidence():
     assert np.mean(visits, axis=0) == pytest.approx(softmax(logs) @ states, abs=0.03)
 
 
-def test_with_no_heat_the_scores_follow_their_prior():
+def test_at_inverse_temperature_zero_the_scores_follow_their_prior():
     chain, scores, _ = chain_of([(0.0, 0.5, np.inf)] * 10)
     visits = []
     for sweep in draws(np.random.default_rng(0), 6000):

@@ -176,7 +176,7 @@ class GridKernels:
         pairs, order = self._pairs(nodes)
         x = x * self.left.envelope
         with np.errstate(over="ignore", invalid="ignore"):  # a product over all the inputs may overflow
-            for _, block_sums in self._map_blocks(lambda row, column: pairs.energies(row, column, x, discounts)):
+            for _, block_sums in self._map_blocks(lambda row, column: pairs.quadratic_forms(row, column, x, discounts)):
                 sums[:, order] += block_sums
             at_node, descendants, diagonal = sums
             off_diagonal = descendants - diagonal

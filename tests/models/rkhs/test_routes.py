@@ -49,7 +49,7 @@ def test_the_engine_chooses_the_route(kernel, n, operator):
     pair = descent.blocks[3]
     assert pair.active
     assert type(pair.operator).__name__ == operator
-    assert (pair.head.rank == n) == (operator == "SpectralOperator")
+    assert (pair.preconditioner.rank == n) == (operator == "SpectralOperator")
 
 
 @pytest.mark.parametrize(("kernel", "tol"), [("gaussian", 1e-6), ("matern", 1e-3), ("brownian", 1e-2)])

@@ -125,7 +125,7 @@ def solve_by_interior_point(descent: Descent, groups: Indices) -> None:
     which a term's Hilbert norm is |b|.
     """
     sweeper = descent.sweeper
-    preconditioners = [descent.blocks[v].head for v in groups]
+    preconditioners = [descent.blocks[v].preconditioner for v in groups]
     spectra = [spectrum for spectrum in preconditioners if spectrum is not None]
     values = np.array([spectrum.values for spectrum in spectra])
     vectors = np.array([spectrum.vectors.T for spectrum in spectra])

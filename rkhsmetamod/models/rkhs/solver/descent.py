@@ -72,7 +72,7 @@ class Descent:
         position = 0
         while position < len(groups):
             position, need = self.sweeper.advance(groups, position, threads())
-            if need not in (Need.NOTHING, Need.BREATH):  # the second is only a pause, in which to notice Ctrl-C
+            if need not in (Need.NOTHING, Need.SIGNAL_CHECK):  # the second is only a pause, in which to notice Ctrl-C
                 self._supply(int(groups[position]), need)
 
     def _supply(self, group: int, need: Need) -> None:

@@ -230,7 +230,7 @@ class _WorkingSet:
         restarts_between_tries = 2 + n // 3  # one of its steps costs about n sweeps
         if n > _FEW_ROWS or sweeps % (_RESTART_PERIOD * restarts_between_tries):
             return False
-        spectra = (self.descent.blocks[v].head for v in self.groups)
+        spectra = (self.descent.blocks[v].preconditioner for v in self.groups)
         return all(spectrum is not None and spectrum.rank == n for spectrum in spectra)
 
     def _line_search(self, point: Floats, direction: Floats) -> Floats:

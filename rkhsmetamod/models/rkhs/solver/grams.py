@@ -43,7 +43,7 @@ def use_spectrum(block: Block, spectrum: Spectrum, shift: float = 0.0) -> None:
     operator = SpectralOperator(spectrum)
     operator.nugget = operator.floor = shift
     block.use_operator(operator)
-    block.use_head(spectrum, shift, 0.0)
+    block.use_preconditioner(spectrum, shift, 0.0)
 
 
 class SpectralGrams(Grams):

@@ -201,7 +201,7 @@ class KernelSupplier:
             error = self._preconditioner_error(truncation)
         if self.grams.correction:
             self._update_shift(operator, spectrum.values.max(initial=0) + mean_beyond, error)
-        self.block.use_head(spectrum, operator.nugget + mean_beyond, error)
+        self.block.use_preconditioner(spectrum, operator.nugget + mean_beyond, error)
 
     def _update_shift(self, operator: Operator, largest_eigenvalue: float, error: float) -> None:
         """Set the correction's shift anew, from the better `largest_eigenvalue` that a new preconditioner gives.
