@@ -123,3 +123,15 @@ def test_a_prediction_far_beyond_the_largest_run_is_never_sure_and_wrong():
 def test_an_output_over_two_hundred_decades():
     U = hypercube(20, 2)
     assert rk.BlendRegressor((0, 1)).fit(U, np.exp(-450 * U[:, 0])).predict([[0.5, 0.5]]).item() < 1e-6
+
+
+@pytest.mark.statistical
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wave_behind_a_logarithm_does_not_explode_in_the_tails(seed):
+    def wavy(X):
+        return X[:, 0] * np.exp(np.sin(2 * X[:, 1]) + X[:, 2])
+
+    laws = [stats.lognorm(0.5), stats.norm(), stats.uniform()]
+    X = under(laws, np.random.default_rng(seed).random((30, 3)))
+    assert missed(rk.BlendRegressor(laws).fit(X, wavy(X)), wavy, under(laws, hypercube(4000, 3, 9))) < 0.5

@@ -211,6 +211,17 @@ def curve_findings(result):
     return np.r_[result.q2, np.ravel(result.indices), np.ravel(result.pointwise.loc[1:]), np.ravel(predictions)]
 
 
+def curves_with_tails():
+    """Scores with a trend, on learnt scales. With noise, for the reason given at `analysis_with_tails`."""
+    X, t = np.exp(0.4 * stats.norm.ppf(unit_runs(24)[0])), np.array([0, 1, 3])
+    y = np.log(X[:, :1]) * (1 + t) + X[:, 1:2] * t - X[:, 2:] + 0.02 * np.random.RandomState(2).randn(24, 3)
+    return rkhsmetamod.analyze(named(X), y, stats.lognorm(0.4), over=t)
+
+
+def far_curves(result):
+    return np.r_[np.ravel(result.indices), np.ravel(result.model.predict(named(0.3 + 3 * unit_runs(8, 1)[0]), True))]
+
+
 def curve_forms():
     """Each one, whether or not a blend would give it weight."""
     X, t, axes = unit_runs(8)[0], np.linspace(0, 1, 8), Axes([unit_uniform()] * 3, [False] * 3)
@@ -223,7 +234,7 @@ def curve_forms():
 
 def wide_analysis():
     X = np.random.RandomState(0).rand(24, 31)
-    return rkhsmetamod.analyze(X, X[:, 3] + 2 * X[:, 20], (0, 1))
+    return rkhsmetamod.analyze(X, X[:, 3] + np.exp(X[:, 20]), (0, 1))
 
 
 def annotated():
@@ -275,6 +286,7 @@ def cran_answers(kept):
 # Likewise, cases that the folder version-1 lacks.
 MORE_RECIPES = {
     "analysis-curve": (analysis_of_curves, curve_findings),
+    "analysis-curve-tails": (curves_with_tails, far_curves),
     "curve-forms": (curve_forms, lambda blend: [e.variance(unit_runs(4, 1)[0], EVERY) for e in blend.emulators]),
     "analysis-rkhs": (sparse_analysis, conclusions),
     "analysis-blend": (lambda: rkhsmetamod.analyze(*runs(24)), conclusions),

@@ -12,7 +12,7 @@ prediction(X, Xnew, kernel, Dmax, res, Err)
 }
 \arguments{
   \item{X, kernel, Dmax}{those that the models were fitted with.}
-  \item{XT, Xnew}{new inputs in [0, 1]. Columns that bear the names of \code{X}'s are matched by name.}
+  \item{XT, Xnew}{new inputs, on the scale of \code{X}. They may lie outside [0, 1]. Columns that bear the names of \code{X}'s are matched by name.}
   \item{YT}{the responses at \code{XT}.}
   \item{mu, gamma}{the grids of penalties. They give the result its shape and labels.}
   \item{res}{a list of models, \code{gamma} varying fastest. The fit is the third item of each, under any name.}

@@ -22,6 +22,7 @@ from rkhsmetamod.models.kriging.radial.likelihood import RadialProblem
 
 from .link_choice import candidate_links, likeliest_link
 from .member import DENSE_ROWS, MemberFit, Task
+from .restrained import restrained
 
 _RADIAL_ROWS = 300  # the most that the radial process's likelihood sees, since it is searched many times
 _LEAST_VALUES = 10  # distinct outputs off the floor and the ceiling. With fewer, no run counts as censored
@@ -67,7 +68,8 @@ class OutputScale:
 
     def to_output(self, latent: MemberFit) -> MemberFit:
         """Take a fit to the latent values back to the output's own scale."""
-        function = Linked(latent.function, self.link, latent.noise, self.limits, self.reached)
+        latent_function = restrained(latent.function, self.link, self.runs)
+        function = Linked(latent_function, self.link, latent.noise, self.limits, self.reached)
         noise = np.mean(function.output_std(self.runs.y, np.sqrt(latent.noise)) ** 2)
         return MemberFit(function, latent.description + self.link.description, float(noise), latent.optima)
 
