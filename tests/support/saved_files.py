@@ -234,7 +234,7 @@ def curve_forms():
 
 def wide_analysis():
     X = np.random.RandomState(0).rand(24, 31)
-    return rkhsmetamod.analyze(X, X[:, 3] + np.exp(X[:, 20]), (0, 1))
+    return rkhsmetamod.analyze(X, X[:, 3] + 2 * X[:, 20] + 0.02 * np.random.RandomState(2).randn(24), (0, 1))
 
 
 def annotated():
