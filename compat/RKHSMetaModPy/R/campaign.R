@@ -122,7 +122,16 @@ read_settings <- function(object, settings, argument) {
   columns <- input_names(object)
   are_plain_numbers <- is.numeric(settings) && is.null(dim(settings)) && !any(names(settings) %in% columns)
   if (!is.null(candidates) && are_plain_numbers) {
-    if (!all(settings %in% seq_len(nrow(candidates)))) {
+    are_rows <- all(settings %in% seq_len(nrow(candidates)))
+    could_be_values <- ncol(candidates) == 1 && is.numeric(candidates[[1]])
+    if (could_be_values && !(are_rows && all(candidates[[1]][settings] == settings))) {
+      refuse(
+        "plain numbers in ", argument, " could be values of ", columns, " or row numbers. For values, write ",
+        "list(", deparse1(as.name(columns), backtick = TRUE), " = values). ",
+        "For rows of the campaign s, write s$candidates[rows, , drop = FALSE]"
+      )
+    }
+    if (!are_rows) {
       refuse(argument, " must be a data frame of settings, or row numbers from 1 to ", nrow(candidates))
     }
     return(candidates[settings, , drop = FALSE])

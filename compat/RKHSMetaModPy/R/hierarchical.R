@@ -65,11 +65,15 @@ predict.rkhs_hierarchical <- function(object, newdata = NULL, type = "response",
     has_classes <- !is.null(object$classes)
     type <- one_of(type, c("response", "link", if (has_classes) "class" else "terms"))
     X <- if (is.null(newdata)) object$X else new_inputs(object, newdata)
+    is_complete <- stats::complete.cases(X)
     if (type == "terms") {
-      terms <- as.matrix(python_member(object, "predict_terms", X))
+      # If no row is complete, a training run supplies the terms' names.
+      rows <- if (any(is_complete)) X[is_complete, , drop = FALSE] else object$X[1, , drop = FALSE]
+      terms <- as.matrix(python_member(object, "predict_terms", rows))
+      terms <- terms[match(seq_len(nrow(X)), which(is_complete)), , drop = FALSE]
+      rownames(terms) <- row.names(X)
       return(structure(terms, constant = python_member(object, "intercept_")))
     }
-    is_complete <- stats::complete.cases(X)
     link <- stats::setNames(rep(NA_real_, nrow(X)), row.names(X))
     method <- if (has_classes) "decision_function" else "predict"
     if (any(is_complete)) link[is_complete] <- python_member(object, method, X[is_complete, , drop = FALSE])

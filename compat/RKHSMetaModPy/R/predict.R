@@ -40,7 +40,7 @@ with_interval <- function(object, parts, interval, level) {
   variance <- parts$se.fit^2
   if (interval == "prediction") {
     if (is_chance) refuse("a new run's outcome has no interval. For that of its chance, use interval = \"confidence\"")
-    noise <- python_member(object, "model.noise_variance_") # for a curve, one at each point
+    noise <- python("analysis.mean_noise", as_saved(object)) # for a curve, one at each point
     variance <- variance + rep(unname(noise), each = NROW(variance))
   }
   margin <- stats::qnorm((1 + level) / 2) * sqrt(variance)

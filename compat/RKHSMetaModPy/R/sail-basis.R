@@ -13,9 +13,20 @@ sail_matrix <- function(x, argument) {
     refuse(argument, " must be a matrix of numbers. For factors, use model.matrix() with expand = FALSE")
   }
   require_complete(x, argument)
-  if (is.null(colnames(x))) colnames(x) <- paste0("V", seq_len(ncol(x)))
+  colnames(x) <- filled_names(x)
   if (anyDuplicated(c("E", colnames(x)))) refuse("the columns of ", argument, " must have distinct names other than E")
   x + 0
+}
+
+# Returns whether each column of x has a name.
+is_named_column <- function(x) {
+  if (is.null(colnames(x))) logical(NCOL(x)) else !is.na(colnames(x)) & nzchar(colnames(x))
+}
+
+# Returns the names of the columns of x. If column j has none, it is V<j>.
+filled_names <- function(x) {
+  is_named <- is_named_column(x)
+  replace(sprintf("V%d", seq_along(is_named)), is_named, colnames(x)[is_named])
 }
 
 sail_exposure <- function(e, n_rows, argument) {
@@ -30,10 +41,15 @@ sail_exposure <- function(e, n_rows, argument) {
 new_sail_matrix <- function(object, newx) {
   wanted <- object$vnames
   if (is.atomic(newx) && is.null(dim(newx))) newx <- if (length(wanted) > 1) t(newx) else as.matrix(unname(newx))
-  if (all(wanted %in% colnames(newx))) {
-    newx <- newx[, wanted, drop = FALSE]
-  } else if (!is.null(colnames(newx)) && !identical(wanted, paste0("V", seq_along(wanted)))) {
-    refuse("newx lacks the column(s) ", toString(setdiff(wanted, colnames(newx)), width = 60))
+  if (any(is_named_column(newx))) {
+    given <- filled_names(newx)
+    if (anyDuplicated(given[given %in% wanted])) refuse("the columns of newx must have distinct names")
+    is_out_of_place <- match(given, wanted) != seq_along(given)
+    if (all(wanted %in% given)) {
+      newx <- newx[, match(wanted, given), drop = FALSE]
+    } else if (!isFALSE(object$has.names) || any(is_out_of_place, na.rm = TRUE)) {
+      refuse("newx lacks the column(s) ", toString(setdiff(wanted, given), width = 60))
+    }
   }
   if (NCOL(newx) != length(wanted)) refuse("newx has ", NCOL(newx), " column(s), not ", length(wanted))
   sail_matrix(newx, "newx")

@@ -16,6 +16,7 @@ sail <- function(x, y, e, basis = function(i) splines::bs(i, df = 5), strong = T
   call <- match.call()
   has_basis <- !missing(basis)
   as_call_of("sail", {
+    has_names <- any(is_named_column(x))
     x <- sail_matrix(x, "x")
     e <- sail_exposure(e, nrow(x), "e")
     refuse_unsupported(group.penalty, center.x, center.e, weights, nrow(x))
@@ -44,7 +45,7 @@ sail <- function(x, y, e, basis = function(i) splines::bs(i, df = 5), strong = T
       call = call, lambda2 = alpha, nobs = nrow(x), nvars = length(features$terms), vnames = colnames(x),
       ncols = tabulate(features$group), strong = strong, family = family, expand = expand, group = group,
       classes = response$classes, x = x, y = response$values, e = e, bases = features$bases,
-      means = colMeans(features$columns)
+      means = colMeans(features$columns), has.names = has_names
     )
     structure(c(path_fields(path, features, fdev), settings), class = "rkhs_sail")
   })

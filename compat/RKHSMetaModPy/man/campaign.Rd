@@ -37,7 +37,8 @@ best(object, ...)
   \item{inputs}{a list with each input's range or levels, as for \code{\link{design}}.}
   \item{candidates}{if only some settings can be run, a data frame or a matrix with a row for each.}
   \item{X, newdata}{settings: a data frame, a named list or, among candidates, row numbers. For \code{campaign}, those
-    of past runs.}
+    of past runs. If the candidates are one column of numbers, a plain number could be a value or a row, and is refused
+    unless the two agree: write \code{list(heat = 4)} or \code{search$candidates[4, , drop = FALSE]}.}
   \item{y}{the result of each run in \code{X}.}
   \item{maximize}{\code{FALSE} seeks the least result.}
   \item{belief}{how the result depends on the inputs. \code{"auto"} learns that from the runs. The others need

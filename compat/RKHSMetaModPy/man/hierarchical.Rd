@@ -30,11 +30,14 @@ hierarchical(X, ...)
       \item{\code{decomposition}}{how each input's kernel is split into levels: \code{"anova"}, the default,
         \code{"polynomial"}, \code{"hermite"}, \code{"gauss-hermite"}, \code{"spline"} or \code{"all-subsets"}.}
       \item{\code{rule}}{\code{"min"} or \code{"1se"}: how cross-validation chooses.}
+      \item{\code{huber}}{makes a fit to numbers withstand outliers in \code{y}: an error counts by its square up to a
+        threshold, and by its size beyond. Give that threshold in the units of \code{y}, or \code{TRUE} to estimate it.
+        The default is \code{FALSE}.}
       \item{\code{max_kernels}}{the most kernels that are fitted at once. Raise it if a warning says so.}
     }
     The project's manual has the rest. An unknown name is an error.}
   \item{object}{a result of \code{hierarchical}.}
-  \item{newdata}{a data frame or a matrix; by default, the runs.}
+  \item{newdata}{a data frame or a matrix; by default, the runs. A row with \code{NA} gives \code{NA}.}
   \item{type}{\code{"response"} gives numbers or chances. For two classes, \code{"link"} gives log-odds and
     \code{"class"} labels. For numbers, \code{"terms"} gives a column for each main effect and interaction; these add
     up to the prediction, less the matrix's attribute \code{constant}.}

@@ -33,7 +33,7 @@ write_report(x, file)
   \item{se.fit}{whether to give standard errors too. They are the function's, without the noise of a new run.}
   \item{parm, inputs}{some inputs, by name or number. A plot shows the leading ones by default.}
   \item{interval}{\code{"confidence"} is for the function's value. \code{"prediction"} is for a new run, and adds the
-    noise: its mean, if it varies from run to run. Both take the errors as normal.}
+    noise: its mean, with a warning, if it varies from run to run. Both take the errors as normal.}
   \item{level}{the probability of the intervals. For \code{confint}, it must be that of the analysis.}
   \item{which}{for \code{as.data.frame}, one of the result's tables, such as \code{"terms"} or \code{"pointwise"}.
     For \code{plot}: \code{"dependent"}, \code{"pointwise"}, \code{"indices"}, \code{"effects"} or

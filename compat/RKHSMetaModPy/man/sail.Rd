@@ -16,7 +16,8 @@ sail(x, y, e, basis = function(i) splines::bs(i, df = 5), strong = TRUE,
      dfmax = NULL, verbose = 0)
 }
 \arguments{
-  \item{x}{a matrix of numbers, which may have more columns than rows.}
+  \item{x}{a matrix of numbers, which may have more columns than rows. A column without a name is called
+    \code{V1}, \code{V2} and so on, by its position.}
   \item{y}{the response. For \code{"binomial"} it has two values, and the chance of the larger, or of a factor's
     second level, is modelled.}
   \item{e}{the exposure: a number for each row. Nothing is scaled, so give \code{y} and \code{e} a variance of about 1.}

@@ -38,3 +38,19 @@ test_that("a belief may be a result of analyze, or have the terms that are named
   additive <- campaign(candidates = recipes, X = recipes, y = truth, belief = "additive", terms = list(2, "V4"))
   expect_named(summary(additive)$probabilities, c("V2", "V4"))
 })
+
+test_that("a plain number is refused if it could be a value or another row", {
+  search <- campaign(candidates = data.frame(t = c(1, 2, 4, 8, 16)))
+  expect_error(tell(search, 4, 5), "list(t = values). For rows of the campaign s, write s$candidates[rows", fixed = TRUE)
+  expect_error(tell(search, 16, 5), "could be values of t or row numbers")
+  expect_identical(tell(search, list(t = 4), 5)$history$candidate, 3L)
+  expect_identical(tell(search, search$candidates[4, , drop = FALSE], 5)$history$candidate, 4L)
+  expect_identical(tell(search, 2, 5)$history$candidate, 2L)
+})
+
+test_that("errors count rows and settings from 1", {
+  search <- campaign(candidates = recipes, belief = "linear")
+  expect_error(tell(search, 1:3, c(1, 2, NA)), "row\\(s\\) 3($|[.;])")
+  expect_error(tell(search, 1:30, rep(NA, 30)), "row\\(s\\) 1, 2, [0-9, ]+ and [0-9]+ more($|[.;])")
+  expect_error(tell(search, rbind(recipes[1, ], 0.5), 1:2), "setting(s) 2 match no candidate", fixed = TRUE)
+})

@@ -40,6 +40,25 @@ test_that("an interval is the function's, or a new run's", {
   expect_error(predict(result, interval = "wide"), "interval must be one of")
 })
 
+test_that("a prediction interval warns if the noise varies", {
+  set.seed(2)
+  X <- data.frame(a = runif(40), b = runif(40))
+  noise <- rnorm(40, sd = 0.3)
+  ends <- function(model, interval = "prediction") predict(model, X[1:2, ], interval = interval)
+  skewed <- quietly(analyze(X, exp(4 * X$a + X$b + noise)))
+  expect_warning(ends(skewed), "mean noise.*another scale.*\"confidence\", or analyse log", class = "rkhsmetamod_warning")
+  expect_silent(ends(skewed, "confidence"))
+  exact <- quietly(analyze(X, exp(4 * X$a + X$b)))
+  expect_match(exact$method, "on a log scale")
+  expect_silent(ends(exact))
+  declared <- function(variance) quietly(analyze(X, 4 * X$a + noise, method = "kriging", noise_variance = variance))
+  expect_warning(ends(declared(0.05 + 0.1 * X$a)), "given for each run")
+  expect_silent(ends(declared(0.09)))
+  a <- runif(120)
+  uneven <- quietly(analyze(data.frame(a), sin(6 * a) + rnorm(120, sd = 0.02 + 0.6 * a^2)))
+  expect_warning(predict(uneven, interval = "prediction"), "found noise that varies")
+})
+
 test_that("broom and ggplot2 read a result", {
   tidied <- broom::tidy(result)
   expect_named(tidied, c("term", "index", "estimate", "conf.low", "conf.high"))

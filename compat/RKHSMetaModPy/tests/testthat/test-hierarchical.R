@@ -27,3 +27,18 @@ test_that("errors name the argument", {
   expect_error(hierarchical(runs, runs$a, lambdas = 2), "lambdas is given twice, or has another name")
   expect_error(hierarchical(runs, replace(runs$a, 3, NA)), "row(s) 3", fixed = TRUE)
 })
+
+test_that("a row with NA has NA for each term", {
+  model <- hierarchical(runs, runs$a * runs$c, c(0, 1), lambda = 1e-3)
+  new <- runs[c(5, 2, 9), ]
+  expected <- predict(model, new, type = "terms")
+  new$b[2] <- expected[2, ] <- NA
+  expect_equal(predict(model, new, type = "terms"), expected)
+  expect_equal(predict(model, new[2, ], type = "terms")[1, ], expected[2, ])
+})
+
+test_that("huber withstands an outlier", {
+  wild <- replace(runs$a, 1, 20)
+  error <- function(...) mean(abs(fitted(hierarchical(runs, wild, lambda = 1e-2, ...)) - runs$a))
+  expect_lt(error(huber = 0.1), error() / 3)
+})

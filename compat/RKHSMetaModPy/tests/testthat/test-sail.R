@@ -112,3 +112,25 @@ test_that("two classes have chances, labels and their own measures", {
   expect_gt(mean(predict(cv, s = "lambda.min", type = "class") == as.character(high)), 0.7)
   expect_equal(score("deviance", matrix(0, 2), 0:1, TRUE), 2 * log(2))
 })
+
+test_that("names such as V1 are matched like any others", {
+  few <- x[, 1:3]
+  named <- function(...) structure(few, dimnames = list(NULL, c(...)))
+  own <- sail(named("V1", "V2", "V3"), y, e, identity, nlambda = 4)
+  expect_error(predict(own, named("V2", "V1", "v3"), e), "lacks the column(s) V3", fixed = TRUE)
+  expect_error(predict(own, named("a", "b", "c"), e), "lacks the column(s) V1, V2, V3", fixed = TRUE)
+  expect_error(predict(own, cbind(own$x, V1 = 0), e), "distinct names")
+  expect_equal(predict(own, own$x[, 3:1], e), predict(own))
+  expect_equal(predict(own, few, e), predict(own))
+  bare <- sail(few, y, e, identity, nlambda = 4)
+  expect_equal(predict(bare, named("a", "b", "c"), e), predict(bare))
+  expect_error(predict(bare, named("V2", "V1", "v3"), e), "lacks the column(s) V3", fixed = TRUE)
+})
+
+test_that("a column without a name is named by its position", {
+  mixed <- cbind(x[, 1:2], b = x[, 3])
+  model <- sail(mixed, y, e, identity, nlambda = 4)
+  expect_identical(model$vnames, c("V1", "V2", "b"))
+  expect_equal(predict(model, mixed, e), predict(model))
+  expect_error(predict(model, mixed[, 3:1], e), "lacks the column(s) V1", fixed = TRUE)
+})

@@ -5,6 +5,7 @@ a result with `saveRDS`. To predict, R sends that text back.
 """
 
 import inspect
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,6 +39,9 @@ _VALUES = (
     "predicted",
 )
 _TABLES = ("indices", "terms", "input_groups", "dependent", "dependent_groups")
+# Noise is negligible if its standard deviation is at most this fraction of the outputs' median absolute deviation.
+# Their standard deviation would not do: a skewed output's few largest values set it.
+_NEGLIGIBLE_NOISE = 0.01
 
 
 def analyze(X: pd.DataFrame, y: dict[str, Any], outcomes: dict[str, str], options: dict[str, Any]) -> list[Node]:
@@ -134,6 +138,42 @@ def predict(result: Any, X: pd.DataFrame, with_errors: bool) -> Node:
         keywords = {"return_std": True} if with_errors else {}
         values[:, is_complete] = model.predict(X[is_complete], **keywords)
     return dict(zip(names, values, strict=True))
+
+
+def mean_noise(result: Any) -> Any:
+    """Return the noise variance for prediction intervals, which is a mean over the runs. Warn if the noise varies."""
+    if cause := _why_noise_varies(result):
+        warnings.warn(
+            f"Prediction intervals for {result.output} use the mean noise everywhere, but {cause}. So some are too "
+            'wide and others too narrow. Use interval = "confidence", or analyse log(y) if the noise grows with y.',
+            stacklevel=1,
+        )
+    return result.model.noise_variance_
+
+
+def _why_noise_varies(result: Any) -> str | None:
+    """Return the evidence that the noise differs from run to run, in words, or None if there is none."""
+    given = getattr(result.model, "noise_variance", None)
+    if given is not None and np.ptp(np.asarray(given)) > 0:
+        return "the noise was given for each run"
+    if _share_on_other_scales(result.method) > 0.5:
+        outputs = np.asarray(result.observed)
+        spread = np.median(np.abs(outputs - np.median(outputs, axis=0)), axis=0)
+        if np.any(np.sqrt(result.model.noise_variance_) > _NEGLIGIBLE_NOISE * spread):
+            return "the output was mainly fitted on another scale, so its noise varies with its size"
+    if "noise that varies" in result.method:
+        return "the fit found noise that varies"
+    return None
+
+
+def _share_on_other_scales(description: str) -> float:
+    """Return the weight of the members that a description such as "70% kriging, fitted on a log scale; ..." rescales.
+
+    A member with no percentage has all the weight.
+    """
+    rescaled = [member for member in description.split("; ") if re.search(r" on a [\w-]+ scale", member)]
+    percentages = [re.match(r"(\d+)%", member) for member in rescaled]
+    return sum(int(found[1]) if found else 100 for found in percentages) / 100
 
 
 def trend(result: Any) -> Any:

@@ -30,7 +30,13 @@ def in_r_syntax(message: str) -> str:
     for phrase, in_r in _PHRASES.items():
         message = message.replace(phrase, in_r)
     message = re.sub(r"^[\w.]+\(\) got an unexpected keyword argument '([^']+)'", r"unused argument: \1", message)
+    message = re.sub(r"(?<=\(s\) )(\d+(?:, \d+)*)( and [\d,]+ more)? \(counting from 0\)", _counted_from_one, message)
     message = re.sub(r" \(--[^()]*\)", "", message)  # such as " (--dropna)"
     message = re.sub(r"missing=\[([^]]*)\]", r"missing = c(\1)", message)
     message = re.sub(r"\brange\((\d+)\)", r"seq_len(\1)", message)
     return re.sub(r"""(?<=[\w\]])\[['"]([^'"]+)['"]\]""", r"$\1", message)  # Kv["kv"] becomes Kv$kv
+
+
+def _counted_from_one(match: re.Match[str]) -> str:
+    """Return a list of Python's positions as R's: "0, 2 and 5 more" becomes "1, 3 and 5 more"."""
+    return ", ".join(str(int(position) + 1) for position in match[1].split(", ")) + (match[2] or "")
