@@ -10,6 +10,7 @@ import sys
 from functools import partial
 
 import numpy as np
+from scipy import stats
 from threadpoolctl import threadpool_limits
 from timing import peak_megabytes, seconds, yardstick
 
@@ -31,6 +32,25 @@ def estimator(name, n, d, order, seed):
     return seconds(lambda: getattr(rk, name)(max_order=order).fit(X, y))
 
 
+def analysis(n, law, seed):
+    X = np.random.default_rng(seed).random((n, 6))
+    y = g_function(X)
+    return seconds(lambda: rk.analyze(law.ppf(X), y, law))
+
+
+def error_bars(seed):
+    X = np.random.default_rng(seed).random((30_000, 6))
+    model = rk.analyze(X[:100], g_function(X[:100]), (0, 1)).model
+    return seconds(lambda: model.predict(X, return_std=True))
+
+
+def campaign_step(seed):
+    X = np.random.default_rng(seed).random((1000, 6))
+    campaign = rk.KnowledgeGradient(X)
+    campaign.tell(range(60), g_function(X[:60]))
+    return seconds(campaign.ask)
+
+
 # name: the job, and its number of data sets
 JOBS = {
     "200": (partial(cran, "matern", 200), 7),
@@ -39,6 +59,10 @@ JOBS = {
     "brownian": (partial(cran, "brownian", 2000), 1),
     "cv": (partial(estimator, "RKHSRegressorCV", 1000, 10, 3), 1),
     "wide": (partial(estimator, "RKHSRegressor", 2000, 100, 2), 1),
+    "analyze": (partial(analysis, 100, stats.uniform()), 3),
+    "analyze-tails": (partial(analysis, 100, stats.lognorm(0.5)), 2),
+    "error-bars": (error_bars, 2),
+    "campaign": (campaign_step, 7),
 }
 
 
