@@ -61,8 +61,12 @@ def test_crans_gaussian_kernel_is_blamed_on_its_eigenvalues(rpy2, cran, tmp_path
     assert "have negative eigenvalues" in " ".join(capsys.readouterr().out.split())
 
 
-def test_every_result_survives_the_way_through_r(r, rpy2, tarball):
+def test_every_result_survives_the_way_through_r(r, rpy2, tarball, monkeypatch):
     """Our own R package stands in for CRAN's, so this runs wherever R does."""
+    # Here alone, R runs inside Python and calls back into it. rpy2 releases the GIL, and reticulate 1.28 does not take
+    # it when R's garbage collector frees a Python object. With so large a heap, that collector never runs.
+    monkeypatch.setenv("R_NSIZE", "20M")
+    monkeypatch.setenv("R_VSIZE", "2G")
     report = compare(random_job(1), str(r.library), "RKHSMetaModPy")
     assert set(report.table["verdict"]) == {AGREES}
     assert len(report.table) > 190
