@@ -14,12 +14,19 @@ from development_simulators import SIMULATORS
 import rkhsmetamod as rk
 from rkhsmetamod.core.estimators.metamodel import fitted_function
 from rkhsmetamod.models.blend.member import Task
-from rkhsmetamod.models.blend.members import MEMBERS
+from rkhsmetamod.models.blend.members import MEMBERS, lasso, linked, local, networks, ordinary, product, ridges
 from rkhsmetamod.sensitivity.shares import VarianceShares
 
-
-def name_of(member):
-    return f"{member.__module__.rpartition('.')[2]}.{member.__name__}"
+# A member that stands in for another is left out with it.
+LEFT_OUT = {
+    "none": [],
+    "kriging": [ordinary.fit],
+    "sparse polynomial": [lasso.fit],
+    "product": [product.fit],
+    "another scale": [linked.fit],
+    "ridges": [ridges.fit, local.fit],
+    "networks": [networks.fit, networks.fit_linked],
+}
 
 
 def errors_without_each(simulator, case, run):
@@ -31,8 +38,8 @@ def errors_without_each(simulator, case, run):
             fits[work, task.fold] = work(task)
         return fits[work, task.fold]
 
-    for left_out in [None, *MEMBERS]:
-        members = [member for member in MEMBERS if member is not left_out]
+    for name, left_out in LEFT_OUT.items():
+        members = [member for member in MEMBERS if member not in left_out]
         with (
             patch.object(Task, "once", once),
             patch("rkhsmetamod.models.blend.cross_validation.MEMBERS", members),
@@ -42,7 +49,7 @@ def errors_without_each(simulator, case, run):
         shares = VarianceShares(d, fitted_function(model).terms)
         error = error_of([shares.first()[0], shares.total()[0]], case)
         missed = missed_by(model.predict(new_points(d)), case)
-        rows.append((name_of(left_out) if left_out else "none", simulator, error, missed))
+        rows.append((name, simulator, error, missed))
     return rows
 
 
